@@ -1,0 +1,118 @@
+// Solving, with the GIL released.
+#include "bindings.hpp"
+
+namespace mlp::bindings {
+namespace {
+
+using Release = py::call_guard<py::gil_scoped_release>;
+
+py::array array_of(const std::vector<double>& values) {
+  return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+py::tuple tuple_of(const Cost& cost) {
+  return py::make_tuple(cost.normals, cost.g_evals, cost.f_evals);
+}
+
+py::dict dict_of(Result result) {
+  py::list levels;
+  for (const Level& level : result.levels) {
+    levels.append(py::make_tuple(level.level, level.refinement, level.samples, level.mean,
+                                 level.variance, tuple_of(level.cost)));
+  }
+  using namespace py::literals;
+  return py::dict(
+      "value"_a = result.value, "standard_error"_a = result.standard_error,
+      "error"_a = result.error, "z"_a = result.z, "z_standard_error"_a = result.z_standard_error,
+      "grad"_a = result.grad, "grad_standard_error"_a = result.grad_standard_error,
+      "samples"_a = array_of(result.samples), "levels"_a = levels, "success"_a = result.success,
+      "message"_a = result.message, "cost"_a = tuple_of(result.cost), "seed"_a = result.seed,
+      "elapsed"_a = result.elapsed, "state"_a = std::move(result.state));
+}
+
+bool check_signals() {
+  const py::gil_scoped_acquire gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  return false;
+}
+
+Options make_options(const py::array_t<double, py::array::c_style | py::array::forcecast>& x,
+                     double t, Method method, std::uint64_t runs, std::optional<double> atol,
+                     std::optional<double> rtol, bool gradient, std::uint64_t seed,
+                     std::optional<int> threads, std::optional<double> max_time) {
+  Options options{{x.data(), x.data() + x.size()},
+                  t,
+                  std::move(method),
+                  runs,
+                  atol,
+                  rtol,
+                  gradient,
+                  seed,
+                  threads,
+                  max_time};
+  options.cancelled = check_signals;
+  return options;
+}
+
+void set_progress(Options& options, py::object report) {
+  options.progress = [callable = share(std::move(report))](const Progress& progress) {
+    const py::gil_scoped_acquire gil;
+    return (*callable)(progress.fraction, progress.elapsed, progress.remaining, progress.value,
+                       progress.error)
+        .cast<bool>();
+  };
+}
+
+void set_executor(Options& options, py::object run_round) {
+  options.executor = [callable = share(std::move(run_round))](BlockQueue& queue) {
+    const py::gil_scoped_acquire gil;
+    (*callable)(py::cast(&queue, py::return_value_policy::reference));
+  };
+}
+
+// Each worker keeps one Python thread state for its whole life, in place of one for each call,
+// and sees the caller's context variables, such as NumPy's errstate.
+void share_context(Options& options, py::object context) {
+  options.around_thread = [held = share(std::move(context))](const std::function<void()>& work) {
+    const py::gil_scoped_acquire gil;
+    held->attr("copy")().attr("run")(py::cpp_function([&] { work(); }, Release()));
+  };
+}
+
+// The solver's threads may want the GIL while it waits for them.
+template <class Call>
+auto released(const Call& call) {
+  const py::gil_scoped_release release;
+  return call();
+}
+
+}  // namespace
+
+void bind_solve(py::module_& module) {
+  py::class_<Options>(module, "Options")
+      .def(py::init(&make_options))
+      .def("set_progress", set_progress)
+      .def("set_executor", set_executor)
+      .def("share_context", share_context)
+      .def_readwrite("resume", &Options::resume);
+  py::class_<Solver>(module, "Solver")
+      .def(py::init([](const Problem& problem, const Options& options) {
+        return released([&] { return std::make_unique<Solver>(problem, options); });
+      }))
+      .def("run", [](Solver& solver) { return dict_of(released([&] { return solver.run(); })); })
+      .def("partial", [](const Solver& solver) { return dict_of(solver.partial()); })
+      .def("evaluate", &Solver::evaluate, Release());
+  module.def("predict_cost", [](const Problem& problem, const Options& options) {
+    const PredictedCost cost = predict_cost(problem, options);
+    return py::make_tuple(cost.normals, cost.g_evals, cost.f_evals);
+  });
+  module.def("default_steps", default_steps);
+  module.def("info", [] {
+    const Info found = info();
+    return py::make_tuple(found.version, found.simd, found.simd_available, found.openmp,
+                          found.threads);
+  });
+  module.attr("version") = MLP_VERSION;
+}
+
+}  // namespace mlp::bindings

@@ -1,0 +1,103 @@
+// The unit of work that threads, clusters, checkpoints and progress reports all share.
+// Only code that distributes or stores a solve needs this file.
+#pragma once
+
+#include <cstdint>
+#include <functional>
+#include <optional>
+#include <vector>
+
+namespace mlp {
+
+// Changes whenever a seed would give other random numbers.
+inline constexpr int stream_version = 1;
+
+struct Cost {
+  std::uint64_t normals = 0;
+  std::uint64_t g_evals = 0;
+  std::uint64_t f_evals = 0;
+
+  Cost& operator+=(const Cost& other) {
+    normals += other.normals;
+    g_evals += other.g_evals;
+    f_evals += other.f_evals;
+    return *this;
+  }
+};
+
+// What Adaptive chose. Fixed methods ignore it.
+struct Tuning {
+  int M = 2;
+  int M1 = 2;
+  double shift = 0.0;
+  std::vector<double> start{};
+  bool mirror = false;
+  int steps = 1;
+  std::uint32_t stream = 0;  // pilots and restarts each draw from their own
+};
+
+inline constexpr int terminal_level = -1;
+
+// One term of the top-level sum, for a range of targets. Target j is point j % points of run
+// j / points.
+struct Term {
+  int level = terminal_level;
+  int refinement = 0;  // r > 0: the change from halving the time step for the r-th time
+  std::uint64_t first_target = 0;
+  std::uint64_t targets = 1;
+};
+
+// The samples [first, first + count) of a term.
+struct Block {
+  Term term;
+  std::uint64_t first = 0;
+  std::uint64_t count = 0;
+  double work = 0.0;  // predicted, roughly in normals
+};
+
+// Statistics of `count` samples. Each vector runs over outputs (u, then z and grad if asked for)
+// and, faster, over targets.
+struct Moments {
+  std::uint64_t count = 0;
+  std::vector<double> mean{};
+  std::vector<double> squares{};  // the sum of squared deviations from the mean
+  std::vector<double> low{};
+  std::vector<double> high{};
+  Cost cost{};
+};
+
+// A term's samples so far. The rest, up to `goal`, come in blocks of `block`.
+struct Series {
+  Term term;
+  std::uint64_t goal = 0;
+  std::uint64_t block = 1;
+  Moments moments{};
+};
+
+// All that is needed to continue a solve.
+struct State {
+  std::optional<Tuning> tuning{};
+  std::vector<Series> series{};
+  Cost overhead{};  // pilots and abandoned attempts
+  int restarts = 0;
+};
+
+// One round of blocks. They may be evaluated anywhere and absorbed in any order, each once.
+class BlockQueue {
+ public:
+  virtual ~BlockQueue() = default;
+
+  [[nodiscard]] virtual const Tuning& tuning() const = 0;
+  [[nodiscard]] virtual double work() const = 0;  // in all of the round's blocks
+  virtual std::optional<Block> next() = 0;
+  virtual void absorb(const Block& block, Moments moments) = 0;
+
+  // Call this every few hundredths of a second, from the thread that called solve. It reports
+  // progress, and throws if the solve is to stop: let that exception pass.
+  virtual void poll() = 0;
+};
+
+// Evaluates and absorbs every block of the queue, in place of the local threads.
+using Executor = std::function<void(BlockQueue&)>;
+
+}  // namespace mlp

@@ -1,0 +1,77 @@
+// The forward process X, and the partner point of a non-local term.
+// A per-coordinate vector has `dim` entries, or one entry for all. Matrices are row-major.
+#pragma once
+
+#include <functional>
+#include <variant>
+#include <vector>
+
+#include "mlp/function.hpp"
+
+namespace mlp {
+
+// dX = mu dt + diag(sigma) L dW with L L^T = corr; or dX = mu dt + matrix dW if that is given.
+struct Brownian {
+  std::vector<double> sigma{1.0};
+  std::vector<double> mu{0.0};
+  std::vector<double> corr{};
+  std::vector<double> matrix{};
+};
+
+// dX_i = X_i (mu_i dt + sigma_i (L dW)_i)
+struct GeometricBrownian {
+  std::vector<double> sigma{};
+  std::vector<double> mu{0.0};
+  std::vector<double> corr{};
+};
+
+// dX = sigma dW, reflected at the walls of a box. A wall may be infinitely far.
+struct ReflectedBrownian {
+  std::vector<double> sigma{};
+  std::vector<double> low{};
+  std::vector<double> high{};
+};
+
+// dX = mu(t, X) dt + sigma(t, X) dW by Euler steps. Each function may ask for t and x.
+struct SDE {
+  Function mu{};     // dim items
+  Function sigma{};  // dim items for a diagonal, or dim^2 if `full`
+  bool full = false;
+  int steps = 0;              // per path; 0 chooses them from the drift's stiffness
+  Function mu_jacobian{};     // optional: item [i][k] is d mu_i / d x_k
+  Function sigma_jacobian{};  // optional: item [j][k] is d (item j of sigma) / d x_k
+};
+
+// A process that you sample yourself, one step of one path at a time.
+struct CustomDiffusion {
+  // Moves x from time t to t + dt, given `dim` independent standard normals.
+  std::function<void(double t, double dt, const double* noise, double* x)> step{};
+  int steps = 0;  // per path; 0 says that one step of any length is exact
+
+  // The gradient needs both of these. For the step from (t, x), `weight` gives w such that
+  // sigma^T grad E[phi(X)] = E[phi(X) w], and `to_grad` solves sigma^T grad = z.
+  std::function<void(double t, double dt, const double* noise, const double* x, double* w)>
+      weight{};
+  std::function<void(double t, const double* x, const double* z, double* grad)> to_grad{};
+};
+
+using Diffusion =
+    std::variant<Brownian, GeometricBrownian, ReflectedBrownian, SDE, CustomDiffusion>;
+
+struct Uniform {
+  std::vector<double> low{};
+  std::vector<double> high{};
+};
+
+// Centred on x.
+struct Normal {
+  std::vector<double> std{};
+};
+
+// A Function may ask for t, x and noise, and gives the partner's `dim` coordinates.
+struct Partner {
+  std::variant<Uniform, Normal, Function> law;
+  int samples = 1;  // partners averaged in each evaluation of f
+};
+
+}  // namespace mlp

@@ -1,0 +1,12 @@
+// The whole public interface.
+#pragma once
+
+#include "mlp/blocks.hpp"
+#include "mlp/builtins.hpp"
+#include "mlp/diffusion.hpp"
+#include "mlp/errors.hpp"
+#include "mlp/function.hpp"
+#include "mlp/method.hpp"
+#include "mlp/problem.hpp"
+#include "mlp/result.hpp"
+#include "mlp/solve.hpp"

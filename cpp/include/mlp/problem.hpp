@@ -1,0 +1,42 @@
+// d_t u + <mu, grad u> + Tr(sigma sigma^T Hess u) / 2 + f(t, x, u, z) = 0,  u(T, .) = g,
+// where z = sigma^T grad u.
+#pragma once
+
+#include <limits>
+#include <optional>
+#include <variant>
+#include <vector>
+
+#include "mlp/builtins.hpp"
+#include "mlp/diffusion.hpp"
+#include "mlp/function.hpp"
+
+namespace mlp {
+
+inline constexpr double unbounded = std::numeric_limits<double>::infinity();
+
+struct Problem {
+  int dim = 0;
+  double T = 0.0;
+  // A system takes a Function, or one built-in for each component.
+  std::variant<Function, BuiltinTerminal, std::vector<BuiltinTerminal>> g{};
+  std::variant<std::monostate, BuiltinNonlinearity, Function> f{};
+  Diffusion diffusion{};
+  std::vector<double> x0{0.0};
+  int components = 1;
+
+  // f sees u clipped to [u_low, u_high], and each component's z shortened to at most z_bound.
+  double u_low = -unbounded;
+  double u_high = unbounded;
+  double z_bound = unbounded;
+
+  std::optional<Partner> partner{};
+
+  // For an initial value problem: the functions receive T - t as their time.
+  bool forward_time = false;
+};
+
+// Throws InvalidArgument, as solve would. Calls none of the problem's functions.
+void validate(const Problem& problem);
+
+}  // namespace mlp

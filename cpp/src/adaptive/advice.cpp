@@ -1,0 +1,197 @@
+#include "adaptive/advice.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "adaptive/assessment.hpp"
+#include "adaptive/levels.hpp"
+
+namespace mlp::detail {
+namespace {
+
+constexpr double bias_share = 0.3;  // of the tolerance; the rest is for noise
+
+class Adviser {
+ public:
+  Adviser(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
+          const Tolerance& tolerance)
+      : request_(evaluator.request()),
+        series_(series),
+        tolerance_(tolerance),
+        assess_(model, series),
+        works_(sample_works(evaluator, series)) {
+    advice_.goals.resize(series.size());
+    for (std::size_t i = 0; i < series.size(); ++i) advice_.spent_work += works_[i] * count(i);
+  }
+
+  Advice operator()() {
+    const std::size_t values = request_.components * request_.points;
+    for (std::size_t at = 0; at < values; ++at) {
+      const Assessment u = assess_(at);
+      consider_value(u);
+      seek_rare_events(at, u);
+      if (request_.gradient) consider_gradient(at, tolerance_.at(u.value));
+    }
+    // A few percent of the work on each level keeps its variance, and so the tail's rate, known.
+    for (std::size_t i = 0; i < series_.size() && !advice_.met; ++i) {
+      raise(i, std::min(0.02 * advice_.spent_work / std::max(works_[i], 1.0), 1024.0));
+    }
+    return advice_;
+  }
+
+ private:
+  [[nodiscard]] double count(std::size_t i) const {
+    return static_cast<double>(series_[i].moments.count);
+  }
+
+  // Returns whether that asks for more samples.
+  bool raise(std::size_t i, double goal) {
+    advice_.goals[i] = std::max(advice_.goals[i], goal);
+    return works_[i] > 0 && goal > count(i);
+  }
+
+  // The cheapest way to a standard error: samples in proportion to sqrt(variance / work).
+  bool allocate(const std::vector<double>& variance, double standard_error) {
+    double total = 0;
+    for (std::size_t i = 0; i < series_.size(); ++i) total += std::sqrt(variance[i] * works_[i]);
+    bool more = false;
+    for (std::size_t i = 0; i < series_.size(); ++i) {
+      if (works_[i] == 0 || variance[i] == 0) continue;
+      const double goal =
+          std::sqrt(variance[i] / works_[i]) / standard_error * (total / standard_error);
+      more = raise(i, std::min(goal, 64 * count(i))) || more;
+    }
+    return more;
+  }
+
+  // The error bar is 2 standard errors plus the tail, whose own noise comes from the last levels.
+  // Weighting their variances for that turns the whole into one allocation.
+  [[nodiscard]] std::vector<double> weighted_variance(const Assessment& u) const {
+    std::vector<double> variance = u.variance;
+    for (std::size_t i = 0; i < series_.size(); ++i) {
+      const std::vector<double>& reach = u.tails[series_[i].term.refinement > 0 ? 1 : 0].reach;
+      const auto j = static_cast<std::size_t>(assess_.depth() - depth_of(series_[i].term));
+      if (j < reach.size()) variance[i] *= 1 + std::min(2 * reach[j] * reach[j], 400.0);
+    }
+    return variance;
+  }
+
+  void consider_value(const Assessment& u) {
+    const double tolerance = tolerance_.at(u.value);
+    const double error = u.error();
+    if (u.all_zero) {
+      advice_.blind = advice_.blind || tolerance == 0;
+      return;
+    }
+    const double hopeful = tolerance_.at(std::abs(u.value) + std::min(error, 8 * u.standard_error));
+    advice_.projected_work = std::max(advice_.projected_work, project(u, tolerance));
+    advice_.hopeful_work = std::max(advice_.hopeful_work, project(u, hopeful));
+    if (error <= tolerance) return;
+    advice_.met = false;
+    advice_.below_rounding =
+        advice_.below_rounding || (hopeful < 2 * u.rounding && error < 8 * u.rounding);
+
+    // Aim a third of the way down at a time, so that each round is planned on sound variances.
+    const double aim = std::max({tolerance, 2 * u.standard_error / 3, 2 * u.rounding});
+    const double signal = u.tail(&Tail::signal);
+    bool deepen = signal > bias_share * aim;
+    for (const Tail& tail : u.tails) {
+      if (tail.ratio < 0.8 || tail.bound <= bias_share * aim) continue;
+      deepen = true;
+      const bool rising = tail.ratio >= 1 && tail.decay > 0.3;
+      advice_.rising = advice_.rising || rising;
+      advice_.exploding = advice_.exploding || (rising && tail.growth > 1e6);
+    }
+    advice_.deepen = advice_.deepen || deepen;
+    if (deepen) return;
+
+    const std::vector<double> variance = weighted_variance(u);
+    double standard_error = (aim - signal - u.rounding) / 2.1;
+    double now = 0;
+    for (std::size_t i = 0; i < series_.size(); ++i) now += variance[i] / count(i);
+    standard_error = std::min(standard_error, std::sqrt(now) * std::clamp(aim / error, 0.3, 0.95));
+    if (!allocate(variance, standard_error)) advice_.deepen = true;
+  }
+
+  // A variance that rests on a handful of samples, or on none, is worth a little work to confirm.
+  void seek_rare_events(std::size_t at, const Assessment& u) {
+    for (std::size_t i = 0; i < series_.size(); ++i) {
+      const Moments& moments = series_[i].moments;
+      const double largest = peak(moments, at);
+      const bool terminal = series_[i].term.level == terminal_level;
+      const bool flat = largest <= u.rounding;
+      const bool sparse = moments.squares[at] < 8 * largest * largest;
+      const double matters = 0.1 * tolerance_.at(u.value) * std::sqrt(count(i));
+      if (depth_of(series_[i].term) > 1 || !(flat || (sparse && largest > matters))) continue;
+      const double budget = u.all_zero && terminal ? 0x1p28 : (terminal ? 0x1p24 : 0x1p21);
+      const double enough = std::max(budget / std::max(works_[i], 1.0), terminal ? 4096.0 : 256.0);
+      if (count(i) < enough && raise(i, std::min(8 * count(i), enough))) advice_.settled = false;
+    }
+  }
+
+  // z sqrt(T - t) has the units of u. Its standard error is held to the same tolerance, and its
+  // visible bias to half of its standard error.
+  void consider_gradient(std::size_t value_at, double tolerance) {
+    const std::size_t point = value_at % request_.points;
+    const std::size_t first = request_.components + (value_at / request_.points * request_.dim);
+    std::vector<Assessment> zs;
+    double aim = tolerance / std::sqrt(request_.horizon);
+    for (std::size_t row = first; row < first + request_.dim; ++row) {
+      zs.push_back(assess_((row * request_.points) + point, 3));
+      aim = std::max(aim,
+                     tolerance_.relative * (std::abs(zs.back().value) + zs.back().standard_error));
+    }
+    for (const Assessment& z : zs) {
+      if (z.standard_error > aim) {
+        allocate(z.variance, std::max(0.9 * aim, z.standard_error / 3));
+        advice_.settled = false;
+      }
+      if (z.tail(&Tail::signal) > std::max({z.standard_error / 2, aim / 30, z.rounding})) {
+        advice_.deepen = true;
+      }
+    }
+  }
+
+  // The work of optimal allocation, with the levels carried on at their present rates.
+  [[nodiscard]] double project(const Assessment& u, double tolerance) const {
+    const int depth = assess_.depth();
+    double roots = 0;
+    double floor = 0;
+    double last_root = 0;
+    std::array<double, 2> last_works{};
+    for (std::size_t i = 0; i < series_.size(); ++i) {
+      const double root = std::sqrt(u.variance[i] * works_[i]);
+      const int back = depth - depth_of(series_[i].term);
+      roots += root;
+      floor += min_samples * works_[i];
+      if (back == 0) last_root += root;
+      if (back == 0 || back == 1) last_works[static_cast<std::size_t>(back)] += works_[i];
+    }
+    const double measured = std::max(u.tails[0].ratio, u.tails[1].ratio);
+    const double growth = last_works[1] > 0 ? last_works[0] / last_works[1] : 1;
+    double tail = u.tail(&Tail::central);
+    for (int extra = 0; extra < 60 && tail > bias_share * tolerance; ++extra) {
+      tail *= std::clamp(measured, 0.5, 0.85);
+      roots += last_root *= std::clamp(measured, 0.25, 0.9) * std::sqrt(growth);
+      floor += min_samples * (last_works[0] *= growth);
+    }
+    const double per_noise = 2.8 * roots / std::max(tolerance, 1e-300);
+    return std::min((per_noise * per_noise) + floor, 1e200);
+  }
+
+  const Request& request_;
+  const std::vector<Series>& series_;
+  Tolerance tolerance_;
+  Assessor assess_;
+  std::vector<double> works_;
+  Advice advice_;
+};
+
+}  // namespace
+
+Advice advise(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
+              const Tolerance& tolerance) {
+  return Adviser(model, evaluator, series, tolerance)();
+}
+
+}  // namespace mlp::detail

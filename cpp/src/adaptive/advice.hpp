@@ -1,0 +1,30 @@
+// What to do next: the stopping rule and the allocation of samples. A pure function of the sums,
+// which is why a resumed run ends exactly where an unbroken one does.
+#pragma once
+
+#include <vector>
+
+#include "drivers/evaluator.hpp"
+
+namespace mlp::detail {
+
+struct Advice {
+  bool met = true;            // the tolerance, at every point and component
+  bool deepen = false;        // the bias calls for another level
+  std::vector<double> goals;  // samples for each series
+  bool settled = true;        // no series needs more samples for the sake of z or of its variance
+
+  bool rising = false;     // the levels are not falling, and they matter
+  bool exploding = false;  // ...and have grown by orders of magnitude
+  bool blind = false;      // a relative tolerance, and nothing but zeros to relate it to
+  bool below_rounding = false;
+
+  double spent_work = 0;
+  double projected_work = 0;  // to meet the tolerance, from scratch
+  double hopeful_work = 0;    // the same if the value is as large as its error bar allows
+};
+
+Advice advise(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
+              const Tolerance& tolerance);
+
+}  // namespace mlp::detail

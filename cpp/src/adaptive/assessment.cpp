@@ -1,0 +1,90 @@
+#include "adaptive/assessment.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mlp::detail {
+
+double peak(const Moments& moments, std::size_t at) {
+  return std::max({moments.high[at] - moments.mean[at], moments.mean[at] - moments.low[at], 0.0});
+}
+
+Assessor::Assessor(const Model& model, const std::vector<Series>& series)
+    : series_(series), has_tail_{model.f.uses_solution(), !model.sampler->exact()} {
+  int unjudged = max_depth;
+  for (std::size_t index = 0; index < series.size(); ++index) {
+    const Term& term = series[index].term;
+    depth_ = std::max(depth_, depth_of(term));
+    if (series[index].moments.count < std::min<std::uint64_t>(series[index].goal, pack)) {
+      unjudged = std::min(unjudged, depth_of(term));
+    }
+    parent_.push_back(index);
+    for (std::size_t other = 0; other < index; ++other) {
+      const Term& above = series[other].term;
+      const bool coarser = above.level == term.level && above.refinement == term.refinement - 1;
+      const bool shallower = above.level == term.level - 1 && above.refinement == term.refinement;
+      if ((term.refinement >= 2 && coarser) || (term.level >= 2 && shallower))
+        parent_.back() = other;
+    }
+  }
+  depth_ = series.empty() ? -1 : std::min(depth_, unjudged - 1);
+}
+
+// Rare large samples are the main threat to a variance. So each series is charged for three more
+// as large as its largest yet, or as a quarter of the level above's, whose own may all be zero.
+// The charge fades as the samples grow.
+Assessment Assessor::operator()(std::size_t at, double margin) const {
+  Assessment result;
+  std::array<std::vector<Increment>, 2> increments;
+  for (auto& sequence : increments) sequence.resize(static_cast<std::size_t>(std::max(depth_, 0)));
+  std::vector<double> peaks(series_.size());
+  result.variance.resize(series_.size());
+  double variance_of_value = depth_ < 0 ? unbounded : 0;
+  double scale = 0;
+  for (std::size_t index = 0; index < series_.size(); ++index) {
+    const Moments& moments = series_[index].moments;
+    if (moments.count == 0) continue;
+    const auto count = static_cast<double>(moments.count);
+    const double mean = moments.mean[at];
+    const double inherited = peaks[parent_[index]] / 4;
+    peaks[index] = std::max(peak(moments, at), inherited);
+    result.variance[index] = (moments.squares[at] + (3 * peaks[index] * peaks[index])) / count;
+    result.value += mean;
+    result.all_zero = result.all_zero && mean == 0 && peaks[index] == 0;
+    variance_of_value += result.variance[index] / count;
+
+    const Term& term = series_[index].term;
+    const int depth = depth_of(term);
+    if (depth == 0) scale += std::abs(mean) + std::sqrt(moments.squares[at] / count);
+    if (depth < 1 || depth > depth_) continue;
+    Increment& sum = increments[term.refinement > 0 ? 1 : 0][static_cast<std::size_t>(depth - 1)];
+    sum.mean += mean;
+    sum.variance_of_mean += result.variance[index] / count;
+    sum.mean_square +=
+        (mean * mean) + (std::max(moments.squares[at], inherited * inherited) / count);
+  }
+  result.standard_error = std::sqrt(variance_of_value);
+  result.rounding = 1e-13 * std::max(scale, std::abs(result.value));
+  for (std::size_t kind = 0; kind < 2; ++kind) {
+    if (!has_tail_[kind]) continue;
+    result.tails[kind] = extrapolate(increments[kind], std::max(result.rounding, 1e-300), margin);
+  }
+  return result;
+}
+
+std::vector<double> error_bars(const Model& model, const Request& request,
+                               const std::vector<Series>& series) {
+  std::vector<double> errors(request.points * request.components);
+  if (request.horizon == 0) return errors;
+  const Assessor assess(model, series);
+  for (std::size_t at = 0; at < errors.size(); ++at) {
+    const Assessment assessment = assess(at);
+    // Nothing but zeros says nothing of the size of what was never hit.
+    const double blind = request.tolerance.absolute > 0 ? request.tolerance.absolute : unbounded;
+    errors[(at % request.points * request.components) + (at / request.points)] =
+        assessment.all_zero && assess.depth() >= 0 ? blind : assessment.error();
+  }
+  return errors;
+}
+
+}  // namespace mlp::detail

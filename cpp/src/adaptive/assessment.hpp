@@ -1,0 +1,55 @@
+// What the samples so far say about each output: its value, its noise and its remaining bias.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "adaptive/tail.hpp"
+#include "drivers/request.hpp"
+#include "recursion/scheme.hpp"
+
+namespace mlp::detail {
+
+// The terms of depth q are Picard's level q and, for a time-stepped diffusion, the r-th halving of
+// the step on level q - r. The terminal term counts as level 0.
+inline int depth_of(const Term& term) { return std::max(term.level, 0) + term.refinement; }
+
+struct Assessment {
+  double value = 0;
+  double standard_error = 0;
+  double rounding = 0;
+  std::vector<double> variance;  // of one sample of each series, with the allowance for rare ones
+  std::array<Tail, 2> tails;     // of Picard's levels and of the time steps
+  bool all_zero = true;          // every sample so far
+
+  [[nodiscard]] double tail(double Tail::* kind) const { return tails[0].*kind + tails[1].*kind; }
+  [[nodiscard]] double error() const {
+    return (2 * standard_error) + tail(&Tail::bound) + rounding;
+  }
+};
+
+class Assessor {
+ public:
+  Assessor(const Model& model, const std::vector<Series>& series);
+
+  // The deepest level whose terms all have samples enough to judge.
+  [[nodiscard]] int depth() const { return depth_; }
+
+  // `at` indexes the Moments. For `margin`, see Tail.
+  [[nodiscard]] Assessment operator()(std::size_t at, double margin = 1) const;
+
+ private:
+  const std::vector<Series>& series_;
+  std::array<bool, 2> has_tail_;
+  std::vector<std::size_t> parent_;  // the series one level shallower, or the series itself
+  int depth_ = 0;
+};
+
+// The largest distance of a sample from the mean.
+double peak(const Moments& moments, std::size_t at);
+
+// Result::error.
+std::vector<double> error_bars(const Model& model, const Request& request,
+                               const std::vector<Series>& series);
+
+}  // namespace mlp::detail

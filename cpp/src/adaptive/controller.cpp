@@ -1,0 +1,242 @@
+#include "adaptive/controller.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <exception>
+
+#include "adaptive/advice.hpp"
+#include "adaptive/assessment.hpp"
+#include "adaptive/levels.hpp"
+#include "adaptive/pilot.hpp"
+#include "diffusions/stepper.hpp"
+#include "support/text.hpp"
+
+namespace mlp::detail {
+namespace {
+
+constexpr double opening_work = 0x1p16;   // for each level and point
+constexpr double patience_work = 0x1p30;  // about a second: levels still rising then have diverged
+constexpr double patience_seconds = 24 * 3600;
+
+const char* const bounds_remedy =
+    "If you know the solution's range, give u_bounds or z_bound; otherwise shorten T, or check "
+    "the sign of f";
+
+class Controller {
+ public:
+  explicit Controller(Session& session)
+      : session_(session),
+        request_(session.request()),
+        choices_(*request_.adaptive()),
+        state_(session.state()) {}
+
+  Outcome operator()() {
+    if (state_.tuning) {
+      validate(*state_.tuning, session_.model());
+    } else {
+      state_ = {};
+      choose_tuning();
+    }
+    for (;;) {
+      Outcome outcome{};
+      try {
+        outcome = converge();
+      } catch (const Overflow& overflow) {
+        if (!keep_last_sound_round()) throw;
+        outcome = {false, text("the levels diverged: ", overflow.what()), true};
+      }
+      if (!outcome.diverged) return outcome;
+      if (!restart()) {
+        drop_growing_levels();
+        return outcome;
+      }
+    }
+  }
+
+ private:
+  // The guess gets a first look at every point. A cheap problem needs no more than that.
+  void choose_tuning() {
+    const Request few = request_.thinned(3);
+    const Guess first = guess(session_, few);
+    bool costly = true;
+    try {
+      Evaluator evaluator(session_.workspace(), session_.model(), request_, first.tuning);
+      state_.series = open(evaluator);
+      session_.run_round(evaluator, state_.series, true);
+      const Advice advice = advise(session_.model(), evaluator, state_.series, request_.tolerance);
+      const double share = static_cast<double>(few.points) / static_cast<double>(request_.points);
+      costly =
+          !advice.met && advice.projected_work > 30 * std::max(share * advice.spent_work, 0x1p19);
+    } catch (const NonFinite&) {
+      state_.series.clear();
+    }
+    const bool free = !choices_.M || !choices_.M1 || !choices_.shift;
+    if (!costly || !free || !session_.model().f.uses_solution()) {
+      state_.tuning = first.tuning;
+      return;
+    }
+    Tuning tuning = tune(session_, few, first, request_.points);
+    tuning.stream = 1;
+    start_over(tuning);
+  }
+
+  std::vector<Series> open(Evaluator& evaluator) {
+    return opening(session_, evaluator, choices_.min_levels,
+                   opening_work * static_cast<double>(request_.points));
+  }
+
+  // The old samples stay in view, as the estimate so far, until there are new ones.
+  void start_over(const Tuning& tuning, int restarts = 0) {
+    Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
+    const std::vector<Series> empty = open(evaluator);
+    std::vector<Series> series = empty;
+    try {
+      session_.run_round(evaluator, series, true);
+    } catch (const Overflow&) {
+      series = empty;  // `converge` meets it again, and deals with it
+    }
+    for (const Series& old : state_.series) state_.overhead += old.moments.cost;
+    state_ = {tuning, series, state_.overhead, restarts};
+  }
+
+  Outcome converge() {
+    sound_.clear();
+    Evaluator evaluator(session_.workspace(), session_.model(), request_, *state_.tuning);
+    std::vector<Series>& series = state_.series;
+    if (series.empty()) series = open(evaluator);
+    session_.admit(evaluator);
+    for (const Series& each : series) {
+      require(each.term.targets == request_.points,
+              "the state to resume does not fit this solve: give the same points and method");
+    }
+    for (;;) {
+      session_.run_round(evaluator, series);
+      sound_ = series;
+      const Advice advice = advise(session_.model(), evaluator, series, request_.tolerance);
+      if (advice.met && advice.settled && !advice.deepen) return finished(advice);
+      session_.expect(advice.projected_work - advice.spent_work);
+      if (auto outcome = give_up(advice)) return *outcome;
+
+      const int levels = depth_of(series.back().term) + 1;
+      if (advice.deepen &&
+          (levels >= choices_.max_levels || !deepen(session_, evaluator, series))) {
+        return {false, text("the bias is still too large after ", levels,
+                            " levels: raise max_levels, or loosen the tolerance")};
+      }
+      const double work = set_goals(evaluator, series, advice.goals);
+      if (advice.exploding || (advice.rising && work > patience_work)) {
+        series = sound_;
+        return {false,
+                text("the levels diverged: they were still growing at level ", levels - 1, ". ",
+                     bounds_remedy),
+                true};
+      }
+      if (work == 0 || work > max_work) {
+        series = sound_;
+        return {false, "the tolerance is beyond reach of any computer: loosen it"};
+      }
+    }
+  }
+
+  static Outcome finished(const Advice& advice) {
+    if (!advice.blind) return {true, "the tolerance was met"};
+    return {false,
+            "every sample was 0, so the value is 0 or comes from events too rare to hit, and a "
+            "relative tolerance has no meaning: give atol"};
+  }
+
+  // The clock may end a run, but it never steers one.
+  std::optional<Outcome> give_up(const Advice& advice) {
+    if (advice.below_rounding) {
+      return Outcome{false, "the tolerance is below the rounding error of the value: loosen it"};
+    }
+    if (request_.max_time_given || advice.rising || advice.spent_work < 0x1p28) return std::nullopt;
+    const double per_work = session_.seconds_per_work();
+    // An early projection may be far out, so it has to be far beyond the limit too.
+    const double doubt = advice.spent_work < 0x1p32 ? 1000 : 1;
+    if (!((advice.hopeful_work - advice.spent_work) * per_work > doubt * patience_seconds)) {
+      return std::nullopt;
+    }
+    return Outcome{
+        false, text("the tolerance is beyond reach: the projected time is ",
+                    duration(advice.projected_work * per_work), ". Loosen the tolerance",
+                    request_.tolerance.absolute == 0 ? " (for a value near 0, give atol)" : "",
+                    ", give u_bounds or z_bound if the levels fall slowly, or set max_time to run "
+                    "for that long anyway")};
+  }
+
+  // An overflow leaves a round at a point that depends on the threads, so that round is undone.
+  // With no round before it, the terms that read no estimate of u are the best there is.
+  bool keep_last_sound_round() {
+    if (sound_.empty()) {
+      sound_ = state_.series;
+      for (Series& each : sound_) each.moments = {};
+      const auto deep = [](const Series& each) { return depth_of(each.term) > 0; };
+      sound_.erase(std::remove_if(sound_.begin(), sound_.end(), deep), sound_.end());
+      const Evaluator evaluator(session_.workspace(), session_.model(), request_, *state_.tuning);
+      session_.run_round(evaluator, sound_, true);
+    }
+    state_.series = sound_;
+    return !sound_.empty();
+  }
+
+  // Less noise in the inner estimates, and shorter time steps, often cure a divergence.
+  bool restart() {
+    Tuning tuning = *state_.tuning;
+    if (!choices_.M1) tuning.M1 *= 4;
+    if (!choices_.M && state_.restarts > 0) tuning.M = std::max(tuning.M, 4);
+    const Sampler& sampler = *session_.model().sampler;
+    if (!sampler.exact() && !choices_.steps && sampler.given_steps() == 0) {
+      tuning.steps = std::min(4 * tuning.steps, max_steps / 64);
+    }
+    const bool changed = tuning.M1 != state_.tuning->M1 || tuning.M != state_.tuning->M ||
+                         tuning.steps != state_.tuning->steps;
+    const Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
+    const int last = session_.model().f.exists() ? choices_.min_levels - 1 : terminal_level;
+    if (!changed || state_.restarts >= 2 ||
+        min_samples * evaluator.sample_work({last}) > patience_work) {
+      return false;
+    }
+    ++tuning.stream;
+    start_over(tuning, state_.restarts + 1);
+    return true;
+  }
+
+  // As with any divergent series, the best estimate stops at the smallest term.
+  void drop_growing_levels() {
+    std::vector<double> sizes(static_cast<std::size_t>(depth_of(state_.series.back().term)) + 1);
+    for (const Series& each : state_.series) {
+      const Moments& moments = each.moments;
+      double& size = sizes[static_cast<std::size_t>(depth_of(each.term))];
+      for (std::size_t at = 0; at < request_.components * request_.points; ++at) {
+        size += (moments.mean[at] * moments.mean[at]) +
+                (moments.squares[at] / static_cast<double>(moments.count));
+      }
+    }
+    const auto best = std::min_element(sizes.begin(), sizes.end()) - sizes.begin();
+    while (depth_of(state_.series.back().term) > best) {
+      state_.overhead += state_.series.back().moments.cost;
+      state_.series.pop_back();
+    }
+  }
+
+  Session& session_;
+  const Request& request_;
+  const Adaptive& choices_;
+  State& state_;
+  std::vector<Series> sound_;  // as they stood after the last whole round
+};
+
+}  // namespace
+
+void validate(const Tuning& tuning, const Model& model) {
+  require(tuning.M >= 2 && tuning.M <= max_copies && tuning.M1 >= 1 && tuning.steps >= 1 &&
+              tuning.steps <= max_steps && std::isfinite(tuning.shift) &&
+              tuning.start.size() == model.setting.components &&
+              (!tuning.mirror || model.sampler->can_mirror()),
+          "the tuning does not fit this problem: take it from a solve of the same problem");
+}
+
+Outcome run_adaptive(Session& session) { return Controller(session)(); }
+
+}  // namespace mlp::detail

@@ -1,0 +1,25 @@
+// Adding levels and samples to an adaptive run's series.
+#pragma once
+
+#include <vector>
+
+#include "drivers/session.hpp"
+
+namespace mlp::detail {
+
+inline constexpr double min_samples = 32;
+
+// Appends the terms of the next depth, with no samples yet. Returns false if there are none.
+bool deepen(Session& session, Evaluator& evaluator, std::vector<Series>& series);
+
+// The work of one sample of each series, at all points; 0 where one sample stands for all.
+std::vector<double> sample_works(const Evaluator& evaluator, const std::vector<Series>& series);
+
+// Raises the goals, where they are lower, and cuts what is new into blocks. Returns the new work.
+double set_goals(const Evaluator& evaluator, std::vector<Series>& series,
+                 const std::vector<double>& goals);
+
+// The levels below `levels`, each set to spend about `work` but at least min_samples.
+std::vector<Series> opening(Session& session, Evaluator& evaluator, int levels, double work);
+
+}  // namespace mlp::detail

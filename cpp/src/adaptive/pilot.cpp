@@ -1,0 +1,132 @@
+#include "adaptive/pilot.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <functional>
+
+#include "adaptive/advice.hpp"
+#include "adaptive/levels.hpp"
+#include "mlp/errors.hpp"
+
+namespace mlp::detail {
+namespace {
+
+constexpr double budget_share = 0.15;  // of the projected work
+constexpr double largest_budget = 0x1p31;
+constexpr double worthwhile = 0.8;  // a move must promise this much, or it may be noise
+constexpr std::uint32_t first_pilot_stream = 1U << 16U;
+
+class Pilot {
+ public:
+  Pilot(Session& session, const Request& request, const Guess& first, std::size_t points)
+      : session_(session),
+        request_(request),
+        tolerance_{request.tolerance.at(first.magnitude), 0},
+        scale_(static_cast<double>(points) / static_cast<double>(request.points)),
+        best_(first.tuning) {}
+
+  // A pattern search, repeated with more samples and levels for as long as the budget lasts.
+  Tuning operator()() {
+    const Adaptive& choices = *request_.adaptive();
+    best_.stream = first_pilot_stream;
+    for (level_work_ = 0x1p17; affordable(10 * level_work_); level_work_ *= 8, ++best_.stream) {
+      score_ = trial(best_);
+      for (bool moved = true; moved && affordable(0);) {
+        moved = false;
+        if (!choices.M1)
+          moved = either_way([](Tuning& t, double by) { scale(t.M1, 4, by, 1, 4096); });
+        if (!choices.shift)
+          moved = either_way([&](Tuning& t, double by) { nudge(t.shift, by); }) || moved;
+        if (!choices.M)
+          moved = either_way([](Tuning& t, double by) { scale(t.M, 2, by, 2, 8); }) || moved;
+      }
+    }
+    return best_;
+  }
+
+ private:
+  using Move = std::function<void(Tuning&, double)>;
+
+  static void scale(int& count, int factor, double by, int least, int most) {
+    count = std::clamp(by > 0 ? count * factor : count / 2, least, most);
+  }
+
+  void nudge(double& shift, double by) const {
+    shift += by * std::max(0.4 / request_.horizon, 0.2 * std::abs(shift));
+    shift = std::max(shift, -40 / request_.horizon);
+  }
+
+  [[nodiscard]] bool affordable(double more) const {
+    return spent_ + more < std::min(budget_share * score_, largest_budget);
+  }
+
+  // Keeps going in the first direction that helps. While every trial overflows, nothing can help,
+  // so the upward move, which steadies the estimator, is followed blindly for a few steps.
+  bool either_way(const Move& move) {
+    for (const double direction : {1.0, -1.0}) {
+      bool moved = false;
+      Tuning candidate = best_;
+      for (int step = 0; affordable(0); ++step) {
+        const Tuning before = candidate;
+        move(candidate, direction * (1 + step));
+        if (candidate.M == before.M && candidate.M1 == before.M1 && candidate.shift == before.shift)
+          break;
+        const double score = trial(candidate);
+        if (score < worthwhile * score_) {
+          best_ = candidate;
+          score_ = score;
+          moved = true;
+        } else if (score_ < hopeless || direction < 0 || step >= 2) {
+          break;
+        }
+      }
+      if (moved) return true;
+    }
+    return false;
+  }
+
+  // The projected work of the real run. Trials of one pass share their random numbers.
+  double trial(const Tuning& tuning) {
+    std::vector<Series> series;
+    double score = unbounded;
+    try {
+      Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
+      int levels = 4;
+      const auto work_at = [&](int level) {
+        return min_samples * evaluator.sample_work({level}) * static_cast<double>(request_.points);
+      };
+      while (levels < 8 && work_at(levels) < level_work_) ++levels;
+      if (!affordable(work_at(levels - 1))) return unbounded;
+      series = opening(session_, evaluator, levels, level_work_);
+      spent_ += set_goals(evaluator, series, {});
+      session_.run_round(evaluator, series, true);
+      score = scale_ * advise(session_.model(), evaluator, series, tolerance_).projected_work;
+    } catch (const NonFinite&) {
+      spent_ += level_work_;  // this candidate strays too far; the real run reports it if all do
+    }
+    // An overflow cuts a round short wherever the threads happen to be, so it goes uncounted.
+    for (const Series& each : series) {
+      if (score < unbounded) session_.state().overhead += each.moments.cost;
+    }
+    return score;
+  }
+
+  static constexpr double hopeless = 1e16;
+
+  Session& session_;
+  const Request& request_;
+  Tolerance tolerance_;
+  double scale_;
+  Tuning best_;
+  double score_ = unbounded;
+  double spent_ = 0;
+  double level_work_ = 0;
+};
+
+}  // namespace
+
+Tuning tune(Session& session, const Request& request, const Guess& first, std::size_t points) {
+  return Pilot(session, request, first, points)();
+}
+
+}  // namespace mlp::detail

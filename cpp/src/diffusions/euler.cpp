@@ -1,0 +1,206 @@
+// A general SDE by Euler steps, with either of two weights for the gradient.
+//
+// Bismut-Elworthy-Li: with V = D sigma(t, x) for the derivative process D, the weight is the mean
+// over time of (sigma^-1 V)^T dW. It costs a factor of `dim`.
+//
+// Mirrored: the first step's dW / dt, with that step alone reversed in the mirror image. This is
+// a central difference in a random direction, so it needs no D, and its bias is of Euler's order.
+#include <cmath>
+
+#include "diffusions/coefficient.hpp"
+#include "diffusions/linear.hpp"
+#include "diffusions/stepper.hpp"
+#include "support/team.hpp"
+#include "support/text.hpp"
+
+namespace mlp::detail {
+namespace {
+
+bool needs_tangent(const PathKind& kind) { return kind.weighted && !kind.mirrored; }
+
+class EulerSampler final : public Stepper {
+ public:
+  EulerSampler(const Setting& setting, const SDE& sde)
+      : Stepper(setting, sde.steps),
+        dim_(setting.dim),
+        full_(sde.full),
+        mu_(setting, sde.mu, sde.mu_jacobian, "mu", dim_),
+        sigma_(setting, sde.sigma, sde.sigma_jacobian, "sigma", full_ ? dim_ * dim_ : dim_) {}
+
+  void begin(Workspace& workspace, Path& path) const override {
+    Stepper::begin(workspace, path);
+    if (!needs_tangent(path.kind)) return;
+    path.tangent = workspace.arena.rows({dim_ * dim_, path.from.lanes});  // column by column
+    path.integral = workspace.arena.rows({dim_, path.from.lanes});
+  }
+
+  void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const override {
+    const Arena::Scope scope(workspace.arena);
+    const Matrix sigma = sigma_(workspace, at).value;
+    copy({setting().components * dim_, at.lanes}, z, grad);
+    for (std::size_t row = 0; row < setting().components * dim_; row += dim_) {
+      solve_transposed(workspace, at, sigma, grad.from_row(row));
+    }
+  }
+
+  // The largest rate at which mu changes along a direction, by power iteration.
+  double stiffness(Workspace& workspace, const Tile& points) const override {
+    const Arena::Scope scope(workspace.arena);
+    const Extent extent{dim_, points.lanes};
+    const auto drift = mu_(workspace, points);
+    Matrix direction = workspace.arena.rows(extent);
+    for (std::size_t k = 0; k < dim_; ++k) {
+      std::fill_n(direction[k], points.lanes, 1.5 + std::sin(static_cast<double>(k * k)));
+    }
+    double* length = workspace.arena.row(points.lanes);
+    double largest = 0;
+    for (int iteration = 0; iteration <= 6; ++iteration) {
+      setting().kernels.read(extent, direction,
+                             {Statistic::sum_squares, false, nullptr, as_row(length)});
+      for (std::size_t lane = 0; lane < points.lanes; ++lane) {
+        if (iteration > 0) largest = std::max(largest, std::sqrt(length[lane]));
+        length[lane] = length[lane] > 0 ? 1 / std::sqrt(length[lane]) : 0;
+      }
+      setting().kernels.update({extent, direction, direction, false, 1.0, length});
+      try {
+        direction = mu_.derivative(workspace, drift, direction);
+      } catch (const NonFinite&) {
+        break;  // the start lies on the edge of mu's domain
+      }
+    }
+    return largest;
+  }
+
+  [[nodiscard]] bool exact() const override { return false; }
+  [[nodiscard]] bool costly_calls() const override {
+    return mu_.costly_calls() || sigma_.costly_calls();
+  }
+
+  [[nodiscard]] double work_per_normal(const PathKind& kind) const override {
+    const auto dim = static_cast<double>(dim_);
+    return (6 + (full_ ? dim : 0)) * (needs_tangent(kind) ? 1 + dim : 1);
+  }
+
+  [[nodiscard]] std::size_t rows_per_lane(const PathKind& kind) const override {
+    if (!needs_tangent(kind)) return sigma_.items();
+    return dim_ * (sigma_.has_jacobian() ? sigma_.items() : dim_);
+  }
+
+ private:
+  void step(Workspace& workspace, Path& path, const Step& step) const override {
+    const bool tangent = needs_tangent(path.kind);
+    const auto mu = mu_(workspace, step.at, tangent);
+    const auto sigma = sigma_(workspace, step.at, tangent);
+    if (tangent) {
+      if (step.first) start_tangent(path, sigma.value);
+      integrate(workspace, path, step, sigma.value);
+      for (std::size_t column = 0; column < dim_; ++column) {
+        const Arena::Scope scope(workspace.arena);
+        workspace.team->check();
+        const Matrix v = path.tangent.from_row(column * dim_);
+        const Matrix mu_change = mu_.derivative(workspace, mu, v);
+        move(workspace, v, mu_change, sigma_.derivative(workspace, sigma, v), step);
+      }
+    } else if (path.kind.weighted && step.first) {
+      copy({dim_, step.at.lanes}, step.noise, path.weight);
+      setting().kernels.unary(Unary::reciprocal, step.at.lanes, 1.0, step.root, path.weight_scale);
+    }
+    move(workspace, path.x, mu.value, sigma.value, step);
+  }
+
+  void end_leg(Path& path) const override {
+    if (!needs_tangent(path.kind)) return;
+    const std::size_t lanes = path.from.lanes;
+    for (std::size_t row = 0; row < dim_; ++row) {
+      std::transform(path.integral[row], path.integral[row] + lanes, path.weight[row],
+                     [](double value) { return static_cast<float>(value); });
+    }
+    setting().kernels.unary(Unary::reciprocal, lanes, 1.0, path.elapsed, path.weight_scale);
+  }
+
+  // x += mu dt + sigma dW
+  void move(Workspace& workspace, Matrix x, Matrix mu, Matrix sigma, const Step& step) const {
+    const Kernels& kernels = setting().kernels;
+    const Extent extent{dim_, step.at.lanes};
+    if (!full_) return kernels.euler(extent, x, mu, step.dt, sigma, step.root, step.noise);
+    kernels.update({extent, x, mu, true, 1.0, step.dt});
+    const Matrix dw = increment(workspace, step);
+    for (std::size_t j = 0; j < dim_; ++j) {
+      kernels.update({extent, x, {sigma[j], sigma.stride * dim_}, true, 1.0, dw[j]});
+    }
+  }
+
+  Matrix increment(Workspace& workspace, const Step& step) const {
+    const Extent extent{dim_, step.at.lanes};
+    const Matrix dw = workspace.arena.rows(extent);
+    setting().kernels.update_from_float({extent, dw, step.noise, false, 1.0, step.root});
+    return dw;
+  }
+
+  void start_tangent(const Path& path, Matrix sigma) const {
+    const std::size_t lanes = path.from.lanes;
+    fill({dim_, lanes}, path.integral, 0.0);
+    fill({dim_ * dim_, lanes}, path.tangent, 0.0);
+    for (std::size_t i = 0; i < dim_; ++i) {
+      if (full_) {
+        copy({dim_, lanes}, sigma.from_row(i * dim_),
+             {path.tangent[i], path.tangent.stride * dim_});
+      } else {
+        std::copy_n(sigma[i], lanes, path.tangent[(i * dim_) + i]);
+      }
+    }
+  }
+
+  // integral += V^T sigma^-T dW
+  void integrate(Workspace& workspace, const Path& path, const Step& step, Matrix sigma) const {
+    const Matrix y = increment(workspace, step);
+    solve_transposed(workspace, step.at, sigma, y);
+    for (std::size_t i = 0; i < dim_; ++i) {
+      const Matrix row{path.tangent[i], path.tangent.stride * dim_};
+      setting().kernels.update({{dim_, step.at.lanes}, path.integral, row, true, 1.0, y[i]});
+    }
+  }
+
+  // y = sigma^-T y
+  void solve_transposed(Workspace& workspace, const Tile& at, Matrix sigma, Matrix y) const {
+    const Arena::Scope scope(workspace.arena);
+    if (!full_) {
+      for (std::size_t i = 0; i < dim_; ++i) {
+        const double* zero = std::find(sigma[i], sigma[i] + at.lanes, 0.0);
+        if (zero != sigma[i] + at.lanes) singular(at, static_cast<std::size_t>(zero - sigma[i]));
+        for (std::size_t lane = 0; lane < at.lanes; ++lane) y[i][lane] /= sigma[i][lane];
+      }
+      return;
+    }
+    double* matrix = workspace.arena.row(dim_ * dim_);
+    double* right = workspace.arena.row(dim_);
+    for (std::size_t lane = 0; lane < at.lanes; ++lane) {
+      for (std::size_t i = 0; i < dim_; ++i) {
+        right[i] = y[i][lane];
+        for (std::size_t j = 0; j < dim_; ++j) matrix[(j * dim_) + i] = sigma[(i * dim_) + j][lane];
+      }
+      if (!solve_in_place(matrix, dim_, right, 1)) singular(at, lane);
+      for (std::size_t i = 0; i < dim_; ++i) y[i][lane] = right[i];
+    }
+  }
+
+  [[noreturn]] void singular(const Tile& at, std::size_t lane) const {
+    throw InvalidArgument(
+        text("the SDE's sigma is singular at t = ", setting().clock.at(at.remaining[lane]),
+             ", x = ", listing(at.x[0] + lane, dim_, at.x.stride),
+             ", so the gradient cannot be estimated: keep sigma invertible, or do without it"));
+  }
+
+  std::size_t dim_;
+  bool full_;
+  Coefficient mu_;
+  Coefficient sigma_;
+};
+
+}  // namespace
+
+std::unique_ptr<Sampler> make_sampler(const Setting& setting, const SDE& diffusion) {
+  return std::make_unique<EulerSampler>(setting, diffusion);
+}
+
+}  // namespace mlp::detail

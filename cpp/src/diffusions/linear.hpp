@@ -1,0 +1,23 @@
+// The little dense linear algebra that diffusions need. Matrices are square and row-major.
+// It is our own because the core must build from PyPI packages alone, or from none.
+#pragma once
+
+#include <cstddef>
+#include <optional>
+#include <vector>
+
+namespace mlp::detail {
+
+// The lower factor of matrix + shift I. A pivot within `tolerance` of zero gives a zero column;
+// a more negative one gives nothing.
+std::optional<std::vector<double>> cholesky(const std::vector<double>& matrix, std::size_t dim,
+                                            double shift, double tolerance);
+
+// To three digits, for a correlation matrix that is known to be indefinite.
+double smallest_eigenvalue(const std::vector<double>& matrix, std::size_t dim);
+
+// Overwrites `right`, of `columns` columns, with matrix^-1 right, and destroys `matrix`.
+// Returns false if the matrix is singular to working precision.
+bool solve_in_place(double* matrix, std::size_t dim, double* right, std::size_t columns);
+
+}  // namespace mlp::detail

@@ -1,0 +1,98 @@
+// The forward process, as the recursion sees it.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "mlp/diffusion.hpp"
+#include "support/tile.hpp"
+
+namespace mlp::detail {
+
+class Volatility;
+
+struct PathKind {
+  int steps = 1;          // over the whole of T - t; exact samplers ignore this and `merge`
+  int merge = 1;          // 2: each step joins two steps of the same path at half the step size
+  bool weighted = false;  // the gradient's weight is wanted
+  bool mirrored = false;  // the path is followed twice, with opposite signs
+  bool several_legs = false;
+};
+
+// One path for each lane of a tile. `begin` allocates what the sampler needs of the rest.
+struct Path {
+  const Tile& from;
+  Draws draws;
+  PathKind kind;
+
+  // After a leg, z = E[phi(X) * weight * weight_scale].
+  Rows<float> weight{};
+  double* weight_scale = nullptr;
+
+  double reached = 0.0;  // as a fraction of T - t
+  std::uint32_t slot = 0;
+  double* elapsed = nullptr;
+  Matrix x{};
+  Matrix tangent{};
+  Matrix integral{};
+};
+
+struct Leg {
+  const double* elapsed;  // since the path's start
+  double fraction;        // a quadrature node; 1 for the only leg of a path
+  bool mirror_image;      // go back to the start, and repeat the last leg with the opposite sign
+};
+
+class Sampler {
+ public:
+  explicit Sampler(const Setting& setting) : setting_(setting) {}
+  Sampler(const Sampler&) = delete;
+  Sampler& operator=(const Sampler&) = delete;
+  virtual ~Sampler() = default;
+
+  virtual void begin(Workspace& workspace, Path& path) const = 0;
+  virtual void advance(Workspace& workspace, Path& path, const Leg& leg,
+                       const Reading& reading) const = 0;
+
+  // Solves sigma^T grad = z for each component.
+  virtual void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const = 0;
+
+  // Each throws InvalidArgument.
+  virtual void require_gradient() const {}
+  virtual void require_inside(const double* /*point*/, const char* /*name*/) const {}
+
+  // Whether tiles hold the logarithms of the coordinates.
+  [[nodiscard]] virtual bool logarithmic() const { return false; }
+  [[nodiscard]] virtual bool can_mirror() const { return true; }
+  [[nodiscard]] virtual bool exact() const { return true; }
+  [[nodiscard]] virtual bool costly_calls() const { return false; }
+  [[nodiscard]] virtual const Volatility* volatility() const { return nullptr; }
+
+  // The steps that the user gave, or 0; and how fast the drift pulls near these points.
+  [[nodiscard]] virtual int given_steps() const { return 0; }
+  virtual double stiffness(Workspace& /*workspace*/, const Tile& /*points*/) const { return 0.0; }
+
+  // For planning. A leg covers the fraction `length` of T - t.
+  [[nodiscard]] virtual double normals(const PathKind& /*kind*/, double /*length*/) const {
+    return static_cast<double>(setting_.dim);
+  }
+  [[nodiscard]] virtual double work_per_normal(const PathKind& kind) const = 0;
+  [[nodiscard]] virtual std::size_t rows_per_lane(const PathKind& /*kind*/) const {
+    return setting_.dim;
+  }
+
+ protected:
+  [[nodiscard]] const Setting& setting() const { return setting_; }
+
+ private:
+  Setting setting_;
+};
+
+// One for each alternative of Diffusion. Each validates its argument.
+std::unique_ptr<Sampler> make_sampler(const Setting& setting, const Brownian& diffusion);
+std::unique_ptr<Sampler> make_sampler(const Setting& setting, const GeometricBrownian& diffusion);
+std::unique_ptr<Sampler> make_sampler(const Setting& setting, const ReflectedBrownian& diffusion);
+std::unique_ptr<Sampler> make_sampler(const Setting& setting, const SDE& diffusion);
+std::unique_ptr<Sampler> make_sampler(const Setting& setting, const CustomDiffusion& diffusion);
+
+}  // namespace mlp::detail

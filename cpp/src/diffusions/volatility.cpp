@@ -1,0 +1,109 @@
+#include "diffusions/volatility.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <iomanip>
+#include <numeric>
+
+#include "diffusions/linear.hpp"
+#include "support/text.hpp"
+
+namespace mlp::detail {
+namespace {
+
+void require_square(const std::vector<double>& matrix, std::size_t dim, const char* name) {
+  require(matrix.size() == dim * dim, name, " has ", matrix.size(), " entries but dim is ", dim,
+          ": give a (", dim, ", ", dim, ") matrix");
+  for (const double entry : matrix) {
+    require(std::isfinite(entry), name, " holds ", entry, ": give finite numbers");
+  }
+}
+
+}  // namespace
+
+Volatility::Volatility(std::size_t dim, const std::vector<double>& sigma,
+                       const std::vector<double>& corr, const std::vector<double>& matrix)
+    : dim_(dim), scale_(per_coordinate(sigma, dim, "sigma")) {
+  for (const double scale : scale_) {
+    require(scale >= 0, "sigma holds ", scale, ": a volatility cannot be negative");
+  }
+  require(corr.empty() || matrix.empty(),
+          "a sigma matrix already fixes the correlation: give either it or corr");
+  if (!corr.empty()) correlate(corr);
+  if (!matrix.empty()) split(matrix);
+  rounded_factor_.resize(factor_.size());
+  std::transform(factor_.begin(), factor_.end(), rounded_factor_.begin(),
+                 [](double entry) { return static_cast<float>(entry); });
+}
+
+void Volatility::correlate(const std::vector<double>& corr) {
+  constexpr double slack = 1e-6;  // a matrix that was stored in single precision is still valid
+  require_square(corr, dim_, "corr");
+  for (std::size_t i = 0; i < dim_; ++i) {
+    require(std::abs(corr[(i * dim_) + i] - 1) <= slack, "corr needs a unit diagonal, but entry (",
+            i, ", ", i, ") is ", corr[(i * dim_) + i], ": put volatilities in sigma, not in corr");
+    for (std::size_t j = 0; j < i; ++j) {
+      require(std::abs(corr[(i * dim_) + j] - corr[(j * dim_) + i]) <= slack,
+              "corr is not symmetric: make entries (", i, ", ", j, ") and (", j, ", ", i,
+              ") equal");
+    }
+  }
+  auto factor = cholesky(corr, dim_, 0, 1e-12);
+  if (!factor) factor = cholesky(corr, dim_, slack / 10, 0);  // singular, and blurred by rounding
+  if (!factor) {
+    throw InvalidArgument(text("corr is not positive semidefinite: its smallest eigenvalue is ",
+                               std::setprecision(3), smallest_eigenvalue(corr, dim_),
+                               ". Replace it by the nearest correlation matrix"));
+  }
+  factor_ = *factor;
+}
+
+void Volatility::split(const std::vector<double>& matrix) {
+  require_square(matrix, dim_, "sigma");
+  require(scale_ == std::vector<double>(dim_, 1.0), "give either sigma or its matrix, not both");
+  factor_ = matrix;
+  for (std::size_t i = 0; i < dim_; ++i) {
+    double* row = &factor_[i * dim_];
+    scale_[i] = std::sqrt(std::inner_product(row, row + dim_, row, 0.0));
+    for (std::size_t j = 0; j < dim_; ++j) {
+      lower_ = lower_ && (j <= i || row[j] == 0);
+      if (scale_[i] > 0) row[j] /= scale_[i];
+    }
+  }
+}
+
+void Volatility::invert() const {
+  if (std::find(scale_.begin(), scale_.end(), 0.0) != scale_.end()) return;
+  std::vector<double> inverse(diagonal() ? dim_ : dim_ * dim_);
+  for (std::size_t i = 0; i < dim_; ++i) inverse[diagonal() ? i : (i * dim_) + i] = 1 / scale_[i];
+  if (!diagonal()) {
+    // Below this the noise, in single precision, no longer tells the direction apart.
+    constexpr double least_pivot = 5e-4;
+    for (std::size_t i = 0; lower_ && i < dim_; ++i) {
+      if (std::abs(factor_[(i * dim_) + i]) < least_pivot) return;
+    }
+    std::vector<double> scratch = factor_;
+    if (!solve_in_place(scratch.data(), dim_, inverse.data(), dim_)) return;
+  }
+  inverse_ = std::move(inverse);
+}
+
+const std::vector<double>& Volatility::inverse() const {
+  std::call_once(inverted_, [this] { invert(); });
+  require(!inverse_.empty(),
+          "sigma is singular (a zero volatility or a perfect correlation), so the gradient cannot "
+          "be estimated: remove the redundant coordinates, or do without z and grad");
+  return inverse_;
+}
+
+std::vector<double> Volatility::solve(const std::vector<double>& right) const {
+  const std::vector<double>& by = inverse();
+  std::vector<double> solution(dim_);
+  for (std::size_t i = 0; i < dim_; ++i) {
+    solution[i] = diagonal() ? by[i] * right[i]
+                             : std::inner_product(right.begin(), right.end(), &by[i * dim_], 0.0);
+  }
+  return solution;
+}
+
+}  // namespace mlp::detail

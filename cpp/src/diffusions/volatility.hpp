@@ -1,0 +1,39 @@
+// A constant sigma = diag(scale) * factor, where the factor's rows have length 1.
+#pragma once
+
+#include <cstddef>
+#include <mutex>
+#include <vector>
+
+namespace mlp::detail {
+
+class Volatility {
+ public:
+  // At most one of `corr` and `matrix` has entries.
+  Volatility(std::size_t dim, const std::vector<double>& sigma, const std::vector<double>& corr,
+             const std::vector<double>& matrix);
+
+  [[nodiscard]] const std::vector<double>& scale() const { return scale_; }
+  [[nodiscard]] bool diagonal() const { return factor_.empty(); }
+  [[nodiscard]] bool lower() const { return lower_; }
+  [[nodiscard]] const float* factor() const { return rounded_factor_.data(); }
+
+  // These two throw InvalidArgument if sigma is singular. A diagonal's inverse has `dim` entries.
+  const std::vector<double>& inverse() const;
+  [[nodiscard]] std::vector<double> solve(const std::vector<double>& right) const;
+
+ private:
+  void correlate(const std::vector<double>& corr);
+  void split(const std::vector<double>& matrix);
+  void invert() const;
+
+  std::size_t dim_;
+  std::vector<double> scale_;
+  std::vector<double> factor_;
+  std::vector<float> rounded_factor_;
+  bool lower_ = true;
+  mutable std::once_flag inverted_;
+  mutable std::vector<double> inverse_;
+};
+
+}  // namespace mlp::detail

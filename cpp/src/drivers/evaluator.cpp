@@ -1,0 +1,117 @@
+#include "drivers/evaluator.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "diffusions/stepper.hpp"
+#include "drivers/moments.hpp"
+
+namespace mlp::detail {
+
+double block_lanes(double sample_work, double round_work) {
+  constexpr double smallest = 1 << 19;  // below this, a block's set-up shows
+  constexpr double largest = 1 << 28;   // a fraction of a second, so that little is ever lost
+  const double work = std::clamp(round_work / 1024, smallest, largest);
+  const double full_pack = std::min<double>(pack, largest / sample_work);
+  const double lanes = std::max({work / sample_work, full_pack, 1.0});
+  return lanes < pack ? std::floor(lanes) : std::floor(lanes / pack) * pack;
+}
+
+Evaluator::Evaluator(Workspace& workspace, const Model& model, const Request& request,
+                     Tuning tuning)
+    : model_(model), request_(request), tuning_(std::move(tuning)) {
+  fine_.emplace_back(workspace, model,
+                     request.adaptive() != nullptr
+                         ? nested_scheme(tuning_, 0, false)
+                         : fixed_scheme(request.method, default_steps(workspace, model, request)),
+                     request.gradient);
+}
+
+void Evaluator::prepare(Workspace& workspace, int refinement) {
+  for (auto next = static_cast<int>(fine_.size()); next <= refinement; ++next) {
+    coarse_.emplace_back(workspace, model_, nested_scheme(tuning_, next, true), request_.gradient);
+    fine_.emplace_back(workspace, model_, nested_scheme(tuning_, next, false), request_.gradient);
+  }
+}
+
+Part Evaluator::part(const Term& term) const {
+  return plan().part(plan().scheme().depth(), term.level, request_.gradient);
+}
+
+double Evaluator::sample_work(const Term& term) const {
+  const auto refinement = static_cast<std::size_t>(term.refinement);
+  const double gradient_work = part(term).gradient ? static_cast<double>(request_.outputs()) : 0;
+  return gradient_work + fine_[refinement].plan().sample_work(part(term)) +
+         (refinement > 0 ? coarse_[refinement - 1].plan().sample_work(part(term)) : 0);
+}
+
+bool Evaluator::admits(const Term& term) const {
+  const bool refinable = request_.adaptive() != nullptr && !model_.sampler->exact() &&
+                         term.refinement > 0 &&
+                         std::ldexp(tuning_.steps, term.refinement) <= max_steps;
+  return term.level >= terminal_level && term.level < plan().levels(plan().scheme().depth()) &&
+         (term.refinement == 0 || refinable) && term.targets >= 1 &&
+         term.first_target < request_.targets() &&
+         term.targets <= request_.targets() - term.first_target;
+}
+
+Moments Evaluator::operator()(Workspace& workspace, const Block& block) const {
+  const std::vector<double> zeros(request_.outputs() * block.term.targets);
+  Moments moments{block.count, zeros, zeros, zeros, zeros};
+  const Cost before = workspace.cost;
+  // Slices of whole packs, of at most the tile's width.
+  const std::size_t width =
+      fine_[static_cast<std::size_t>(block.term.refinement)].plan().capacity();
+  for (std::size_t first = 0; first < block.term.targets; first += width) {
+    evaluate_targets(workspace, block, first,
+                     std::min<std::size_t>(width, block.term.targets - first), moments);
+  }
+  moments.cost = {workspace.cost.normals - before.normals, workspace.cost.g_evals - before.g_evals,
+                  workspace.cost.f_evals - before.f_evals};
+  return moments;
+}
+
+void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::size_t first,
+                                 std::size_t targets, Moments& moments) const {
+  Arena& arena = workspace.arena;
+  const Arena::Scope scope(arena);
+  const Kernels& kernels = model_.setting.kernels;
+  const auto refinement = static_cast<std::size_t>(block.term.refinement);
+  const Recursion& recursion = fine_[refinement];
+  const Part what = part(block.term);
+  const std::uint64_t count = plan().deterministic(what) ? 1 : block.count;
+  std::size_t interleave = 1;
+  while (2 * interleave * block.term.targets <= pack) interleave *= 2;
+  const std::size_t room = recursion.plan().capacity() / targets / interleave * interleave;
+  const std::size_t slabs = std::min<std::uint64_t>(room, count);
+
+  const Tile points =
+      request_.tile(workspace, model_, tuning_.stream, block.term.first_target + first, targets);
+  const std::uint64_t g_evals = workspace.cost.g_evals;
+  const Spread spread = recursion.spread(workspace, what, points, slabs);
+  // The control g(x) counts once, however the term is cut into blocks.
+  if (block.first > 0) workspace.cost.g_evals = g_evals;
+
+  const std::size_t rows = model_.rows(what.gradient);
+  const std::size_t outputs = what.gradient ? request_.outputs() : rows;
+  const Matrix values = arena.rows({outputs, slabs * targets});
+  const Matrix coarse = refinement > 0 ? arena.rows({rows, slabs * targets}) : Matrix{};
+  Accumulator accumulator(arena, kernels, {outputs, targets}, interleave);
+  for (std::uint64_t done = 0; done < count; done += slabs) {
+    const std::size_t now = std::min<std::uint64_t>(slabs, count - done);
+    recursion.sample(workspace, what, spread, block.first + done, now, values);
+    if (refinement > 0) {
+      coarse_[refinement - 1].sample(workspace, what, spread, block.first + done, now, coarse);
+      kernels.update({{rows, now * targets}, values, coarse, true, -1.0, nullptr});
+    }
+    if (what.gradient) {
+      model_.sampler->to_grad(workspace, spread.tile.slice(0, now * targets),
+                              values.from_row(request_.components), values.from_row(rows));
+    }
+    accumulator.add(values, now);
+  }
+  accumulator.finish(moments, first, block.term.targets);
+}
+
+}  // namespace mlp::detail

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "drivers/request.hpp"
+
+namespace mlp::detail {
+
+// The numbers of a Result, from whatever samples the state holds so far.
+Result summarise(const Model& model, const Request& request, State state);
+
+}  // namespace mlp::detail

@@ -1,0 +1,24 @@
+// Compiled once for each instruction set, with MLP_TARGET as its name. Nothing here may call a
+// standard library function: its copy could be linked into code that runs on an older processor.
+#include "kernels/arithmetic.hpp"
+#include "kernels/formulas.hpp"
+#include "kernels/kernels.hpp"
+#include "kernels/product.hpp"
+#include "kernels/timing.hpp"
+#include "kernels/walk.hpp"
+#include "random/normals.hpp"
+
+namespace mlp::detail {
+
+namespace target = MLP_TARGET;
+
+extern const Kernels MLP_TARGET_TABLE;
+const Kernels MLP_TARGET_TABLE{
+    MLP_TARGET_NAME,        target::words,         target::normals,      target::timing,
+    target::walk,           target::read,          target::product,      target::blend,
+    target::euler,          target::terminal,      target::nonlinearity, target::unary,
+    target::update<double>, target::update<float>, target::clip,         target::all_finite,
+    target::fold,           target::tally,         target::transpose,
+};
+
+}  // namespace mlp::detail

@@ -1,0 +1,41 @@
+// The keyed stream. Every random number is a word of
+//
+//   Philox4x32-10(key     = (theta[0], theta[1]),
+//                 counter = (sample mod 2^32, slot, theta[2] + branch, tag | sample >> 32))
+//
+// theta is a 96-bit digest of the paper's index tuple. Along a path, each slot gives four
+// normals. At a site, slot `node` gives the digest of (theta, l, i, node) and one uniform.
+// The slot is the second word because Philox does not multiply that in its first round, which
+// lets four of the twenty products be computed once per path.
+#pragma once
+
+#include <cstdint>
+
+#include "support/rows.hpp"
+
+namespace mlp::detail {
+
+inline constexpr std::uint64_t max_samples = std::uint64_t{1} << 48U;
+
+// Levels count from 0; these two stand in their place.
+inline constexpr std::uint32_t terminal_tag = 254;
+inline constexpr std::uint32_t partner_tag = 255;
+
+MLP_INLINE constexpr std::uint32_t path_tag(std::uint32_t level) { return level << 16U; }
+MLP_INLINE constexpr std::uint32_t site_tag(std::uint32_t level) { return (level + 256) << 16U; }
+
+// Slots that `count` normals take up.
+MLP_INLINE constexpr std::uint32_t slots_for(std::size_t count) {
+  return static_cast<std::uint32_t>((count + 3) / 4);
+}
+
+// One stream for each lane.
+struct Draws {
+  Rows<std::uint32_t> theta;
+  std::uint32_t branch;  // tells apart the estimates of U made at one site
+  std::uint32_t tag;
+  std::uint64_t first_sample;
+  const std::uint32_t* sample_offset;  // per lane; may be null
+};
+
+}  // namespace mlp::detail

@@ -1,0 +1,97 @@
+// The mean of a term's samples. They are added as one fixed binary tree, in which every aligned
+// run of 2^k samples is a subtree. Any tile width and any split between threads therefore gives
+// the same bits.
+#include <algorithm>
+
+#include "recursion/recursion.hpp"
+
+namespace mlp::detail {
+namespace {
+
+std::uint64_t power_of_two_up_to(std::uint64_t limit) {
+  std::uint64_t power = 1;
+  while (power <= limit / 2) power *= 2;
+  return power;
+}
+
+}  // namespace
+
+Spread Recursion::spread(Workspace& workspace, Part part, const Tile& points,
+                         std::size_t slabs) const {
+  Arena& arena = workspace.arena;
+  const Extent values{model_.setting.components, points.lanes};
+  Spread result{points, points.lanes, slabs, nullptr, {}};
+  if (plan_.needs_control(part)) {
+    result.control = arena.rows(values);
+    model_.g(workspace, points.lanes, points.x, model_.sampler->logarithmic(), result.control);
+  }
+  if (slabs == 1) return result;
+
+  const std::size_t lanes = slabs * points.lanes;
+  result.tile = Tile::allocate(arena, {model_.setting.dim, lanes});
+  result.tile.branch = points.branch;
+  repeat({model_.setting.dim, points.lanes}, slabs, points.x, result.tile.x);
+  repeat({1, points.lanes}, slabs, as_row(points.remaining), as_row(result.tile.remaining));
+  repeat({3, points.lanes}, slabs, points.theta, result.tile.theta);
+  auto* offset = arena.row<std::uint32_t>(lanes);
+  for (std::uint32_t slab = 0; slab < slabs; ++slab) {
+    std::fill_n(offset + (slab * points.lanes), points.lanes, slab);
+  }
+  result.sample_offset = offset;
+  if (plan_.needs_control(part)) {
+    const Matrix once = std::exchange(result.control, arena.rows({values.rows, lanes}));
+    repeat(values, slabs, once, result.control);
+  }
+  return result;
+}
+
+void Recursion::mean(Workspace& workspace, Part part, const Tile& tile, Matrix out) const {
+  const auto count =
+      plan_.deterministic(part) ? 1 : static_cast<std::uint64_t>(plan_.samples(part));
+  const std::size_t room = std::max<std::size_t>(plan_.capacity() / tile.lanes, 1);
+  const std::size_t slabs = count <= room ? count : power_of_two_up_to(room);
+
+  // A ragged tile would waste lanes all the way down, so its remainder is spread separately.
+  const std::size_t lanes = slabs * tile.lanes;
+  const bool wasteful = 32 * (padded(lanes) - lanes) > lanes;
+  const std::size_t even =
+      tile.lanes > pack ? tile.lanes / pack * pack : power_of_two_up_to(tile.lanes);
+  const Arena::Scope scope(workspace.arena);
+  const std::size_t rows = model_.rows(part.gradient);
+  if (wasteful && count > slabs && even < tile.lanes && !model_.costly_calls()) {
+    const Extent rest{rows, tile.lanes - even};
+    const Matrix rest_out = workspace.arena.rows(rest);
+    mean(workspace, part, tile.slice(0, even), out);
+    mean(workspace, part, tile.slice(even, rest.lanes), rest_out);
+    copy(rest, rest_out, out.from_lane(even));
+    return;
+  }
+
+  const double work = plan_.sample_work(part) * static_cast<double>(tile.lanes);
+  sum(workspace, part, work, spread(workspace, part, tile, slabs), 0, count, out);
+  if (count == 1) return;
+  kernels_.update({{rows, tile.lanes}, out, out, false, 1 / static_cast<double>(count), nullptr});
+}
+
+void Recursion::sum(Workspace& workspace, Part part, double work, const Spread& spread,
+                    std::uint64_t first, std::uint64_t count, Matrix out) const {
+  if (count == 1) return sample(workspace, part, spread, first, 1, out);
+  const Arena::Scope scope(workspace.arena);
+  const Extent extent{model_.rows(part.gradient), spread.points};
+  if (count <= spread.slabs) {
+    const Matrix values = workspace.arena.rows({extent.rows, count * spread.points});
+    sample(workspace, part, spread, first, count, values);
+    kernels_.fold(extent, count, values);
+    copy(extent, values, out);
+    return;
+  }
+  const std::uint64_t left = power_of_two_up_to(count - 1);
+  const Matrix right = workspace.arena.rows(extent);
+  share(workspace, work * static_cast<double>(count), 2, [&](Workspace& own, std::size_t half) {
+    if (half == 0) return sum(own, part, work, spread, first, left, out);
+    sum(own, part, work, spread, first + left, count - left, right);
+  });
+  kernels_.update({extent, out, right, true, 1.0, nullptr});
+}
+
+}  // namespace mlp::detail

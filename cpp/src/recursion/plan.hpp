@@ -1,0 +1,104 @@
+// A scheme applied to a model: what each term of the recursion must do, and what that costs.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "recursion/model.hpp"
+#include "recursion/scheme.hpp"
+
+namespace mlp::detail {
+
+// The terminal term of U_n, or its level l.
+struct Part {
+  int n;
+  int level;
+  bool gradient;
+};
+
+struct Effort {
+  double normals = 0;
+  double g_evals = 0;
+  double f_evals = 0;
+  double work = 0;  // a proxy for time, in units of one normal
+
+  void add(const Effort& other, double times) {
+    normals += times * other.normals;
+    g_evals += times * other.g_evals;
+    f_evals += times * other.f_evals;
+    work += times * other.work;
+  }
+};
+
+class Plan {
+ public:
+  // `gradient` says whether the top level wants it. This may call f.
+  Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradient);
+
+  [[nodiscard]] const Scheme& scheme() const { return scheme_; }
+
+  // The lanes in a tile. Results do not depend on it.
+  [[nodiscard]] std::size_t capacity() const { return capacity_; }
+
+  // The terms of U_n are the terminal one and then this many levels.
+  [[nodiscard]] int levels(int n) const { return model_.f.exists() ? n : 0; }
+
+  // Drops the gradient from a part whose z is exactly 0.
+  [[nodiscard]] Part part(int n, int level, bool gradient) const;
+
+  // f(U_0) + lambda U_0, if that is the same everywhere; else empty.
+  [[nodiscard]] const std::vector<double>& constant() const { return constant_; }
+
+  // Whether all samples are the same, so that one stands for them.
+  [[nodiscard]] bool deterministic(Part part) const {
+    return part.level == 0 && !constant_.empty() && !part.gradient;
+  }
+  [[nodiscard]] bool needs_path(Part part) const {
+    return part.level != 0 || part.gradient || model_.f.uses_position();
+  }
+  [[nodiscard]] bool needs_partners(int level) const {
+    return model_.partner && (level > 0 || model_.f.uses(Argument::x2));
+  }
+  // The zero-mean control g(x), which mirrored paths make needless.
+  [[nodiscard]] bool needs_control(Part part) const {
+    return part.level == terminal_level && part.gradient && !scheme_.mirror;
+  }
+  // The estimates of U_(l-1) in one difference.
+  [[nodiscard]] int copies(int level) const { return nested(level) ? scheme_.copies : 1; }
+  [[nodiscard]] bool nested(int level) const { return scheme_.copies > 0 && level > 1; }
+
+  [[nodiscard]] double samples(Part part) const;
+  [[nodiscard]] const Quadrature& rule(Part part) const { return scheme_.rules[index(part)]; }
+  [[nodiscard]] PathKind path_kind(Part part) const;
+
+  // Per lane.
+  [[nodiscard]] Effort sample_effort(Part part) const;
+  [[nodiscard]] Effort term_effort(Part part) const;
+  [[nodiscard]] double sample_work(Part part) const;
+  [[nodiscard]] double estimate_work(int n, bool gradient) const {
+    return estimates_[gradient ? 1 : 0][static_cast<std::size_t>(n)].work;
+  }
+  [[nodiscard]] double difference_work(int level) const {
+    return differences_[static_cast<std::size_t>(level)].work;
+  }
+
+ private:
+  static std::size_t index(Part part) {
+    return static_cast<std::size_t>(part.n - std::max(part.level, 0) - 1);
+  }
+  void find_constant(Workspace& workspace);
+  [[nodiscard]] Effort difference_effort(int level) const;
+
+  const Model& model_;
+  Scheme scheme_;
+  std::size_t capacity_ = pack;
+  std::vector<double> constant_;
+  std::array<std::vector<Effort>, 2> estimates_;  // without and with the gradient
+  std::vector<Effort> differences_;
+};
+
+// Fills a solution, as Driver reads it, with U_0.
+void fill_start(const Model& model, const std::vector<double>& start, std::size_t lanes,
+                Matrix out);
+
+}  // namespace mlp::detail

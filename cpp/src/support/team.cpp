@@ -1,0 +1,172 @@
+#include "support/team.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#ifdef _OPENMP
+#include <omp.h>
+#endif
+
+namespace mlp::detail {
+namespace {
+
+constexpr std::chrono::milliseconds poll_interval{20};
+constexpr double least_shared_work = 5e5;  // below this, waking threads costs more than it saves
+
+struct Abandoned {};  // unwinds a task after another has failed
+
+}  // namespace
+
+#ifdef _OPENMP
+bool has_openmp() { return true; }
+
+int default_threads() {
+  const bool may_nest = omp_get_active_level() < omp_get_max_active_levels();
+  return may_nest ? omp_get_max_threads() : 1;
+}
+#else
+bool has_openmp() { return false; }
+int default_threads() { return 1; }
+#endif
+
+Team::Team(int threads, std::function<void()> poll, Around around_thread)
+    : threads_(has_openmp() ? threads : 1),
+      poll_(std::move(poll)),
+      around_thread_(std::move(around_thread)),
+      next_poll_(Clock::now() + poll_interval) {
+  own_.team = this;
+}
+
+void Team::dismiss() {
+  if (!leader_.joinable()) return;
+  {
+    const Lock lock(mutex_);
+    closing_ = true;
+  }
+  changed_.notify_all();
+  leader_.join();
+  closing_ = false;
+}
+
+void Team::open_region() {
+#ifdef _OPENMP
+#pragma omp parallel num_threads(threads_)
+#endif
+  {
+    try {
+      if (around_thread_) around_thread_([this] { serve(); });
+    } catch (...) {
+      fail();
+    }
+    serve();  // returns at once if the hook has already done it
+  }
+}
+
+void Team::serve() {
+  Workspace workspace;
+  workspace.team = this;
+  Lock lock(mutex_);
+  while (!closing_) {
+    if (!help(workspace, lock, 0)) changed_.wait(lock);
+  }
+}
+
+void Team::run(double work, const std::function<void(Workspace&)>& loop) {
+  alone_ = threads_ == 1 || work < least_shared_work;
+  if (!alone_ && !leader_.joinable()) leader_ = std::thread([this] { open_region(); });
+
+  const Task task = [&](Workspace& workspace, std::size_t) { loop(workspace); };
+  Job job{&task, alone_ ? 1 : static_cast<std::size_t>(threads_), 0};
+  Lock lock(mutex_);
+  open_.push_back(&job);
+  if (alone_) {
+    run_task(own_, lock, job);
+  } else {
+    changed_.notify_all();
+  }
+  while (!finished_.wait_until(lock, next_poll_, [&] { return job.finished == job.count; })) {
+    lock.unlock();
+    try {
+      poll_if_due();
+    } catch (...) {
+      fail();
+    }
+    lock.lock();
+  }
+  stopping_ = false;
+  alone_ = true;
+  if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
+  lock.unlock();
+  poll_if_due();
+}
+
+void Team::fork(Workspace& workspace, std::size_t count, const Task& task) {
+  Job job{&task, count, workspace.depth + 1};
+  Lock lock(mutex_);
+  if (!alone_) {
+    open_.push_back(&job);
+    changed_.notify_all();
+  }
+  while (job.finished < job.count) {
+    // Helping only with deeper jobs bounds this thread's stack.
+    if (job.started < job.count) {
+      run_task(workspace, lock, job);
+    } else if (!help(workspace, lock, job.depth + 1)) {
+      changed_.wait(lock);
+    }
+  }
+  lock.unlock();
+  workspace.cost += job.cost;
+  workspace.forked_normals += job.cost.normals;
+  check();
+}
+
+bool Team::help(Workspace& workspace, Lock& lock, int min_depth) {
+  const auto job = std::find_if(open_.begin(), open_.end(),
+                                [&](const Job* open) { return open->depth >= min_depth; });
+  if (job == open_.end()) return false;
+  run_task(workspace, lock, **job);
+  return true;
+}
+
+void Team::run_task(Workspace& workspace, Lock& lock, Job& job) {
+  const std::size_t index = job.started++;
+  if (job.started == job.count) {
+    open_.erase(std::remove(open_.begin(), open_.end(), &job), open_.end());
+  }
+  lock.unlock();
+  const Cost outer_cost = std::exchange(workspace.cost, {});
+  const std::uint64_t outer_forked = std::exchange(workspace.forked_normals, 0);
+  const int outer_depth = std::exchange(workspace.depth, job.depth);
+  try {
+    if (!stopping_) (*job.task)(workspace, index);
+  } catch (...) {
+    fail();
+  }
+  lock.lock();
+  largest_piece_ = std::max(largest_piece_, workspace.cost.normals - workspace.forked_normals);
+  job.cost += std::exchange(workspace.cost, outer_cost);
+  workspace.forked_normals = outer_forked;
+  workspace.depth = outer_depth;
+  if (++job.finished == job.count) (job.depth == 0 ? finished_ : changed_).notify_all();
+}
+
+void Team::check() {
+  if (stopping_) throw Abandoned{};
+  if (alone_) poll_if_due();
+}
+
+void Team::poll_if_due() {
+  if (Clock::now() < next_poll_) return;
+  next_poll_ = Clock::now() + poll_interval;
+  if (!stopping_) poll_();
+}
+
+// An Abandoned is only thrown once there is a failure, so it is never the one kept.
+void Team::fail() {
+  const Lock lock(mutex_);
+  if (!failure_) failure_ = std::current_exception();
+  stopping_ = true;
+}
+
+}  // namespace mlp::detail

@@ -1,0 +1,86 @@
+// A batch of points in time and space, and the row arithmetic that the engine does on batches.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+
+#include "kernels/kernels.hpp"
+#include "support/workspace.hpp"
+
+namespace mlp::detail {
+
+struct Tile {
+  std::size_t lanes;
+  double* remaining;  // T - t
+  Matrix x;           // in the diffusion's chart: logarithms, for a geometric one
+  Rows<std::uint32_t> theta;
+  std::uint32_t branch;
+
+  // theta has a fourth row because a site's digest and its uniform are drawn together.
+  static Tile allocate(Arena& arena, Extent extent, bool offset_writes = false) {
+    return {extent.lanes, arena.row(extent.lanes), arena.rows(extent, offset_writes),
+            arena.rows<std::uint32_t>({4, extent.lanes}, offset_writes), 0};
+  }
+
+  [[nodiscard]] Tile slice(std::size_t first, std::size_t count) const {
+    return {count, remaining + first, x.from_lane(first), theta.from_lane(first), branch};
+  }
+
+  [[nodiscard]] Draws draws(std::uint32_t tag, std::uint64_t first_sample = 0,
+                            const std::uint32_t* sample_offset = nullptr) const {
+    return {theta, branch, tag, first_sample, sample_offset};
+  }
+};
+
+template <class T>
+void copy(Extent extent, Rows<T> from, Rows<T> to) {
+  for (std::size_t row = 0; row < extent.rows; ++row) std::copy_n(from[row], extent.lanes, to[row]);
+}
+
+inline void fill(Extent extent, Matrix to, double value) {
+  for (std::size_t row = 0; row < extent.rows; ++row) std::fill_n(to[row], extent.lanes, value);
+}
+
+// `slabs` copies of the lanes, side by side.
+template <class T>
+void repeat(Extent extent, std::size_t slabs, Rows<T> from, Rows<T> to) {
+  const std::size_t lanes = slabs * extent.lanes;
+  for (std::size_t row = 0; row < extent.rows; ++row) {
+    if (extent.lanes == 1) {
+      std::fill_n(to[row], lanes, from[row][0]);
+      continue;
+    }
+    std::copy_n(from[row], extent.lanes, to[row]);
+    for (std::size_t done = extent.lanes; done < lanes; done *= 2) {
+      std::copy_n(to[row], std::min(done, lanes - done), to[row] + done);
+    }
+  }
+}
+
+inline Matrix as_row(double* lanes) { return {lanes, 0}; }
+
+// Turns T - t into the time that users' functions see.
+struct Clock {
+  double T;
+  bool forward;
+
+  [[nodiscard]] double at(double remaining) const { return forward ? remaining : T - remaining; }
+
+  double* at(Arena& arena, const Tile& tile) const {
+    double* times = arena.row(tile.lanes);
+    std::transform(tile.remaining, tile.remaining + tile.lanes, times,
+                   [this](double remaining) { return at(remaining); });
+    return times;
+  }
+};
+
+// What every part of a problem needs to know.
+struct Setting {
+  const Kernels& kernels;
+  std::size_t dim;
+  std::size_t components;
+  Clock clock;
+};
+
+}  // namespace mlp::detail

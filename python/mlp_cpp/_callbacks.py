@@ -1,0 +1,148 @@
+"""Calling NumPy-vectorised functions, and catching those that only look vectorised."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from . import _core
+from ._coerce import Array
+from ._roles import Role, bind
+
+_SCALAR_CODE_ERRORS = ("length-1 arrays", "size-1 arrays", "0-dimensional", "truth value of an")
+
+
+class Callback:
+    """A user's function, taking and returning checked arrays with one row for each point."""
+
+    def __init__(self, function: Callable[..., Any], role: Role) -> None:
+        self._function = function
+        self._role = role
+        self._binding = bind(function, role)
+        self.arguments = self._binding.arguments
+        self._shapes = [role.shape_of(argument) for argument in self.arguments]
+        self._constant: Any = None
+        self._called = False
+        self._unchecked = frozenset(range(len(self.arguments)))
+
+    def __call__(self, n: int, values: list[Array]) -> Array:
+        """The result broadcasts to (n, *role.output)."""
+        varying = {i for i in self._unchecked if (values[i][0] != values[i][-1]).any()}
+        if self._called and not varying:
+            return self._evaluate(n, values)
+
+        # A point's value must not depend on the rest of its batch. So, the first time that each
+        # argument varies, both ends of the batch are evaluated again on their own.
+        half = np.arange(max(min(n // 2, 33), 2)) % max(n // 2, 1)
+        ends = [(rows, [value[rows] for value in values]) for rows in (half, n - 1 - half)]
+        whole = np.array(np.broadcast_to(self._evaluate(n, values), (n, *self._role.output)), float)
+        scale = np.max(np.abs(whole), where=np.isfinite(whole), initial=0.0)
+        for rows, part in ends:
+            again = self._evaluate(len(rows), part)
+            if not np.allclose(
+                again, whole[rows], rtol=0, atol=1e-5 * scale + 1e-14, equal_nan=True
+            ):
+                raise self._mixes_points()
+        self._called = True
+        self._unchecked -= varying
+        return whole
+
+    def fill(self, out: Array, *flat: Array) -> None:
+        """The core's entry point, with (points, items) arrays in Fortran order."""
+        values = [_unflatten(array, shape) for array, shape in zip(flat, self._shapes, strict=True)]
+        _unflatten(out, self._role.output)[...] = self(len(out), values)
+
+    def raw(self, values: list[Array]) -> Array:
+        """The result in whatever shape it comes."""
+        name = self._role.name
+        try:
+            returned = self._binding.call(self._function, values)
+        except (TypeError, ValueError, IndexError) as error:
+            if any(symptom in str(error) for symptom in _SCALAR_CODE_ERRORS):
+                error.add_note(
+                    f"{name} must be vectorised: it is given many points at once. Use NumPy "
+                    "functions such as np.where and np.maximum, or wrap it in mlp.jit."
+                )
+            else:
+                error.add_note(f"Raised in {name}, which must be vectorised over {self._given()}.")
+            raise
+        try:
+            result = np.asarray(
+                np.ma.filled(returned, np.nan) if np.ma.is_masked(returned) else returned
+            )
+            if result.dtype.kind == "O" and returned is not None:
+                result = result.astype(np.float64)
+        except (TypeError, ValueError):
+            result = np.asarray(None)
+        if result.dtype.kind not in "fiub":
+            what = "a complex result" if result.dtype.kind == "c" else f"{returned!r:.60}"
+            raise TypeError(f"{name} returned {what}: return an array of real numbers")
+        return result
+
+    def _evaluate(self, n: int, values: list[Array]) -> Array:
+        result = self.raw(values)
+        output = self._role.output
+        is_coefficient = self._role.positional == ("t", "x")
+        if result.shape == (n, *output) or (
+            is_coefficient and len(output) == 1 and result.shape == (n, 1)
+        ):
+            return result
+        if result.shape not in ((), output) or (result.shape == () and len(output) > 1 and result):
+            raise self._wrong_shape(n, result.shape)
+        if self._constant is None:
+            self._constant = result.copy()
+        if not np.array_equal(result, self._constant, equal_nan=result.dtype.kind == "f"):
+            raise self._mixes_points()
+        return result
+
+    def _given(self) -> str:
+        return ", ".join(
+            f"{name} of shape {_symbolic(shape)}"
+            for name, shape in zip(self.arguments, self._shapes, strict=True)
+        )
+
+    def _mixes_points(self) -> ValueError:
+        return ValueError(
+            f"{self._role.name} gives a point a value that depends on the other points of its "
+            f"batch. It is given {self._given()}, and must be vectorised to return shape "
+            f"{_symbolic(self._role.output)}: look for a sum, max or norm without axis=1, for x[0] "
+            "in place of x[:, 0], or for random numbers"
+        )
+
+    def _wrong_shape(self, n: int, shape: tuple[int, ...]) -> ValueError:
+        role = self._role
+        if role.positional is None and self.arguments == ("x",) and shape == (n, role.dim):
+            hint = "Its parameter is called x, which is the position: call it u for the solution"
+        elif shape == (*role.output, n) and role.output:
+            hint = "Join the components with np.stack([...], axis=-1)"
+        elif shape == (n, n):
+            hint = "To combine an (n,) array with an (n, 1) one, write t[:, None] or x[:, 0]"
+        else:
+            hint = "Vectorise it over the first axis: reduce with axis=1, and index with x[:, 0]"
+        return ValueError(
+            f"{role.name} returned shape {shape} for n = {n} points, but must return "
+            f"{_symbolic(role.output)}. It is given {self._given()}. {hint}"
+        )
+
+
+def _symbolic(shape: tuple[int, ...]) -> str:
+    return f"(n, {', '.join(map(str, shape))})" if shape else "(n,)"
+
+
+def _unflatten(array: Array, shape: tuple[int, ...]) -> Array:
+    """A view, since splitting the last axis never needs a copy."""
+    return array if len(shape) == 1 else array.reshape(len(array), *shape)
+
+
+def native_function(function: Any, role: Role) -> _core.Function:
+    """The core's form of a user's function."""
+    callback = Callback(function, role)
+    arguments = [_core.Argument.__members__[name] for name in callback.arguments]
+    return _core.numpy_function(arguments, callback.fill)
+
+
+def returns_matrices(sigma: Any, role: Role, t: float, x: Array) -> bool:
+    """Whether an SDE's sigma is a full matrix, judged from its result at one point."""
+    n = role.dim + 1  # unlike dim, so that the axes can be told apart
+    shape = Callback(sigma, role).raw([np.full(n, t), np.tile(x, (n, 1))]).shape
+    return len(shape) == 3 or shape == (role.dim, role.dim)

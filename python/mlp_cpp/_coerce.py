@@ -1,0 +1,95 @@
+"""From what users pass to what the core takes. Ranges are the core's to check."""
+
+import operator
+import secrets
+from dataclasses import fields
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Seed: TypeAlias = "int | np.integer | np.random.SeedSequence | np.random.Generator | np.random.BitGenerator | None"
+
+
+def integer(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
+    if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, not {value!r}")
+    whole = operator.index(value)
+    if not low <= whole <= high:
+        advice = "a smaller number" if whole > high else f"at least {max(low, 1)}"
+        raise ValueError(f"{name} is {whole}, which is out of range: give {advice}")
+    return whole
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def array(name: str, value: Any, ndims: tuple[int, ...], expected: str) -> Array:
+    """A read-only copy, so that later changes to the caller's array cannot reach a problem."""
+    try:
+        if np.ma.is_masked(value):
+            raise TypeError
+        given = np.asarray(value)
+        if value is None or given.dtype.kind not in "iufO":
+            raise TypeError
+        copy = given.astype(np.float64, order="C")
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must be {expected} of real numbers, not {value!r:.80}") from None
+    if copy.ndim not in ndims or copy.size == 0:
+        raise ValueError(f"{name} has shape {copy.shape}: give {expected}")
+    copy.flags.writeable = False
+    return copy
+
+
+def real(name: str, value: Any) -> float:
+    return value if type(value) is float else float(array(name, value, (0,), "a scalar"))
+
+
+def per_coordinate(name: str, value: Any) -> float | Array:
+    given = array(name, value, (0, 1), "a scalar or a (dim,) array")
+    return float(given) if given.ndim == 0 else given
+
+
+def flat(name: str, value: float | Array | None, dim: int) -> list[float]:
+    """Check the shape against dim, which the core could not do once it is flattened."""
+    if value is None:
+        return []
+    shape = np.shape(value)
+    if any(length != dim for length in shape):
+        wanted = f"a ({dim}, {dim}) matrix" if len(shape) == 2 else f"a scalar or length {dim}"
+        raise ValueError(f"{name} has shape {shape} but dim is {dim}: give {wanted}")
+    return list(np.ravel(value).tolist())
+
+
+def seed(rng: Seed) -> int:
+    """An int of up to 64 bits is its own seed, so that `rng=result.seed` replays a run."""
+    if rng is None:
+        return secrets.randbits(63)
+    if isinstance(rng, int | np.integer) and not isinstance(rng, bool) and 0 <= rng < 2**64:
+        return int(rng)
+    try:
+        if isinstance(rng, bool):
+            raise TypeError
+        return int(np.random.default_rng(rng).integers(2**63))
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"rng must be None, a non-negative int, a SeedSequence or a Generator, not {rng!r}"
+        ) from None
+
+
+class Frozen:
+    """A base for frozen dataclasses that tidy their fields."""
+
+    def _set(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    # Only the fields travel, and they are tidied again, which makes the arrays read-only.
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__init__(**state)  # type: ignore[misc]

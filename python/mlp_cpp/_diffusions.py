@@ -1,0 +1,131 @@
+"""The forward process X."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _coerce, _core
+from ._callbacks import native_function
+from ._coerce import Array, Frozen, flat, per_coordinate
+from ._roles import Role
+
+
+def _correlation(corr: ArrayLike | None) -> Array | None:
+    return None if corr is None else _coerce.array("corr", corr, (2,), "a (dim, dim) matrix")
+
+
+@dataclass(frozen=True, eq=False)
+class Brownian(Frozen):
+    """dXᵢ = μᵢ dt + σᵢ dBᵢ, where B has correlation `corr`. Sampled exactly.
+
+    `sigma` and `mu` are scalars or (dim,) arrays. `sigma` may also be a (dim, dim) matrix.
+    """
+
+    sigma: Any = 1.0
+    mu: Any = 0.0
+    corr: Any = None
+
+    def __post_init__(self) -> None:
+        sigma = _coerce.array("sigma", self.sigma, (0, 1, 2), "a scalar, a vector or a matrix")
+        self._set(
+            sigma=sigma if sigma.ndim else float(sigma),
+            mu=per_coordinate("mu", self.mu),
+            corr=_correlation(self.corr),
+        )
+
+    def _native(self, dim: int) -> _core.Brownian:
+        sigma = flat("sigma", self.sigma, dim)
+        scales, matrix = ([1.0], sigma) if np.ndim(self.sigma) == 2 else (sigma, [])
+        return _core.Brownian(
+            scales, flat("mu", self.mu, dim), flat("corr", self.corr, dim), matrix
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class GeometricBrownian(Frozen):
+    """dXᵢ = Xᵢ(μᵢ dt + σᵢ dBᵢ), where B has correlation `corr`. Sampled exactly."""
+
+    sigma: Any
+    mu: Any = 0.0
+    corr: Any = None
+
+    def __post_init__(self) -> None:
+        self._set(
+            sigma=per_coordinate("sigma", self.sigma),
+            mu=per_coordinate("mu", self.mu),
+            corr=_correlation(self.corr),
+        )
+
+    def _native(self, dim: int) -> _core.GeometricBrownian:
+        return _core.GeometricBrownian(*(flat(*item, dim) for item in vars(self).items()))
+
+
+@dataclass(frozen=True, eq=False)
+class ReflectedBrownian(Frozen):
+    """σW reflected in the box [low, high]: a zero Neumann condition. Sampled exactly.
+
+    Each argument is a scalar or a (dim,) array, and a wall may be infinitely far.
+    """
+
+    sigma: Any
+    low: Any
+    high: Any
+
+    def __post_init__(self) -> None:
+        self._set(**{name: per_coordinate(name, value) for name, value in vars(self).items()})
+
+    def _native(self, dim: int) -> _core.ReflectedBrownian:
+        return _core.ReflectedBrownian(*(flat(*item, dim) for item in vars(self).items()))
+
+
+@dataclass(frozen=True, eq=False)
+class SDE(Frozen):
+    """dX = mu(t, X) dt + sigma(t, X) dW, by Euler steps.
+
+    `mu` returns (n, dim). `sigma` returns (n, dim) for a diagonal, or (n, dim, dim); `full` says
+    which, and is found by a trial call if left out. `steps` is per path; by default it follows the
+    drift's stiffness. Each Jacobian appends an axis for the coordinate of x. Without them, the
+    gradient uses finite differences.
+    """
+
+    mu: Callable[..., Any]
+    sigma: Callable[..., Any]
+    _: KW_ONLY
+    steps: int | None = None
+    mu_jacobian: Callable[..., Any] | None = None
+    sigma_jacobian: Callable[..., Any] | None = None
+    full: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.steps is not None:
+            self._set(steps=_coerce.integer("steps", self.steps, low=1))
+        if self.full is not None:
+            self._set(full=_coerce.flag("full", self.full))
+
+    def _roles(self, dim: int, full: bool) -> dict[str, Role]:
+        sigma = (dim, dim) if full else (dim,)
+        outputs = {
+            "mu": (dim,),
+            "sigma": sigma,
+            "mu_jacobian": (dim, dim),
+            "sigma_jacobian": (*sigma, dim),
+        }
+        return {
+            name: Role(f"the SDE's {name}", dim, 1, output, ("t", "x"))
+            for name, output in outputs.items()
+            if getattr(self, name) is not None or "jacobian" not in name
+        }
+
+    def _native(self, dim: int, full: bool = False) -> _core.SDE:
+        made = {
+            name: native_function(getattr(self, name), role)
+            for name, role in self._roles(dim, full).items()
+        }
+        jacobians = (made.get(name, _core.Function()) for name in ("mu_jacobian", "sigma_jacobian"))
+        return _core.SDE(made["mu"], made["sigma"], full, self.steps or 0, *jacobians)
+
+
+Diffusion: TypeAlias = Brownian | GeometricBrownian | ReflectedBrownian | SDE

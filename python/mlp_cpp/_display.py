@@ -1,0 +1,72 @@
+"""Results as text and as HTML."""
+
+import html
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ._result import Level, Result
+
+_MOST_SHOWN = 6
+
+
+def plus_minus(value: float, error: float) -> str:
+    """The error to two digits, rounded up, and the value to the same place."""
+    if not (math.isfinite(value) and math.isfinite(error) and error > 1e-290):
+        return f"{value:.6g}" if math.isnan(error) else f"{value:.12g} ± {error:.2g}"
+    place = math.floor(math.log10(error)) - 1
+    error = math.ceil(error / 10.0**place - 1e-9) * 10.0**place
+    size = math.floor(math.log10(max(abs(value), error)))
+    if -5 < size < 9:
+        return f"{value:z.{max(-place, 0)}f} ± {error:.{max(-place, 0)}f}"
+    return f"({value / 10.0**size:z.{size - place}f} ± {error / 10.0**size:.{size - place}f})e{size:+03}"
+
+
+def estimates(value: Any, error: Any, most: int = _MOST_SHOWN) -> str:
+    if np.ndim(value) == 0:
+        return plus_minus(float(value), float(error))
+    shown = [estimates(*pair, most) for pair in zip(value[:most], error[:most], strict=True)]
+    return f"[{', '.join(shown)}{', ...' if len(value) > most else ''}]"
+
+
+def summary(result: "Result") -> str:
+    if result.samples is None:
+        text = estimates(result.value, result.error)
+    else:
+        text = f"{estimates(result.value, result.standard_error)} (standard error; bias unknown)"
+    return text if result.success else f"{text}\nNot a success: {result.message}"
+
+
+def level_name(level: "Level") -> str:
+    name = "g" if level.level < 0 else str(level.level)
+    return f"{name}, step / {2**level.refinement}" if level.refinement else name
+
+
+def _numbers(values: Any) -> str:
+    flat = np.ravel(values)
+    return ", ".join(f"{value:.4g}" for value in flat[:3]) + (", ..." if flat.size > 3 else "")
+
+
+def html_table(result: "Result") -> str:
+    def row(tag: str, *cells: str) -> str:
+        return f"<tr>{''.join(f'<{tag}>{cell}</{tag}>' for cell in cells)}</tr>"
+
+    head = row("th", "level", "samples", "mean", "variance", "normals", "g evals", "f evals")
+    body = "".join(
+        row(
+            "td",
+            level_name(level),
+            f"{level.samples:,}",
+            _numbers(level.mean),
+            _numbers(level.variance),
+            *(f"{count:,}" for count in level.cost),
+        )
+        for level in result.levels
+    )
+    headline = html.escape(summary(result)).replace("\n", "<br>")
+    return (
+        f"<p><b>{headline}</b><br>{result.elapsed:.3g} s, seed {result.seed}</p>"
+        f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
+    )

@@ -1,0 +1,69 @@
+"""The law of the partner point x2 in a non-local term.
+
+f is averaged over it, with `samples` partners in each evaluation.
+"""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeAlias
+
+from . import _core
+from ._callbacks import native_function
+from ._coerce import Frozen, flat, integer, per_coordinate
+from ._roles import Role
+
+
+@dataclass(frozen=True, eq=False)
+class Uniform(Frozen):
+    """x2 is uniform in the box [low, high], wherever x is."""
+
+    low: Any
+    high: Any
+    _: KW_ONLY
+    samples: int = 1
+
+    def __post_init__(self) -> None:
+        self._set(low=per_coordinate("low", self.low), high=per_coordinate("high", self.high))
+
+    def _law(self, dim: int) -> _core.Uniform:
+        return _core.Uniform(flat("low", self.low, dim), flat("high", self.high, dim))
+
+
+@dataclass(frozen=True, eq=False)
+class Normal(Frozen):
+    """x2 is x plus independent normals of standard deviation `std`."""
+
+    std: Any
+    _: KW_ONLY
+    samples: int = 1
+
+    def __post_init__(self) -> None:
+        self._set(std=per_coordinate("std", self.std))
+
+    def _law(self, dim: int) -> _core.Normal:
+        return _core.Normal(flat("std", self.std, dim))
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(Frozen):
+    """x2 is sampler(x, noise), where noise is (n, dim) standard normals from the keyed stream.
+
+    A bare function as `partner` means `Sampled(function)`.
+    """
+
+    sampler: Callable[..., Any]
+    _: KW_ONLY
+    samples: int = 1
+
+    def _role(self, dim: int) -> Role:
+        return Role("the partner sampler", dim, 1, (dim,), ("x", "noise"))
+
+    def _law(self, dim: int) -> _core.Function:
+        return native_function(self.sampler, self._role(dim))
+
+
+Partner: TypeAlias = Uniform | Normal | Sampled
+
+
+def native_partner(partner: Partner, dim: int) -> _core.Partner:
+    return _core.Partner(partner._law(dim), integer("the partner's samples", partner.samples))

@@ -1,0 +1,101 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import _core, _display
+from ._coerce import Array
+
+
+class Cost(NamedTuple):
+    """Normals drawn, and points at which g and f were evaluated."""
+
+    normals: int
+    g_evals: int
+    f_evals: int
+
+
+class Level(NamedTuple):
+    """One term of the top-level sum. The means of all terms add up to the value.
+
+    `level` is −1 for the term in g. A positive `refinement` marks the change that comes from
+    halving an SDE's time step for that many times. `variance` is that of one sample.
+    """
+
+    level: int
+    refinement: int
+    samples: int
+    mean: Any
+    variance: Any
+    cost: Cost
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """An estimate of u(t, x). Values are floats, or arrays over points and then components.
+
+    `error` is a half-width that holds the true value with 95% probability, bias included; it is
+    NaN for a fixed method. `standard_error` is the sampling error alone. `z`, `grad` and their
+    standard errors are None without `gradient=True`, and `samples`, each run's value, is None for
+    `Adaptive`. `rng=result.seed` replays the run.
+    """
+
+    value: Any
+    standard_error: Any
+    error: Any
+    success: bool
+    message: str
+    z: Array | None
+    z_standard_error: Array | None
+    grad: Array | None
+    grad_standard_error: Array | None
+    samples: Array | None
+    levels: tuple[Level, ...]
+    cost: Cost
+    seed: int
+    elapsed: float
+    method: Any
+    _state: _core.State | None = field(default=None)
+
+    @property
+    def tuning(self) -> dict[str, Any] | None:
+        """What `Adaptive` chose; `Adaptive(**result.tuning)` chooses the same."""
+        if self._state is None or self._state.tuning is None:
+            return None
+        chosen = self._state.tuning.to_dict()
+        del chosen["stream"]
+        if chosen["steps"] == 1:
+            chosen["steps"] = self.method.steps
+        return chosen
+
+    def __float__(self) -> float:
+        if np.size(self.value) != 1:
+            raise TypeError(f"this result holds {np.size(self.value)} values: index result.value")
+        return float(np.ravel(self.value)[0])
+
+    def __repr__(self) -> str:
+        return _display.summary(self)
+
+    def _repr_html_(self) -> str:
+        return _display.html_table(self)
+
+
+def shaped(values: list[float], shape: tuple[int, ...]) -> Any:
+    return np.array(values).reshape(shape) if shape else values[0]
+
+
+def from_native(raw: dict[str, Any], shape: tuple[int, ...], dim: int, method: Any) -> Result:
+    """`shape` is that of the value."""
+    for name in ("value", "standard_error", "error"):
+        raw[name] = shaped(raw[name], shape)
+    for name in ("z", "z_standard_error", "grad", "grad_standard_error"):
+        raw[name] = shaped(raw[name], (*shape, dim)) if raw[name] else None
+    raw["samples"] = raw["samples"].reshape(-1, *shape) if raw["samples"].size else None
+    raw["levels"] = tuple(
+        Level(level, refinement, samples, shaped(mean, shape), shaped(variance, shape), Cost(*cost))
+        for level, refinement, samples, mean, variance, cost in raw["levels"]
+    )
+    raw["cost"] = Cost(*raw["cost"])
+    return Result(_state=raw.pop("state"), method=method, **raw)
