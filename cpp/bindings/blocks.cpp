@@ -18,6 +18,7 @@ void fields(T& value, const Visit& visit) {
     visit("start", value.start);
     visit("mirror", value.mirror);
     visit("steps", value.steps);
+    visit("min_levels", value.min_levels);
     visit("stream", value.stream);
   } else if constexpr (std::is_same_v<T, Term>) {
     visit("level", value.level);

@@ -33,6 +33,7 @@ struct Tuning {
   std::vector<double> start{};
   bool mirror = false;
   int steps = 1;
+  int min_levels = 4;
   std::uint32_t stream = 0;  // pilots and restarts each draw from their own
 };
 
