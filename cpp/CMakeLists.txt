@@ -1,59 +1,22 @@
-function(mlp_configure target)
-  target_compile_features(${target} PUBLIC cxx_std_17)
-  target_include_directories(${target} PRIVATE "${PROJECT_SOURCE_DIR}/cpp/src"
-                                               "${PROJECT_SOURCE_DIR}/cpp/include")
-  # Fused multiply-adds are written out where wanted, so results never depend on the optimiser.
-  target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -ffp-contract=off -fno-math-errno
-                                           $<$<BOOL:${MLP_WERROR}>:-Werror>)
-  set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF
-                                             CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
-endfunction()
+include(cmake/configure.cmake)
 
-add_library(mlp STATIC
-  src/adaptive/advice.cpp
-  src/adaptive/assessment.cpp
-  src/adaptive/controller.cpp
-  src/adaptive/guess.cpp
-  src/adaptive/levels.cpp
-  src/adaptive/pilot.cpp
-  src/adaptive/tail.cpp
-  src/diffusions/coefficient.cpp
-  src/diffusions/custom.cpp
-  src/diffusions/euler.cpp
-  src/diffusions/gaussian.cpp
-  src/diffusions/linear.cpp
-  src/diffusions/partner.cpp
-  src/diffusions/stepper.cpp
-  src/diffusions/volatility.cpp
-  src/drivers/evaluator.cpp
-  src/drivers/fixed.cpp
-  src/drivers/ledger.cpp
-  src/drivers/moments.cpp
-  src/drivers/request.cpp
-  src/drivers/session.cpp
-  src/drivers/solve.cpp
-  src/drivers/summary.cpp
-  src/functions/caller.cpp
-  src/functions/driver.cpp
-  src/functions/payoff.cpp
-  src/kernels/dispatch.cpp
-  src/recursion/averaging.cpp
-  src/recursion/model.cpp
-  src/recursion/plan.cpp
-  src/recursion/recursion.cpp
-  src/recursion/scheme.cpp
-  src/support/team.cpp
-  src/support/text.cpp)
+file(GLOB_RECURSE mlp_sources CONFIGURE_DEPENDS src/*.cpp)
+list(FILTER mlp_sources EXCLUDE REGEX "/kernels/target\\.cpp$")
+add_library(mlp STATIC ${mlp_sources})
 add_library(mlp::mlp ALIAS mlp)
 mlp_configure(mlp)
 target_include_directories(mlp PUBLIC "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>")
 target_compile_definitions(mlp PRIVATE MLP_VERSION="${PROJECT_VERSION}")
+# One unit in a unity build, so that a clash of names shows at once and not when files are added.
+set_target_properties(mlp PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 
 find_package(Threads REQUIRED)
 target_link_libraries(mlp PRIVATE Threads::Threads)
+set(mlp_with_openmp OFF)
 if(MLP_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
   if(OpenMP_CXX_FOUND)
+    set(mlp_with_openmp ON)
     target_link_libraries(mlp PRIVATE OpenMP::OpenMP_CXX)
   else()
     message(WARNING "OpenMP was not found, so mlp will run on one thread")
@@ -67,6 +30,7 @@ function(mlp_add_kernels name)
   target_compile_options(mlp_${name} PRIVATE -fno-trapping-math ${ARGN})
   target_compile_definitions(mlp_${name} PRIVATE MLP_TARGET=${name} MLP_TARGET_${name}
                              MLP_TARGET_NAME="${name}" MLP_TARGET_TABLE=${name}_kernels)
+  set_target_properties(mlp_${name} PROPERTIES UNITY_BUILD OFF)
   target_sources(mlp PRIVATE $<TARGET_OBJECTS:mlp_${name}>)
 endfunction()
 
@@ -84,6 +48,6 @@ elseif(mlp_processor MATCHES "^(aarch64|arm64)$")
   target_compile_definitions(mlp PRIVATE MLP_HAS_NEON_KERNELS)
 endif()
 
-if(MLP_PYTHON)
-  add_subdirectory(bindings)
+if(MLP_INSTALL)
+  include(cmake/install.cmake)
 endif()

@@ -1,13 +1,10 @@
 find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
 
-pybind11_add_module(_core NO_EXTRAS
-  blocks.cpp
-  function.cpp
-  module.cpp
-  problem.cpp
-  solve.cpp)
+file(GLOB binding_sources CONFIGURE_DEPENDS *.cpp)
+pybind11_add_module(_core NO_EXTRAS ${binding_sources})
 mlp_configure(_core)
 target_compile_definitions(_core PRIVATE MLP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(_core PRIVATE mlp::mlp)
+set_target_properties(_core PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
 install(TARGETS _core LIBRARY DESTINATION mlp_cpp)
