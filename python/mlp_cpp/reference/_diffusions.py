@@ -1,0 +1,185 @@
+"""Paths of X, with the weight I = (1, the Bismut–Elworthy–Li integral) of the paper's section 2."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._coerce import Array
+from .._diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
+from .._errors import NonFiniteError
+from .._problem import Problem
+from ._pointwise import UserFunction
+from ._streams import Stream
+
+
+class Grid(NamedTuple):
+    """A path starts at `t`, and is read at each t + `elapsed`. No Euler step exceeds `step`."""
+
+    t: float
+    elapsed: Sequence[float]
+    step: float
+
+
+class Process(ABC):
+    @abstractmethod
+    def path(
+        self, stream: Stream, grid: Grid, x: Array, gradient: bool
+    ) -> Iterator[tuple[Array, Array]]:
+        """(X, I) at each time of the grid. Without the gradient, I is just (1,)."""
+
+    @abstractmethod
+    def sigma(self, t: float, x: Array) -> Array:
+        """A matrix, or the vector on its diagonal."""
+
+    def grad(self, t: float, x: Array, z: Array) -> Array:
+        """∇u from z = σᵀ∇u, along the last axis."""
+        return _solve(self.sigma(t, x).T, z[..., None])[..., 0]
+
+
+def _times(sigma: Array, vector: Array) -> Array:
+    return sigma @ vector if sigma.ndim == 2 else sigma * vector
+
+
+def _solve(sigma: Array, columns: Array) -> Array:
+    """σ⁻¹ columns"""
+    if sigma.ndim == 1 and sigma.all():
+        return columns / sigma[:, None]
+    try:
+        return np.asarray(np.linalg.solve(sigma, columns), dtype=np.float64)
+    except np.linalg.LinAlgError:
+        raise ValueError(
+            "sigma is singular on a path, so the gradient cannot be estimated: keep sigma "
+            "invertible, or do without it"
+        ) from None
+
+
+def _cholesky(corr: Array) -> Array:
+    """NumPy's refuses a perfect correlation, which here leaves a column of zeros."""
+    lower = np.zeros_like(corr)
+    for j in range(len(corr)):
+        rest = corr[j:, j] - lower[j:] @ lower[j]
+        if rest[0] > 1e-12:
+            lower[j:, j] = rest / math.sqrt(rest[0])
+    return lower
+
+
+class _Exact(Process):
+    """X is a function of x and W, and the integral is ΔW / Δt."""
+
+    def __init__(self, dim: int, sigma: Any, mu: Any = 0.0, corr: Array | None = None) -> None:
+        volatility: Array = sigma if np.ndim(sigma) == 2 else np.broadcast_to(sigma, dim)
+        self._sigma = volatility if corr is None else volatility[:, None] * _cholesky(corr)
+        self._mu: Array = np.broadcast_to(mu, dim)
+
+    def path(
+        self, stream: Stream, grid: Grid, x: Array, gradient: bool
+    ) -> Iterator[tuple[Array, Array]]:
+        w, reached = np.zeros(len(x)), 0.0
+        for elapsed in grid.elapsed:
+            w = w + math.sqrt(elapsed - reached) * stream.normals(len(x))
+            reached = elapsed
+            weight = np.append(1.0, w / elapsed) if gradient else np.ones(1)
+            yield self._move(x, elapsed, _times(self._sigma, w)), weight
+
+    def sigma(self, t: float, x: Array) -> Array:
+        return self._sigma
+
+    def _move(self, x: Array, elapsed: float, noise: Array) -> Array:
+        return x + self._mu * elapsed + noise
+
+
+class _Geometric(_Exact):
+    def __init__(self, dim: int, assets: GeometricBrownian) -> None:
+        super().__init__(dim, assets.sigma, assets.mu, assets.corr)
+        self._log_drift = self._mu - np.square(assets.sigma) / 2
+
+    def sigma(self, t: float, x: Array) -> Array:
+        return (x * self._sigma.T).T
+
+    def _move(self, x: Array, elapsed: float, noise: Array) -> Array:
+        return np.asarray(x * np.exp(self._log_drift * elapsed + noise))
+
+
+class _Reflected(_Exact):
+    """The free path, folded into the box. As a function of x + σW, it keeps the free weight."""
+
+    def __init__(self, dim: int, box: ReflectedBrownian) -> None:
+        super().__init__(dim, box.sigma)
+        self._walls = list(zip(np.resize(box.low, dim), np.resize(box.high, dim), strict=True))
+
+    def _move(self, x: Array, elapsed: float, noise: Array) -> Array:
+        return np.array([_fold(y, *walls) for y, walls in zip(x + noise, self._walls, strict=True)])
+
+
+def _fold(y: float, low: float, high: float) -> float:
+    if math.isfinite(high - low):
+        y = low + (y - low) % (2 * (high - low))
+    return 2 * low - y if y < low else 2 * high - y if y > high else y
+
+
+class _Euler(Process):
+    """Steps X and its derivative process D together; V = D σ(t, x) is what the weight needs."""
+
+    def __init__(self, problem: Problem, sde: SDE, full: bool) -> None:
+        self._functions = {
+            name: UserFunction(problem, getattr(sde, name), role)
+            for name, role in sde._roles(problem.dim, full).items()
+        }
+
+    def path(
+        self, stream: Stream, grid: Grid, x: Array, gradient: bool
+    ) -> Iterator[tuple[Array, Array]]:
+        if gradient:
+            start = self.sigma(grid.t, x)
+            V = start if start.ndim == 2 else np.diag(start)
+        integral, reached = np.zeros(len(x)), 0.0
+        for elapsed in grid.elapsed:
+            steps = max(1, math.ceil((elapsed - reached) / grid.step - 1e-9))
+            dt = (elapsed - reached) / steps
+            for step in range(steps):
+                r = grid.t + reached + step * dt
+                dw = math.sqrt(dt) * stream.normals(len(x))
+                sigma = self.sigma(r, x)
+                if gradient:
+                    integral = integral + _solve(sigma, V).T @ dw
+                    V = V + self._step_jacobian(r, x, dt, dw) @ V
+                x = x + self._functions["mu"](t=r, x=x) * dt + _times(sigma, dw)
+            if not np.isfinite(x).all():
+                raise NonFiniteError(
+                    "a path of the SDE overflowed: raise steps, or tame the growth of mu and sigma"
+                )
+            reached = elapsed
+            yield x, np.append(1.0, integral / elapsed) if gradient else np.ones(1)
+
+    def sigma(self, t: float, x: Array) -> Array:
+        return self._functions["sigma"](t=t, x=x)
+
+    def _step_jacobian(self, t: float, x: Array, dt: float, dw: Array) -> Array:
+        """Of μ dt + σ dW."""
+        sigma = self._jacobian("sigma", t, x)
+        noise: Array = np.einsum("ijk,j->ik" if sigma.ndim == 3 else "ik,i->ik", sigma, dw)
+        return self._jacobian("mu", t, x) * dt + noise
+
+    def _jacobian(self, name: str, t: float, x: Array) -> Array:
+        if given := self._functions.get(f"{name}_jacobian"):
+            return given(t=t, x=x)
+        function = self._functions[name]
+        here = function(t=t, x=x)
+        shifts = np.diag(3e-8 * (1 + np.abs(x)))
+        slopes = [(function(t=t, x=x + shift) - here) / shift.sum() for shift in shifts]
+        return np.stack(slopes, axis=-1)
+
+
+def process_of(problem: Problem, t: float, x: Array) -> Process:
+    """(t, x) is a point at which an SDE's sigma may be tried."""
+    diffusion = problem.diffusion
+    if isinstance(diffusion, Brownian):
+        return _Exact(problem.dim, diffusion.sigma, diffusion.mu, diffusion.corr)
+    if isinstance(diffusion, GeometricBrownian):
+        return _Geometric(problem.dim, diffusion)
+    if isinstance(diffusion, ReflectedBrownian):
+        return _Reflected(problem.dim, diffusion)
+    return _Euler(problem, diffusion, problem._has_full_sigma(t, x))

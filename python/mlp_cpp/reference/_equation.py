@@ -1,0 +1,88 @@
+"""A problem as the scheme sees it: g, f, paths and partners, with a count of their use."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from .._builtins import Nonlinearity, Terminal, as_builtin
+from .._coerce import Array
+from .._partners import Normal, Sampled, Uniform
+from .._problem import Problem
+from ._diffusions import Grid, Process
+from ._pointwise import Formula, Pointwise, UserFunction
+from ._streams import PARTNER, Stream, Theta
+
+
+class Equation:
+    """A value of U is (components, 1), or with the gradient (components, 1 + dim): u, then z."""
+
+    def __init__(self, problem: Problem, process: Process) -> None:
+        self._problem = problem
+        self._process = process
+        terminals = problem.g if type(problem.g) is tuple else [problem.g]
+        self._g = [self._function("g", each, Terminal) for each in terminals]
+        self.has_f = problem.f is not None
+        if self.has_f:
+            self._f = self._function("f", problem.f, Nonlinearity)
+        reads = self._f.arguments if self.has_f else ()
+        self.reads_gradient = "z" in reads or "grad" in reads
+        self.reads_u2 = "u2" in reads
+        if isinstance(problem.partner, Sampled):
+            role = problem.partner._role(problem.dim)
+            self._sampler = UserFunction(problem, problem.partner.sampler, role)
+        self.T = problem.T
+        self.counts: Counter[str] = Counter()
+
+    def zero(self, gradient: bool) -> Array:
+        return np.zeros((self._problem.components, 1 + gradient * self._problem.dim))
+
+    def g(self, x: Array) -> Array:
+        self.counts["g_evals"] += 1
+        return np.ravel([each(x=x) for each in self._g])
+
+    def f(self, t: float, x: Array, U: Array, x2: Array | None, U2: Array | None) -> Array:
+        self.counts["f_evals"] += 1
+        z = self._shortened(U[:, 1:])
+        grad = self._process.grad(t, x, z) if "grad" in self._f.arguments else None
+        u2 = None if U2 is None else self._clipped(U2[:, 0])
+        return np.ravel(self._f(t=t, x=x, u=self._clipped(U[:, 0]), z=z, grad=grad, x2=x2, u2=u2))
+
+    def path(
+        self, stream: Stream, grid: Grid, x: Array, gradient: bool
+    ) -> list[tuple[Array, Array]]:
+        stops = list(self._process.path(stream, grid, x, gradient))
+        self.counts["normals"] += stream.normals_drawn
+        return stops
+
+    def partners(self, theta: Theta, x: Array) -> list[Array | None]:
+        """The points x2 that f is averaged over; [None] in a local problem."""
+        if self._problem.partner is None:
+            return [None]
+        count = self._problem.partner.samples
+        return [self._partner(Stream(theta, PARTNER, index), x) for index in range(count)]
+
+    def _partner(self, stream: Stream, x: Array) -> Array:
+        law = self._problem.partner
+        if isinstance(law, Uniform):
+            return np.asarray(law.low + (law.high - law.low) * stream.uniforms(len(x)))
+        noise = stream.normals(len(x))
+        self.counts["normals"] += len(x)
+        return x + law.std * noise if isinstance(law, Normal) else self._sampler(x=x, noise=noise)
+
+    def _clipped(self, u: Array) -> Array:
+        bounds = self._problem.u_bounds
+        return u if bounds is None else np.clip(u, *bounds)
+
+    def _shortened(self, z: Array) -> Array:
+        bound = self._problem.z_bound
+        if bound is None:
+            return z
+        return np.asarray(z / np.maximum(1, np.linalg.norm(z, axis=1, keepdims=True) / bound))
+
+    def _function(
+        self, name: str, function: Any, family: type[Terminal | Nonlinearity]
+    ) -> Pointwise:
+        if builtin := as_builtin(name, function, family):
+            return Formula(self._problem, name, builtin)
+        return UserFunction(self._problem, function, self._problem._role(name))

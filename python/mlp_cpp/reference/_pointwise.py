@@ -1,0 +1,71 @@
+"""A problem's functions, built in or the user's, as checked functions of one point."""
+
+import inspect
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .._builtins import Builtin, Nonlinearity
+from .._callbacks import Callback
+from .._coerce import Array
+from .._errors import NonFiniteError
+from .._problem import Problem
+from .._roles import F_ARGUMENTS, Role
+from ._formulas import FORMULAS
+
+
+class Pointwise(ABC):
+    """Called by keyword, with at least the `arguments` that it reads. `t` is the solver's time."""
+
+    def __init__(self, problem: Problem, name: str, arguments: tuple[str, ...]) -> None:
+        self._problem = problem
+        self._name = name
+        self.arguments = arguments
+
+    def __call__(self, **known: Any) -> Array:
+        given = {name: known[name] for name in self.arguments}
+        if "t" in given and self._problem.forward_time:
+            given["t"] = self._problem.T - given["t"]
+        result = np.array(self._evaluate(given), dtype=np.float64)
+        if not np.isfinite(result).all():
+            place = ", ".join(f"{name} = {value}" for name, value in given.items())
+            raise NonFiniteError(
+                f"{self._name} returned NaN or infinity at {place}. Check its domain; if the "
+                "solution blows up, shorten T or set u_bounds"
+            )
+        return result
+
+    @abstractmethod
+    def _evaluate(self, given: dict[str, Any]) -> Any: ...
+
+
+class Formula(Pointwise):
+    def __init__(self, problem: Problem, name: str, builtin: Builtin) -> None:
+        self._formula = FORMULAS[builtin.kind]
+        self._parameters = dict(builtin.parameters)
+        if builtin.kind is Nonlinearity.TWO_RATES:
+            self._parameters["mu"] = vars(problem.diffusion)["mu"]
+        named = inspect.signature(self._formula).parameters
+        super().__init__(problem, name, tuple(each for each in named if each in F_ARGUMENTS))
+
+    def _evaluate(self, given: dict[str, Any]) -> Any:
+        with np.errstate(all="ignore"):  # the result is checked instead
+            return self._formula(**given, **self._parameters)
+
+
+class UserFunction(Pointwise):
+    """A vectorised function, given batches of one."""
+
+    def __init__(self, problem: Problem, function: Any, role: Role) -> None:
+        self._callback = Callback(function, role)
+        self._role = role
+        super().__init__(problem, role.name, self._callback.arguments)
+
+    def _evaluate(self, given: dict[str, Any]) -> Any:
+        # Copies, since a function may write to its arguments.
+        batch = [
+            np.array(value, dtype=np.float64).reshape(1, *self._role.shape_of(name))
+            for name, value in given.items()
+        ]
+        return np.broadcast_to(self._callback(1, batch), (1, *self._role.output))[0]
