@@ -63,10 +63,25 @@ void set_progress(Options& options, py::object report) {
   };
 }
 
+void set_cancelled(Options& options, py::object cancelled) {
+  options.cancelled = [callable = share(std::move(cancelled))] {
+    const py::gil_scoped_acquire gil;
+    return check_signals() || (*callable)().cast<bool>();
+  };
+}
+
+// Adaptive recovers from an Overflow, so a worker's must keep its type on the way through Python.
+py::object remote_overflow() { return py::module_::import("mlp_cpp._errors").attr("Overflow"); }
+
 void set_executor(Options& options, py::object run_round) {
   options.executor = [callable = share(std::move(run_round))](BlockQueue& queue) {
     const py::gil_scoped_acquire gil;
-    (*callable)(py::cast(&queue, py::return_value_policy::reference));
+    try {
+      (*callable)(py::cast(&queue, py::return_value_policy::reference));
+    } catch (const py::error_already_set& error) {
+      if (error.matches(remote_overflow())) throw Overflow(py::str(error.value()));
+      throw;
+    }
   };
 }
 
@@ -86,12 +101,23 @@ auto released(const Call& call) {
   return call();
 }
 
+std::vector<Moments> evaluate(const Solver& solver, const Tuning& tuning,
+                              const std::vector<Block>& blocks) {
+  try {
+    return released([&] { return solver.evaluate(tuning, blocks); });
+  } catch (const Overflow& overflow) {
+    py::set_error(remote_overflow(), overflow.what());
+    throw py::error_already_set();
+  }
+}
+
 }  // namespace
 
 void bind_solve(py::module_& module) {
   py::class_<Options>(module, "Options")
       .def(py::init(&make_options))
       .def("set_progress", set_progress)
+      .def("set_cancelled", set_cancelled)
       .def("set_executor", set_executor)
       .def("share_context", share_context)
       .def_readwrite("resume", &Options::resume);
@@ -101,7 +127,7 @@ void bind_solve(py::module_& module) {
       }))
       .def("run", [](Solver& solver) { return dict_of(released([&] { return solver.run(); })); })
       .def("partial", [](const Solver& solver) { return dict_of(solver.partial()); })
-      .def("evaluate", &Solver::evaluate, Release());
+      .def("evaluate", evaluate);
   module.def("predict_cost", [](const Problem& problem, const Options& options) {
     const PredictedCost cost = predict_cost(problem, options);
     return py::make_tuple(cost.normals, cost.g_evals, cost.f_evals);

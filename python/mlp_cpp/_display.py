@@ -21,7 +21,8 @@ def plus_minus(value: float, error: float) -> str:
     size = math.floor(math.log10(max(abs(value), error)))
     if -5 < size < 9:
         return f"{value:z.{max(-place, 0)}f} ± {error:.{max(-place, 0)}f}"
-    return f"({value / 10.0**size:z.{size - place}f} ± {error / 10.0**size:.{size - place}f})e{size:+03}"
+    unit, digits = 10.0**size, size - place
+    return f"({value / unit:z.{digits}f} ± {error / unit:.{digits}f})e{size:+03}"
 
 
 def estimates(value: Any, error: Any, most: int = _MOST_SHOWN) -> str:

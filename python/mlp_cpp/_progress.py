@@ -40,7 +40,6 @@ class Bar:
 
         if self._bar is None:
             # The plain bar works in a notebook too, and needs no widgets.
-
             self._bar = std.tqdm(total=1.0, bar_format="{percentage:3.0f}%|{bar}| {desc}")
         remaining = progress.remaining
         left = std.tqdm.format_interval(remaining) if math.isfinite(remaining) else "?"
@@ -56,7 +55,8 @@ class Bar:
 
 
 def _is_watched() -> bool:
-    if "ipykernel" in sys.modules and getattr(sys.modules["IPython"].get_ipython(), "kernel", None):
+    ipython = sys.modules.get("IPython")
+    if "ipykernel" in sys.modules and ipython and getattr(ipython.get_ipython(), "kernel", None):
         return True
     try:
         return bool(sys.stderr.isatty())

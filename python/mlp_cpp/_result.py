@@ -1,12 +1,16 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from . import _core, _display
 from ._coerce import Array
+
+if TYPE_CHECKING:
+    from ._origin import Origin
 
 
 class Cost(NamedTuple):
@@ -57,7 +61,14 @@ class Result:
     seed: int
     elapsed: float
     method: Any
-    _state: _core.State | None = field(default=None)
+    _state: _core.State | None = None
+    _origin: "Origin | None" = None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this result as JSON, which `load` reads back exactly."""
+        from ._storage import save
+
+        save(self, path)
 
     @property
     def tuning(self) -> dict[str, Any] | None:
@@ -86,16 +97,24 @@ def shaped(values: list[float], shape: tuple[int, ...]) -> Any:
     return np.array(values).reshape(shape) if shape else values[0]
 
 
-def from_native(raw: dict[str, Any], shape: tuple[int, ...], dim: int, method: Any) -> Result:
-    """`shape` is that of the value."""
+def from_native(
+    raw: dict[str, Any], shape: tuple[int, ...], dim: int, method: Any, origin: "Origin"
+) -> Result:
+    """`shape` is that of the value. This is much of a tiny solve's time, hence the short cuts."""
     for name in ("value", "standard_error", "error"):
         raw[name] = shaped(raw[name], shape)
     for name in ("z", "z_standard_error", "grad", "grad_standard_error"):
         raw[name] = shaped(raw[name], (*shape, dim)) if raw[name] else None
-    raw["samples"] = raw["samples"].reshape(-1, *shape) if raw["samples"].size else None
+    samples = raw["samples"]
+    raw["samples"] = samples.reshape(-1, *shape) if samples.size else None
     raw["levels"] = tuple(
-        Level(level, refinement, samples, shaped(mean, shape), shaped(variance, shape), Cost(*cost))
-        for level, refinement, samples, mean, variance, cost in raw["levels"]
+        [
+            Level(level, halved, count, shaped(mean, shape), shaped(variance, shape), Cost(*cost))
+            for level, halved, count, mean, variance, cost in raw["levels"]
+        ]
     )
     raw["cost"] = Cost(*raw["cost"])
-    return Result(_state=raw.pop("state"), method=method, **raw)
+    raw["_state"], raw["_origin"], raw["method"] = raw.pop("state"), origin, method
+    result = Result.__new__(Result)
+    object.__setattr__(result, "__dict__", raw)
+    return result

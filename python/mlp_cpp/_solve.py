@@ -1,9 +1,11 @@
 """The one entry point."""
 
+import contextlib
 import contextvars
+import os
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -11,12 +13,21 @@ from . import _coerce, _core
 from ._diffusions import SDE
 from ._errors import ConvergenceWarning
 from ._methods import Adaptive, Method, Schedule
+from ._origin import Origin
 from ._problem import Problem, points_of
 from ._progress import Bar, Progress, listener, wants_stop
 from ._result import Result, from_native, shaped
 from ._roles import system_shape
 
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
+
 _DEFAULT_METHOD = Adaptive()
+
+# After this many seconds, taking the fingerprint at once adds nothing that could be noticed.
+_WORTH_A_FINGERPRINT = 0.5
 
 
 def solve(
@@ -33,6 +44,10 @@ def solve(
     threads: int | None = None,
     max_time: float | None = None,
     progress: bool | Callable[[Progress], Any] | None = None,
+    executor: "Executor | Client | None" = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: Result | None = None,
+    checkpoint_interval: float | None = None,
 ) -> Result:
     """Estimate u(t, x).
 
@@ -47,11 +62,16 @@ def solve(
             for 1% and stops after 60 s.
         gradient: Also estimate z and ∇u.
         rng: None, an int, a `SeedSequence` or a `Generator`.
-        threads: The default is OpenMP's current setting. The result does not depend on it.
+        threads: The default is OpenMP's current setting. With an executor, it is the number for
+            each task, and the default is 1. The result does not depend on it.
         max_time: Seconds after which to return the best estimate so far.
         progress: None shows a bar for long runs on a terminal or in a notebook; True and False
             force it on and off. A function gets a `Progress` ten times a second, and stops the
             run by returning True or raising StopIteration.
+        executor: A Dask `Client` or a `concurrent.futures.Executor` to do the work.
+        checkpoint: A file to keep the progress in. The same call again continues from it.
+        resume: An earlier result of the same call, to finish or to bring to a smaller tolerance.
+        checkpoint_interval: The most seconds between saves. The default is 60.
 
     A request that is not met gives `success=False` and a `ConvergenceWarning`. On Ctrl-C, the
     KeyboardInterrupt carries the estimate so far as its `result`.
@@ -67,37 +87,75 @@ def solve(
     if isinstance(method, Schedule) and method.steps and not isinstance(problem.diffusion, SDE):
         raise ValueError("the Schedule has steps, but this diffusion is sampled exactly: drop them")
     t = _coerce.real("t", t)
+    runs = _coerce.integer("runs", runs, low=1)
+    atol = None if atol is None else _coerce.real("atol", atol)
+    rtol = None if rtol is None else _coerce.real("rtol", rtol)
+    gradient = _coerce.flag("gradient", gradient)
+    threads = None if threads is None else _coerce.integer("threads", threads)
+    max_time = None if max_time is None else _coerce.real("max_time", max_time)
+    listen = listener(progress)
+    seed = _coerce.seed(rng)
+    origin = Origin(problem, points, t, runs, gradient)
+
+    keeper = state = None
+    if checkpoint is not None:
+        from ._checkpoint import Checkpoint
+
+        keeper = Checkpoint(checkpoint, checkpoint_interval)
+    elif checkpoint_interval is not None:
+        raise ValueError("checkpoint_interval has no use without checkpoint: give a path too")
+    if keeper is not None or resume is not None:
+        from ._resume import starting_point
+
+        earlier = starting_point(origin, method, None if rng is None else seed, resume, keeper)
+        if earlier is not None:
+            seed, state = earlier.seed, earlier._state
+
+    if executor is not None and threads is None:
+        threads = 1
     options = _core.Options(
-        points,
-        t,
-        method._native,
-        _coerce.integer("runs", runs, low=1),
-        None if atol is None else _coerce.real("atol", atol),
-        None if rtol is None else _coerce.real("rtol", rtol),
-        _coerce.flag("gradient", gradient),
-        _coerce.seed(rng),
-        None if threads is None else _coerce.integer("threads", threads),
-        None if max_time is None else _coerce.real("max_time", max_time),
+        points, t, method._native, runs, atol, rtol, gradient, seed, threads, max_time
     )
     options.share_context(contextvars.copy_context())
-    listen = listener(progress)
-    if listen is not None:
+    if state is not None:
+        options.resume = state
+    if listen is not None or keeper is not None:
 
         def report(fraction: float, elapsed: float, remaining: float, *estimate: Any) -> bool:
+            if keeper is not None:
+                keeper.tick()
+            if listen is None:
+                return False
             value, error = (shaped(each, shape) for each in estimate)
             return wants_stop(listen, Progress(fraction, elapsed, remaining, value, error))
 
         options.set_progress(report)
 
-    solver = _core.Solver(problem._native(t, points), options)
-    try:
-        result = from_native(solver.run(), shape, problem.dim, method)
-    except KeyboardInterrupt as interrupt:
-        interrupt.result = from_native(solver.partial(), shape, problem.dim, method)  # type: ignore[attr-defined]
-        raise
-    finally:
+    def finish(raw: dict[str, Any]) -> Result:
+        return from_native(raw, shape, problem.dim, method, origin)
+
+    native = problem._native(t, points)
+    with contextlib.ExitStack() as stack:
+        if executor is not None:
+            from ._executor import Dispatcher
+            from ._worker import Job
+
+            job = Job(problem, points, t, method, runs, gradient, seed, threads)
+            options.set_executor(stack.enter_context(Dispatcher(executor, job, max_time)))
+        solver = _core.Solver(native, options)
         if isinstance(listen, Bar):
-            listen.close()
+            stack.callback(listen.close)
+        try:
+            if keeper is not None:
+                stack.enter_context(keeper.watching(lambda: finish(solver.partial())))
+            result = finish(solver.run())
+            if keeper is not None:
+                keeper.save(result)
+            if result.elapsed > _WORTH_A_FINGERPRINT:
+                origin.fingerprint()
+        except KeyboardInterrupt as interrupt:
+            interrupt.result = finish(solver.partial())  # type: ignore[attr-defined]
+            raise
     if not result.success:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
     return result

@@ -1,0 +1,164 @@
+"""Feeding the core's blocks to an executor, which does all scheduling and transport."""
+
+import math
+import pickle
+import secrets
+import time
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from functools import cached_property
+from queue import Empty, SimpleQueue
+from typing import Any, Self
+
+import cloudpickle
+
+from . import _core, _worker
+from ._pools import as_pool
+
+TASKS_PER_SLOT = 2  # one running and one waiting, which hides the round trip
+_FIRST_TASK_WORK = 2.0**22  # until a task has been timed
+_POLL_SECONDS = 0.02
+_REVIEW_SECONDS = 0.5
+_DEADLINE_GRACE = 0.25
+
+
+def task_seconds(slots: int, seconds_left: float) -> float:
+    """Long enough for one caller to feed every slot, and shorter as the round's end nears."""
+    longest = max(0.25, 0.01 * slots)
+    return min(max(seconds_left / (TASKS_PER_SLOT * slots), longest / 10), longest)
+
+
+@dataclass(eq=False)
+class _Task:
+    blocks: list[_core.Block]
+    work: float
+    pickled: bytes
+    copies: dict[Future[Any], float] = field(default_factory=dict)  # and when each was sent
+
+
+class Dispatcher:
+    """Called by the core once for each round of blocks.
+
+    A task names its job by a key. Only when a worker answers that it lacks the job is that sent,
+    so workers may join, die and restart with no set-up.
+    """
+
+    def __init__(self, executor: Any, job: _worker.Job, max_time: float | None) -> None:
+        self._pool = as_pool(executor)
+        self._job = job
+        self._key = secrets.token_hex(16)
+        # By the wall clock, which is the only one that other machines share.
+        self._deadline = None if max_time is None else time.time() + max_time + _DEADLINE_GRACE
+        self._flying: dict[Future[Any], _Task] = {}
+        self._landed: SimpleQueue[Future[Any]] = SimpleQueue()
+        self._job_sent: dict[str, float] = {}  # by the worker that asked
+        self._slots = 1
+        self._next_review = 0.0
+        self._timed_work = self._timed_seconds = 0.0
+
+    def __enter__(self) -> Self:
+        _worker.own_solvers[self._key] = self._job.solver()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        del _worker.own_solvers[self._key]
+
+    def __call__(self, queue: _core.BlockQueue) -> None:
+        work_left = queue.work()
+        upcoming = queue.next()
+        try:
+            while upcoming is not None or self._flying:
+                queue.poll()
+                self._review(may_copy=upcoming is None)
+                has_room = upcoming is not None and self._has_room()
+                if has_room:
+                    wanted = self._task_work(work_left)
+                    blocks: list[_core.Block] = []
+                    work = 0.0
+                    while upcoming is not None and (not blocks or work + upcoming.work <= wanted):
+                        blocks.append(upcoming)
+                        work += upcoming.work
+                        upcoming = queue.next()
+                    work_left -= work
+                    self._send(_Task(blocks, work, pickle.dumps((queue.tuning(), blocks))))
+                try:
+                    landed = self._landed.get(not has_room, _POLL_SECONDS)
+                except Empty:
+                    continue
+                self._collect(landed, queue)
+        finally:
+            # The newest first, or a worker freed by one cancellation would start the next task.
+            while self._flying:
+                self._flying.popitem()[0].cancel()
+
+    def _has_room(self) -> bool:
+        return len(self._flying) < TASKS_PER_SLOT * self._slots
+
+    def _seconds(self, work: float) -> float:
+        return work * self._timed_seconds / self._timed_work if self._timed_work else math.inf
+
+    def _task_work(self, work_left: float) -> float:
+        if not (self._timed_work and self._timed_seconds):
+            return _FIRST_TASK_WORK
+        return task_seconds(self._slots, self._seconds(work_left)) / self._seconds(1.0)
+
+    def _send(self, task: _Task, job: bytes | None = None) -> None:
+        sent = time.monotonic()
+        future = self._pool.executor.submit(
+            _worker.mlp_blocks, _worker.versions(), self._key, job, task.pickled, self._deadline
+        )
+        task.copies[future] = sent
+        self._flying[future] = task
+        future.add_done_callback(self._landed.put)
+
+    def _collect(self, future: Future[Any], queue: _core.BlockQueue) -> None:
+        task = self._flying.pop(future, None)
+        if task is None:  # another copy was first, or its round was abandoned
+            return
+        sent = task.copies.pop(future)
+        kind, content = future.result()
+        if kind == "sums":
+            for copy in task.copies:
+                del self._flying[copy]
+                copy.cancel()
+            sums, seconds = content
+            self._timed_work += task.work
+            self._timed_seconds += seconds
+            for block, moments in zip(task.blocks, sums, strict=True):
+                queue.absorb(block, moments)
+        elif kind == "no job":
+            already_on_its_way = sent < self._job_sent.get(content, -math.inf)
+            self._send(task, None if already_on_its_way else self._pickled_job)
+            if not already_on_its_way:
+                self._job_sent[content] = time.monotonic()
+        elif kind == "late":
+            queue.poll()
+            self._deadline = None  # we have time left, so that worker's clock is ahead
+            self._send(task)
+        else:
+            error = pickle.loads(content[0])
+            error.add_note(f"On the worker:\n{content[1].rstrip()}")
+            raise error
+
+    def _review(self, may_copy: bool) -> None:
+        """Follow the pool's size. With nothing new to send, copy the tasks that are overdue."""
+        if time.monotonic() < self._next_review:
+            return
+        self._slots = max(self._pool.slots(), 1)
+        now = time.monotonic()
+        self._next_review = now + _REVIEW_SECONDS
+        for task in dict.fromkeys(self._flying.values()) if may_copy else ():
+            patience = (1 + 4 * self._seconds(task.work)) * len(task.copies)
+            if now > max(task.copies.values()) + patience and self._has_room():
+                self._send(task)
+
+    @cached_property
+    def _pickled_job(self) -> bytes:
+        try:
+            return bytes(cloudpickle.dumps(self._job))
+        except Exception as error:
+            error.add_note(
+                "The problem could not be pickled for the workers: its functions must not hold "
+                "locks, open files or pointers into this process."
+            )
+            raise
