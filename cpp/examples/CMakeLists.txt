@@ -1,0 +1,15 @@
+# Part of the main build, or a project of its own that uses an installed library.
+cmake_minimum_required(VERSION 3.18...4.0)
+if(NOT TARGET mlp::mlp)
+  project(mlp_examples LANGUAGES CXX)
+  find_package(mlp REQUIRED)
+endif()
+
+file(GLOB examples CONFIGURE_DEPENDS *.cpp)
+foreach(source ${examples})
+  get_filename_component(name "${source}" NAME_WE)
+  add_executable(${name} "${source}")
+  target_link_libraries(${name} PRIVATE mlp::mlp)
+  target_compile_options(${name} PRIVATE -Wall -Wextra $<$<BOOL:${MLP_WERROR}>:-Werror>)
+  set_target_properties(${name} PROPERTIES UNITY_BUILD OFF)
+endforeach()
