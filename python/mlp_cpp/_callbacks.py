@@ -7,7 +7,9 @@ import numpy as np
 
 from . import _core
 from ._coerce import Array
-from ._roles import Role, bind
+from ._compiled import compiled, is_pointer
+from ._roles import Binding, Role, bind, native_arguments, unflatten
+from ._routine import Compilable
 
 _SCALAR_CODE_ERRORS = ("length-1 arrays", "size-1 arrays", "0-dimensional", "truth value of an")
 
@@ -16,10 +18,15 @@ class Callback:
     """A user's function, taking and returning checked arrays with one row for each point."""
 
     def __init__(self, function: Callable[..., Any], role: Role) -> None:
-        self._function = function
         self._role = role
-        self._binding = bind(function, role)
-        self.arguments = self._binding.arguments
+        self._call: Callable[[int, list[Array]], Any]
+        if compilable := _compilable(function):
+            self.arguments = compilable._arguments(role)
+            self._call = lambda n, values: compilable._routine(role)(n, values)
+        else:
+            binding = bind(function, role)
+            self.arguments = binding.arguments
+            self._call = lambda _, values: self._vectorised(binding, function, values)
         self._shapes = [role.shape_of(argument) for argument in self.arguments]
         self._constant: Any = None
         self._called = False
@@ -49,14 +56,13 @@ class Callback:
 
     def fill(self, out: Array, *flat: Array) -> None:
         """The core's entry point, with (points, items) arrays in Fortran order."""
-        values = [_unflatten(array, shape) for array, shape in zip(flat, self._shapes, strict=True)]
-        _unflatten(out, self._role.output)[...] = self(len(out), values)
+        values = [unflatten(array, shape) for array, shape in zip(flat, self._shapes, strict=True)]
+        unflatten(out, self._role.output)[...] = self(len(out), values)
 
-    def raw(self, values: list[Array]) -> Array:
-        """The result in whatever shape it comes."""
+    def _vectorised(self, binding: Binding, function: Any, values: list[Array]) -> Any:
         name = self._role.name
         try:
-            returned = self._binding.call(self._function, values)
+            return binding.call(function, values)
         except (TypeError, ValueError, IndexError) as error:
             if any(symptom in str(error) for symptom in _SCALAR_CODE_ERRORS):
                 error.add_note(
@@ -66,6 +72,11 @@ class Callback:
             else:
                 error.add_note(f"Raised in {name}, which must be vectorised over {self._given()}.")
             raise
+
+    def raw(self, n: int, values: list[Array]) -> Array:
+        """The result in whatever shape it comes."""
+        name = self._role.name
+        returned = self._call(n, values)
         try:
             result = np.asarray(
                 np.ma.filled(returned, np.nan) if np.ma.is_masked(returned) else returned
@@ -80,12 +91,9 @@ class Callback:
         return result
 
     def _evaluate(self, n: int, values: list[Array]) -> Array:
-        result = self.raw(values)
+        result = self.raw(n, values)
         output = self._role.output
-        is_coefficient = self._role.positional == ("t", "x")
-        if result.shape == (n, *output) or (
-            is_coefficient and len(output) == 1 and result.shape == (n, 1)
-        ):
+        if result.shape == (n, *output) or (self._role.takes_scalar and result.shape == (n, 1)):
             return result
         if result.shape not in ((), output) or (result.shape == () and len(output) > 1 and result):
             raise self._wrong_shape(n, result.shape)
@@ -129,20 +137,24 @@ def _symbolic(shape: tuple[int, ...]) -> str:
     return f"(n, {', '.join(map(str, shape))})" if shape else "(n,)"
 
 
-def _unflatten(array: Array, shape: tuple[int, ...]) -> Array:
-    """A view, since splitting the last axis never needs a copy."""
-    return array if len(shape) == 1 else array.reshape(len(array), *shape)
+def _compilable(function: Any) -> Compilable | None:
+    if is_pointer(function):
+        return compiled(function)
+    return function if isinstance(function, Compilable) else None
 
 
-def native_function(function: Any, role: Role) -> _core.Function:
-    """The core's form of a user's function."""
+def native_function(function: Any, role: Role, provisional: bool = False) -> _core.Function:
+    """The core's form of a user's function. A provisional one costs no compilation."""
+    if not provisional and (compilable := _compilable(function)):
+        return compilable._routine(role).native()
     callback = Callback(function, role)
-    arguments = [_core.Argument.__members__[name] for name in callback.arguments]
-    return _core.numpy_function(arguments, callback.fill)
+    return _core.numpy_function(native_arguments(callback.arguments), callback.fill)
 
 
 def returns_matrices(sigma: Any, role: Role, t: float, x: Array) -> bool:
     """Whether an SDE's sigma is a full matrix, judged from its result at one point."""
+    if compilable := _compilable(sigma):
+        return len(compilable._shape_at(role, [t, x.copy()])) == 2
     n = role.dim + 1  # unlike dim, so that the axes can be told apart
-    shape = Callback(sigma, role).raw([np.full(n, t), np.tile(x, (n, 1))]).shape
+    shape = Callback(sigma, role).raw(n, [np.full(n, t), np.tile(x, (n, 1))]).shape
     return len(shape) == 3 or shape == (role.dim, role.dim)

@@ -119,13 +119,14 @@ class SDE(Frozen):
             if getattr(self, name) is not None or "jacobian" not in name
         }
 
-    def _native(self, dim: int, full: bool = False) -> _core.SDE:
+    def _native(self, dim: int, full: bool | None) -> _core.SDE:
+        """While `full` is unknown, the result serves only to check the rest of the problem."""
         made = {
-            name: native_function(getattr(self, name), role)
-            for name, role in self._roles(dim, full).items()
+            name: native_function(getattr(self, name), role, provisional=full is None)
+            for name, role in self._roles(dim, bool(full)).items()
         }
         jacobians = (made.get(name, _core.Function()) for name in ("mu_jacobian", "sigma_jacobian"))
-        return _core.SDE(made["mu"], made["sigma"], full, self.steps or 0, *jacobians)
+        return _core.SDE(made["mu"], made["sigma"], bool(full), self.steps or 0, *jacobians)
 
 
 Diffusion: TypeAlias = Brownian | GeometricBrownian | ReflectedBrownian | SDE

@@ -58,9 +58,9 @@ class Problem(Frozen):
             partner=_partner(self.partner),
             forward_time=_coerce.flag("forward_time", self.forward_time),
         )
-        # No function is called before a solve, so the shape of an SDE's sigma may still be unknown.
+        # sigma is not called before a solve gives it a point, so its shape may still be unknown.
         full = self.diffusion.full if isinstance(self.diffusion, SDE) else False
-        native = self._build(bool(full))
+        native = self._build(full)
         native.validate()
         self._set(_full=full, _built=None if full is None else native)
 
@@ -101,7 +101,7 @@ class Problem(Frozen):
         native: _core.Problem = vars(self)["_built"]
         return native
 
-    def _build(self, full_sigma: bool) -> _core.Problem:
+    def _build(self, full_sigma: bool | None) -> _core.Problem:
         diffusion = self.diffusion
         low, high = self.u_bounds or (-math.inf, math.inf)
         return _core.Problem(

@@ -2,11 +2,15 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from . import _core
+from ._coerce import Array
 
 F_ARGUMENTS = ("t", "x", "u", "z", "grad", "x2", "u2")
 
@@ -29,9 +33,30 @@ class Role:
             return (*system, self.dim)
         return () if argument == "t" else (self.dim,)
 
+    def size_of(self, argument: str) -> int:
+        return math.prod(self.shape_of(argument))
+
+    @property
+    def output_size(self) -> int:
+        return math.prod(self.output)
+
+    @property
+    def takes_scalar(self) -> bool:
+        """Whether one number per point may serve every coordinate, as for a drift."""
+        return self.positional == ("t", "x") and len(self.output) == 1
+
 
 def system_shape(components: int) -> tuple[int, ...]:
     return () if components == 1 else (components,)
+
+
+def unflatten(array: Array, shape: tuple[int, ...]) -> Array:
+    """(points, items) as (points, *shape). A view, since splitting an axis never needs a copy."""
+    return array if len(shape) == 1 else array.reshape(len(array), *shape)
+
+
+def native_arguments(names: tuple[str, ...]) -> list[_core.Argument]:
+    return [_core.Argument.__members__[name] for name in names]
 
 
 @dataclass(frozen=True)
