@@ -18,7 +18,8 @@ class Adviser {
       : request_(evaluator.request()),
         series_(series),
         tolerance_(tolerance),
-        assess_(model, series),
+        assess_(model, series, evaluator.tuning().min_levels),
+        min_levels_(evaluator.tuning().min_levels),
         works_(sample_works(evaluator, series)) {
     advice_.goals.resize(series.size());
     for (std::size_t i = 0; i < series.size(); ++i) advice_.spent_work += works_[i] * count(i);
@@ -98,7 +99,7 @@ class Adviser {
     for (const Tail& tail : u.tails) {
       if (tail.ratio < 0.8 || tail.bound <= bias_share * aim) continue;
       deepen = true;
-      const bool rising = tail.ratio >= 1 && tail.decay > 0.3;
+      const bool rising = tail.ratio >= 1 && tail.decay > 0.3 && assess_.depth() >= min_levels_;
       advice_.rising = advice_.rising || rising;
       advice_.exploding = advice_.exploding || (rising && tail.growth > 1e6);
     }
@@ -170,7 +171,8 @@ class Adviser {
     const double measured = std::max(u.tails[0].ratio, u.tails[1].ratio);
     const double growth = last_works[1] > 0 ? last_works[0] / last_works[1] : 1;
     double tail = u.tail(&Tail::central);
-    for (int extra = 0; extra < 60 && tail > bias_share * tolerance; ++extra) {
+    for (int last = depth; last < 60 && (tail > bias_share * tolerance || last + 1 < min_levels_);
+         ++last) {
       tail *= std::clamp(measured, 0.5, 0.85);
       roots += last_root *= std::clamp(measured, 0.25, 0.9) * std::sqrt(growth);
       floor += min_samples * (last_works[0] *= growth);
@@ -183,6 +185,7 @@ class Adviser {
   const std::vector<Series>& series_;
   Tolerance tolerance_;
   Assessor assess_;
+  int min_levels_;
   std::vector<double> works_;
   Advice advice_;
 };

@@ -9,8 +9,10 @@ double peak(const Moments& moments, std::size_t at) {
   return std::max({moments.high[at] - moments.mean[at], moments.mean[at] - moments.low[at], 0.0});
 }
 
-Assessor::Assessor(const Model& model, const std::vector<Series>& series)
-    : series_(series), has_tail_{model.f.uses_solution(), !model.sampler->exact()} {
+Assessor::Assessor(const Model& model, const std::vector<Series>& series, int min_levels)
+    : series_(series),
+      has_tail_{model.f.uses_solution(), !model.sampler->exact()},
+      min_levels_(min_levels) {
   int unjudged = max_depth;
   for (std::size_t index = 0; index < series.size(); ++index) {
     const Term& term = series[index].term;
@@ -67,16 +69,17 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   result.rounding = 1e-13 * std::max(scale, std::abs(result.value));
   for (std::size_t kind = 0; kind < 2; ++kind) {
     if (!has_tail_[kind]) continue;
-    result.tails[kind] = extrapolate(increments[kind], std::max(result.rounding, 1e-300), margin);
+    Tail& tail = result.tails[kind];
+    tail = extrapolate(increments[kind], std::max(result.rounding, 1e-300), margin);
+    if (depth_ + 1 < min_levels_) tail.bound = tail.signal = unbounded;
   }
   return result;
 }
 
-std::vector<double> error_bars(const Model& model, const Request& request,
-                               const std::vector<Series>& series) {
+std::vector<double> error_bars(const Model& model, const Request& request, const State& state) {
   std::vector<double> errors(request.points * request.components);
   if (request.horizon == 0) return errors;
-  const Assessor assess(model, series);
+  const Assessor assess(model, state.series, state.tuning.value_or(Tuning{}).min_levels);
   for (std::size_t at = 0; at < errors.size(); ++at) {
     const Assessment assessment = assess(at);
     // Nothing but zeros says nothing of the size of what was never hit.

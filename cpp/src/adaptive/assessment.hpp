@@ -30,7 +30,7 @@ struct Assessment {
 
 class Assessor {
  public:
-  Assessor(const Model& model, const std::vector<Series>& series);
+  Assessor(const Model& model, const std::vector<Series>& series, int min_levels);
 
   // The deepest level whose terms all have samples enough to judge.
   [[nodiscard]] int depth() const { return depth_; }
@@ -43,13 +43,13 @@ class Assessor {
   std::array<bool, 2> has_tail_;
   std::vector<std::size_t> parent_;  // the series one level shallower, or the series itself
   int depth_ = 0;
+  int min_levels_;
 };
 
 // The largest distance of a sample from the mean.
 double peak(const Moments& moments, std::size_t at);
 
 // Result::error.
-std::vector<double> error_bars(const Model& model, const Request& request,
-                               const std::vector<Series>& series);
+std::vector<double> error_bars(const Model& model, const Request& request, const State& state);
 
 }  // namespace mlp::detail

@@ -81,7 +81,7 @@ class Controller {
   }
 
   std::vector<Series> open(Evaluator& evaluator) {
-    return opening(session_, evaluator, choices_.min_levels,
+    return opening(session_, evaluator, opening_levels,
                    opening_work * static_cast<double>(request_.points));
   }
 
@@ -192,7 +192,7 @@ class Controller {
     const bool changed = tuning.M1 != state_.tuning->M1 || tuning.M != state_.tuning->M ||
                          tuning.steps != state_.tuning->steps;
     const Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
-    const int last = session_.model().f.exists() ? choices_.min_levels - 1 : terminal_level;
+    const int last = session_.model().f.exists() ? opening_levels - 1 : terminal_level;
     if (!changed || state_.restarts >= 2 ||
         min_samples * evaluator.sample_work({last}) > patience_work) {
       return false;

@@ -12,11 +12,11 @@
 namespace mlp::detail {
 namespace {
 
-constexpr std::size_t lanes = 32;
+constexpr std::size_t frozen_lanes = 32;
 constexpr std::uint32_t guess_stream = 0xFFFFFFFF;
 
 double mean_of(const double* values) {
-  return std::accumulate(values, values + lanes, 0.0) / lanes;
+  return std::accumulate(values, values + frozen_lanes, 0.0) / frozen_lanes;
 }
 
 class FrozenEquation {
@@ -26,33 +26,37 @@ class FrozenEquation {
         model_(session.model()),
         components_(request.components),
         horizon_(request.horizon),
-        sites_(Tile::allocate(workspace_.arena, {request.dim, lanes})),
-        u_(workspace_.arena.rows({components_, lanes})) {
-    const Tile from = request.tile(workspace_, model_, guess_stream, 0, lanes);
+        sites_(Tile::allocate(workspace_.arena, {request.dim, frozen_lanes})),
+        u_(workspace_.arena.rows({components_, frozen_lanes})) {
+    const Tile from = request.tile(workspace_, model_, guess_stream, 0, frozen_lanes);
     const Sampler& sampler = *model_.sampler;
     Path to_end{from, from.draws(path_tag(terminal_tag)), {steps}};
     sampler.begin(workspace_, to_end);
-    for (std::uint32_t lane = 0; lane < lanes; ++lane) from.theta[2][lane] += lane;
+    for (std::uint32_t lane = 0; lane < frozen_lanes; ++lane) from.theta[2][lane] += lane;
     sampler.advance(workspace_, to_end, {from.remaining, 1.0, false},
                     {Statistic::store, false, nullptr, sites_.x});
-    model_.g(workspace_, lanes, sites_.x, sampler.logarithmic(), u_);
+    model_.g(workspace_, frozen_lanes, sites_.x, sampler.logarithmic(), u_);
 
-    double* elapsed = workspace_.arena.row(lanes);
-    for (std::size_t lane = 0; lane < lanes; ++lane) {
-      elapsed[lane] = horizon_ * (static_cast<double>(lane) + 0.5) / lanes;
+    double* elapsed = workspace_.arena.row(frozen_lanes);
+    for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
+      elapsed[lane] = horizon_ * (static_cast<double>(lane) + 0.5) / frozen_lanes;
       sites_.remaining[lane] = horizon_ - elapsed[lane];
     }
     Path to_site{from, to_end.draws, {steps}};
     sampler.begin(workspace_, to_site);
     sampler.advance(workspace_, to_site, {elapsed, 1.0, false},
                     {Statistic::store, false, nullptr, sites_.x});
-    copy({3, lanes}, from.theta, sites_.theta);
+    copy({3, frozen_lanes}, from.theta, sites_.theta);
     if (model_.partner) partner_x_ = (*model_.partner)(workspace_, sites_);
+    if (model_.f.uses(Argument::u2)) {
+      u2_ = workspace_.arena.rows({components_, frozen_lanes});
+      model_.g(workspace_, frozen_lanes, partner_x_, sampler.logarithmic(), u2_);
+    }
 
     // u is a conditional mean of g, so it spreads less widely.
     for (std::size_t row = 0; row < components_; ++row) {
       const double mean = mean_of(u_[row]);
-      for (std::size_t lane = 0; lane < lanes; ++lane) {
+      for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
         spread_ = std::max(spread_, std::abs(u_[row][lane] - mean));
         u_[row][lane] = (u_[row][lane] + mean) / 2;
       }
@@ -60,9 +64,16 @@ class FrozenEquation {
   }
 
   [[nodiscard]] std::vector<double> means() const {
-    std::vector<double> means;
-    for (std::size_t row = 0; row < components_; ++row) means.push_back(mean_of(u_[row]));
+    std::vector<double> means(components_);
+    for (std::size_t row = 0; row < components_; ++row) means[row] = mean_of(u_[row]);
     return means;
+  }
+
+  // U_0 stands for u at the partners too, and an offset there can swamp a small solution.
+  [[nodiscard]] double start(std::size_t row, double mean) const {
+    if (u2_.data == nullptr) return mean;
+    const double at_partners = mean_of(u2_[row]);
+    return std::abs(at_partners) < std::abs(mean) / 2 ? at_partners : mean;
   }
 
   [[nodiscard]] double magnitude() const {
@@ -71,39 +82,42 @@ class FrozenEquation {
     return std::max(smallest, spread_ / 30);
   }
 
-  // One exponential Euler step. Returns the mean slope; a lane nudges one component of a system.
-  double step(double dt) {
+  // One exponential Euler step. A lane finds the slope of one component of a system.
+  void step(double dt, std::vector<double>& slopes) {
     const Arena::Scope scope(workspace_.arena);
     const Matrix f = drive(0);
     const double nudge = 1e-5 * std::max({magnitude(), spread_, 1e-100});
     const Matrix nudged = drive(nudge);
-    double slopes = 0;
-    for (std::size_t lane = 0; lane < lanes; ++lane) {
+
+    for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
       const std::size_t own = lane % components_;
       const double slope = (nudged[own][lane] - f[own][lane]) / nudge;
       const double rate = std::min(slope * dt, 3.0);
       const double effective_dt = std::abs(rate) < 1e-8 ? dt : dt * std::expm1(rate) / rate;
       for (std::size_t row = 0; row < components_; ++row)
         u_[row][lane] += effective_dt * f[row][lane];
-      slopes += slope;
+      slopes.push_back(slope);
     }
     // Diffusion mixes the lanes; here each forgets its past about once over the horizon.
     const std::vector<double> centre = means();
     for (std::size_t row = 0; row < components_; ++row) {
-      for (std::size_t lane = 0; lane < lanes; ++lane) {
+      for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
         u_[row][lane] += (centre[row] - u_[row][lane]) * dt / horizon_;
       }
     }
-    return slopes / lanes;
   }
 
  private:
   Matrix drive(double nudge) {
-    const Matrix solution = workspace_.arena.rows({model_.f.solution_rows(), lanes});
-    const Matrix out = workspace_.arena.rows({components_, lanes});
-    fill_start(model_, means(), lanes, solution);
-    copy({components_, lanes}, u_, solution);
-    for (std::size_t lane = 0; lane < lanes; ++lane) solution[lane % components_][lane] += nudge;
+    const Matrix solution = workspace_.arena.rows({model_.f.solution_rows(), frozen_lanes});
+    const Matrix out = workspace_.arena.rows({components_, frozen_lanes});
+    fill_start(model_, {}, frozen_lanes, solution);
+    for (std::size_t row = model_.f.own_rows(); row < model_.f.solution_rows(); ++row) {
+      std::fill_n(solution[row], frozen_lanes, mean_of(u2_[row % components_]));
+    }
+    copy({components_, frozen_lanes}, u_, solution);
+    for (std::size_t lane = 0; lane < frozen_lanes; ++lane)
+      solution[lane % components_][lane] += nudge;
     model_.f(workspace_, sites_, partner_x_, solution, out);
     return out;
   }
@@ -115,35 +129,48 @@ class FrozenEquation {
   Tile sites_;
   Matrix u_;
   Matrix partner_x_{};
+  Matrix u2_{};
   double spread_ = 0;
 };
 
 Guess follow(Session& session, const Request& request, int path_steps) {
   const Arena::Scope scope(session.workspace().arena);
   FrozenEquation equation(session, request, path_steps);
-  Guess plain;
-  plain.magnitude = equation.magnitude();
-  plain.tuning.steps = path_steps;
-  plain.tuning.start = equation.means();
-  if (!session.model().f.uses_solution()) return plain;
-
-  constexpr int steps = 16;
-  Guess result = plain;
-  std::fill(result.tuning.start.begin(), result.tuning.start.end(), 0.0);
-  try {
-    for (int step = 0; step < steps; ++step) {
-      const std::vector<double> means = equation.means();
-      for (std::size_t row = 0; row < means.size(); ++row)
-        result.tuning.start[row] += means[row] / steps;
-      result.tuning.shift -= equation.step(request.horizon / steps) / steps;
-    }
-  } catch (const NonFinite&) {
-    return plain;  // the frozen equation is only a guide, and may blow up where the real one does
-                   // not
-  }
+  Guess result;
   result.magnitude = equation.magnitude();
-  const bool sane = result.tuning.shift * request.horizon > -40 && result.magnitude < 1e100;
-  return sane ? result : plain;
+  result.tuning.steps = path_steps;
+  std::vector<double> start = equation.means();
+  if (session.model().f.uses_solution()) {
+    constexpr int steps = 16;
+    std::vector<double> along(start.size());
+    bool sane = true;
+    try {
+      for (int step = 0; step < steps; ++step) {
+        const std::vector<double> means = equation.means();
+        for (std::size_t row = 0; row < means.size(); ++row) along[row] += means[row] / steps;
+        equation.step(request.horizon / steps, result.slopes);
+      }
+    } catch (const NonFinite&) {
+      sane = false;
+    }
+    // The frozen equation may blow up where the real one does not. Then its first step must do.
+    const auto bounded = [&](double slope) { return slope * request.horizon < 40; };
+    if (sane && std::all_of(result.slopes.begin(), result.slopes.end(), bounded) &&
+        equation.magnitude() < 1e100) {
+      start = along;
+      result.magnitude = equation.magnitude();
+    } else if (result.slopes.size() > frozen_lanes) {
+      result.slopes.resize(frozen_lanes);
+    }
+    for (const double slope : result.slopes) {
+      result.tuning.shift -= slope / static_cast<double>(result.slopes.size());
+    }
+    result.tuning.shift = std::max(result.tuning.shift, -40 / request.horizon);
+  }
+  for (std::size_t row = 0; row < start.size(); ++row) {
+    result.tuning.start.push_back(equation.start(row, start[row]));
+  }
+  return result;
 }
 
 // Euler's scheme is stable from about one step per unit of stiffness. Seven steps, unlike a power
@@ -166,6 +193,14 @@ Guess follow_with_enough_steps(Session& session, const Request& request) {
 
 }  // namespace
 
+int Guess::min_levels(double shift, const Request& request) const {
+  double squares = 0;
+  for (const double slope : slopes) squares += (slope + shift) * (slope + shift);
+  const double miss = std::sqrt(squares / std::max(1.0, static_cast<double>(slopes.size())));
+  const double peak = std::clamp(std::min(miss, shift) * request.horizon, 0.0, 30.0);
+  return std::max(request.adaptive()->min_levels, 3 + static_cast<int>(peak));
+}
+
 Guess guess(Session& session, const Request& request) {
   const Adaptive& choices = *request.adaptive();
   const Model& model = session.model();
@@ -181,6 +216,7 @@ Guess guess(Session& session, const Request& request) {
   tuning.M = choices.M.value_or(2);
   tuning.M1 = choices.M1.value_or(model.f.uses_gradient() ? 4 : 2);
   tuning.shift = choices.shift.value_or(tuning.shift);
+  tuning.min_levels = result.min_levels(tuning.shift, request);
   tuning.mirror = choices.mirror.value_or(model.sampler->can_mirror());
   if (!choices.start.empty()) {
     tuning.start = choices.start;

@@ -8,6 +8,7 @@
 namespace mlp::detail {
 
 inline constexpr double min_samples = 32;
+inline constexpr int opening_levels = 4;  // the fewest from which a tail can be judged
 
 // Appends the terms of the next depth, with no samples yet. Returns false if there are none.
 bool deepen(Session& session, Evaluator& evaluator, std::vector<Series>& series);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
+#include <tuple>
 
 #include "adaptive/advice.hpp"
 #include "adaptive/levels.hpp"
@@ -23,22 +24,27 @@ class Pilot {
         request_(request),
         tolerance_{request.tolerance.at(first.magnitude), 0},
         scale_(static_cast<double>(points) / static_cast<double>(request.points)),
+        first_(first),
         best_(first.tuning) {}
 
   // A pattern search, repeated with more samples and levels for as long as the budget lasts.
   Tuning operator()() {
     const Adaptive& choices = *request_.adaptive();
+    std::vector<Move> moves;
+    if (!choices.M1) moves.emplace_back([](Tuning& t, double by) { scale(t.M1, 4, by, 1, 4096); });
+    if (!choices.shift) moves.emplace_back([this](Tuning& t, double by) { nudge(t, by); });
+    if (!choices.M) moves.emplace_back([](Tuning& t, double by) { scale(t.M, 2, by, 2, 8); });
+    if (choices.start.empty()) {
+      moves.emplace_back([this](Tuning& t, double by) {
+        t.start = by > 0 ? std::vector<double>(t.start.size()) : first_.tuning.start;
+      });
+    }
     best_.stream = first_pilot_stream;
     for (level_work_ = 0x1p17; affordable(10 * level_work_); level_work_ *= 8, ++best_.stream) {
       score_ = trial(best_);
       for (bool moved = true; moved && affordable(0);) {
         moved = false;
-        if (!choices.M1)
-          moved = either_way([](Tuning& t, double by) { scale(t.M1, 4, by, 1, 4096); });
-        if (!choices.shift)
-          moved = either_way([&](Tuning& t, double by) { nudge(t.shift, by); }) || moved;
-        if (!choices.M)
-          moved = either_way([](Tuning& t, double by) { scale(t.M, 2, by, 2, 8); }) || moved;
+        for (const Move& move : moves) moved = either_way(move) || moved;
       }
     }
     return best_;
@@ -47,13 +53,23 @@ class Pilot {
  private:
   using Move = std::function<void(Tuning&, double)>;
 
+  static auto identity(const Tuning& tuning) {
+    return std::tie(tuning.M, tuning.M1, tuning.shift, tuning.start);
+  }
+
   static void scale(int& count, int factor, double by, int least, int most) {
     count = std::clamp(by > 0 ? count * factor : count / 2, least, most);
   }
 
-  void nudge(double& shift, double by) const {
-    shift += by * std::max(0.4 / request_.horizon, 0.2 * std::abs(shift));
-    shift = std::max(shift, -40 / request_.horizon);
+  // A shift far beyond f's slopes makes every level small and none of them final.
+  void nudge(Tuning& tuning, double by) const {
+    if (first_.slopes.empty()) return;
+    const double unit = 1 / request_.horizon;
+    const auto [least, most] = std::minmax_element(first_.slopes.begin(), first_.slopes.end());
+    const double step = std::max(0.4 * unit, (*most - *least) / 8);
+    const double inside = std::clamp(tuning.shift + (by * step), -*most - unit, -*least + unit);
+    tuning.shift = std::max(inside, -40 * unit);
+    tuning.min_levels = first_.min_levels(tuning.shift, request_);
   }
 
   [[nodiscard]] bool affordable(double more) const {
@@ -69,8 +85,7 @@ class Pilot {
       for (int step = 0; affordable(0); ++step) {
         const Tuning before = candidate;
         move(candidate, direction * (1 + step));
-        if (candidate.M == before.M && candidate.M1 == before.M1 && candidate.shift == before.shift)
-          break;
+        if (identity(candidate) == identity(before)) break;
         const double score = trial(candidate);
         if (score < worthwhile * score_) {
           best_ = candidate;
@@ -85,20 +100,25 @@ class Pilot {
     return false;
   }
 
+  // A trial's tiles are narrow, so an interpreter's time goes to its calls, not to their points.
+  [[nodiscard]] double call_work(const Tuning& tuning, int levels) const {
+    return session_.model().costly_calls() ? 0x1p14 * tuning.steps * std::pow(2.6, levels) : 0;
+  }
+
   // The projected work of the real run. Trials of one pass share their random numbers.
   double trial(const Tuning& tuning) {
     std::vector<Series> series;
     double score = unbounded;
     try {
       Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
-      int levels = 4;
+      int levels = opening_levels;
       const auto work_at = [&](int level) {
         return min_samples * evaluator.sample_work({level}) * static_cast<double>(request_.points);
       };
       while (levels < 8 && work_at(levels) < level_work_) ++levels;
       if (!affordable(work_at(levels - 1))) return unbounded;
       series = opening(session_, evaluator, levels, level_work_);
-      spent_ += set_goals(evaluator, series, {});
+      spent_ += set_goals(evaluator, series, {}) + call_work(tuning, levels);
       session_.run_round(evaluator, series, true);
       score = scale_ * advise(session_.model(), evaluator, series, tolerance_).projected_work;
     } catch (const NonFinite&) {
@@ -117,6 +137,7 @@ class Pilot {
   const Request& request_;
   Tolerance tolerance_;
   double scale_;
+  const Guess& first_;
   Tuning best_;
   double score_ = unbounded;
   double spent_ = 0;

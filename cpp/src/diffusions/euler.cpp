@@ -78,7 +78,7 @@ class EulerSampler final : public Stepper {
 
   [[nodiscard]] double work_per_normal(const PathKind& kind) const override {
     const auto dim = static_cast<double>(dim_);
-    return (6 + (full_ ? dim : 0)) * (needs_tangent(kind) ? 1 + dim : 1);
+    return (6 + (12 / dim) + (full_ ? dim : 0)) * (needs_tangent(kind) ? 1 + dim : 1);
   }
 
   [[nodiscard]] std::size_t rows_per_lane(const PathKind& kind) const override {

@@ -155,7 +155,7 @@ Result summarise(const Model& model, const Request& request, State state) {
   result.cost = state.overhead;
   for (const Series& series : state.series) result.cost += series.moments.cost;
   if (request.adaptive() != nullptr) {
-    result.error = error_bars(model, request, state.series);
+    result.error = error_bars(model, request, state);
   } else {
     result.error.assign(result.value.size(), unknown);
     result.samples = summary.samples();

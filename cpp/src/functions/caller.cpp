@@ -5,6 +5,7 @@
 #include <limits>
 #include <utility>
 
+#include "support/team.hpp"
 #include "support/text.hpp"
 
 namespace mlp {
@@ -140,7 +141,13 @@ void Caller::operator()(Workspace& workspace, std::size_t lanes, const Inputs& i
   batch.out = array(next, {outputs_, lanes});
   // An output that the function forgets to set is then reported, not used.
   std::fill_n(next, outputs_ * lanes, std::numeric_limits<double>::quiet_NaN());
-  function_.call(batch);
+  {
+    constexpr std::size_t small = 1U << 15U;
+    const bool in_turn =
+        function_.costly_calls && items * lanes < small && workspace.team != nullptr;
+    const auto turn = in_turn ? workspace.team->take_turn() : std::unique_lock<std::mutex>();
+    function_.call(batch);
+  }
 
   if (batch.out.point_stride == 1) {
     copy({outputs_, lanes}, Matrix{next, batch.out.item_stride}, out);

@@ -10,7 +10,8 @@ namespace mlp::detail {
 namespace {
 
 // A polynomial takes any number.
-constexpr std::array<std::size_t, 13> parameter_counts{0, 0, 1, 0, 3, 6, 1, 2, 2, 1, 0, 0, 1};
+constexpr std::array<std::size_t, 13> nonlinearity_parameter_counts{0, 0, 1, 0, 3, 6, 1,
+                                                                    2, 2, 1, 0, 0, 1};
 
 std::vector<Argument> arguments_of(Nonlinearity kind) {
   switch (kind) {
@@ -63,7 +64,8 @@ Driver::Driver(const Setting& setting, const Problem& problem, const Sampler& sa
 void Driver::adopt(const BuiltinNonlinearity& builtin, const Problem& problem) {
   builtin_ = builtin;
   const std::vector<double>& p = builtin.parameters;
-  const std::size_t expected = parameter_counts.at(static_cast<std::size_t>(builtin.kind));
+  const std::size_t expected =
+      nonlinearity_parameter_counts.at(static_cast<std::size_t>(builtin.kind));
   if (builtin.kind == Nonlinearity::polynomial) {
     require(!p.empty(), "the polynomial f has no coefficients: give at least one");
   } else {

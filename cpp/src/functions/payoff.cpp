@@ -9,7 +9,7 @@
 namespace mlp::detail {
 namespace {
 
-constexpr std::array<std::size_t, 11> parameter_counts{1, 0, 2, 2, 2, 2, 1, 0, 1, 1, 4};
+constexpr std::array<std::size_t, 11> terminal_parameter_counts{1, 0, 2, 2, 2, 2, 1, 0, 1, 1, 4};
 
 Statistic statistic_of(const BuiltinTerminal& builtin) {
   switch (builtin.kind) {
@@ -54,7 +54,7 @@ Payoff::Payoff(const Setting& setting, const Problem& problem) : setting_(settin
 }
 
 Payoff::Component Payoff::prepare(const BuiltinTerminal& builtin) const {
-  const std::size_t expected = parameter_counts.at(static_cast<std::size_t>(builtin.kind));
+  const std::size_t expected = terminal_parameter_counts.at(static_cast<std::size_t>(builtin.kind));
   require(builtin.parameters.size() == expected, "this built-in g takes ", expected,
           " parameter(s), not ", builtin.parameters.size(), ": see mlp/builtins.hpp");
   for (const double parameter : builtin.parameters) {

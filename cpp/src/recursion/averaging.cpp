@@ -14,7 +14,34 @@ std::uint64_t power_of_two_up_to(std::uint64_t limit) {
   return power;
 }
 
+Tile repeated(Arena& arena, const Tile& points, std::size_t dim, std::size_t slabs) {
+  Tile tile = Tile::allocate(arena, {dim, slabs * points.lanes});
+  tile.branch = points.branch;
+  repeat({dim, points.lanes}, slabs, points.x, tile.x);
+  repeat({1, points.lanes}, slabs, as_row(points.remaining), as_row(tile.remaining));
+  repeat({3, points.lanes}, slabs, points.theta, tile.theta);
+  return tile;
+}
+
 }  // namespace
+
+// Adding to theta's last word is what a branch does, so slab j is the j-th next copy.
+Recursion::Places Recursion::side_by_side(Arena& arena, const Places& places,
+                                          std::size_t copies) const {
+  if (copies == 1) return places;
+  const std::size_t lanes = places.tile.lanes;
+  Places wide{repeated(arena, places.tile, model_.setting.dim, copies), {}};
+  for (std::uint32_t slab = 1; slab < copies; ++slab) {
+    for (std::size_t lane = 0; lane < lanes; ++lane)
+      wide.tile.theta[2][(slab * lanes) + lane] += slab;
+  }
+  if (places.partner_x.data != nullptr) {
+    const std::size_t rows = model_.f.partners() * model_.setting.dim;
+    wide.partner_x = arena.rows({rows, copies * lanes});
+    repeat({rows, lanes}, copies, places.partner_x, wide.partner_x);
+  }
+  return wide;
+}
 
 Spread Recursion::spread(Workspace& workspace, Part part, const Tile& points,
                          std::size_t slabs) const {
@@ -28,11 +55,7 @@ Spread Recursion::spread(Workspace& workspace, Part part, const Tile& points,
   if (slabs == 1) return result;
 
   const std::size_t lanes = slabs * points.lanes;
-  result.tile = Tile::allocate(arena, {model_.setting.dim, lanes});
-  result.tile.branch = points.branch;
-  repeat({model_.setting.dim, points.lanes}, slabs, points.x, result.tile.x);
-  repeat({1, points.lanes}, slabs, as_row(points.remaining), as_row(result.tile.remaining));
-  repeat({3, points.lanes}, slabs, points.theta, result.tile.theta);
+  result.tile = repeated(arena, points, model_.setting.dim, slabs);
   auto* offset = arena.row<std::uint32_t>(lanes);
   for (std::uint32_t slab = 0; slab < slabs; ++slab) {
     std::fill_n(offset + (slab * points.lanes), points.lanes, slab);

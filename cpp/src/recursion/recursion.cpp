@@ -26,50 +26,64 @@ void Recursion::estimate(Workspace& workspace, int n, bool gradient, const Tile&
 
 // D_l. Nested levels build U_l from the very copies of U_(l-1) that are subtracted.
 void Recursion::difference(Workspace& workspace, int level, const Tile& sites, Matrix out) const {
-  const Arena::Scope scope(workspace.arena);
-  const Matrix partner_x = model_.partner && plan_.needs_partners(level)
-                               ? (*model_.partner)(workspace, sites)
-                               : Matrix{};
+  Arena& arena = workspace.arena;
+  const Arena::Scope scope(arena);
+  const bool partnered = model_.partner && plan_.needs_partners(level);
+  const Places places{sites, partnered ? (*model_.partner)(workspace, sites) : Matrix{}};
   const Extent extent{model_.f.solution_rows(), sites.lanes};
+  const Extent values{model_.setting.components, sites.lanes};
   const bool known_below = level == 1 && !plan_.constant().empty();
   const auto copies = static_cast<std::size_t>(level == 0 || known_below ? 0 : plan_.copies(level));
-  const Matrix solutions = workspace.arena.rows({(1 + copies) * extent.rows, sites.lanes});
-  const auto copy = [&](std::size_t index) { return solutions.from_row(index * extent.rows); };
-  share(workspace, plan_.difference_work(level) * static_cast<double>(sites.lanes), 1 + copies,
-        [&](Workspace& own, std::size_t index) {
-          solution(own, level, static_cast<std::uint32_t>(index), sites, partner_x, copy(index));
+
+  // A narrow tile takes several copies side by side. A group's rows are its solution, then f.
+  const std::size_t together =
+      std::max<std::size_t>(std::min(plan_.capacity() / sites.lanes, copies), 1);
+  const std::size_t groups = (copies + together - 1) / together;
+  const Places wide = side_by_side(arena, places, together);
+  const std::size_t group_rows = extent.rows + values.rows;
+  const Matrix above = arena.rows(extent);
+  const Matrix below = arena.rows({groups * group_rows, wide.tile.lanes});
+  share(workspace, plan_.difference_work(level) * static_cast<double>(sites.lanes), 1 + groups,
+        [&](Workspace& own, std::size_t task) {
+          if (task == 0) return solution(own, level, 0, places, above);
+          const std::size_t first = (task - 1) * together;
+          const Places group{wide.tile.slice(0, std::min(together, copies - first) * sites.lanes),
+                             wide.partner_x};
+          const Matrix rows = below.from_row((task - 1) * group_rows);
+          solution(own, level, static_cast<std::uint32_t>(1 + first), group, rows);
+          drive(own, group, rows, rows.from_row(extent.rows));
         });
+  const auto copy = [&](std::size_t index) {
+    return below.from_row(index / together * group_rows).from_lane(index % together * sites.lanes);
+  };
 
   const double each = 1.0 / plan_.copies(level);
-  for (std::size_t index = 1; plan_.nested(level) && index <= copies; ++index) {
-    kernels_.update({extent, solutions, copy(index), true, each, nullptr});
+  for (std::size_t index = 0; plan_.nested(level) && index < copies; ++index) {
+    kernels_.update({extent, above, copy(index), true, each, nullptr});
   }
-  drive(workspace, sites, partner_x, solutions, out);
-  const Extent values{model_.setting.components, sites.lanes};
-  const Matrix below = workspace.arena.rows(values);
-  for (std::size_t index = 1; index <= copies; ++index) {
-    drive(workspace, sites, partner_x, copy(index), below);
-    kernels_.update({values, out, below, true, -each, nullptr});
+  drive(workspace, places, above, out);
+  for (std::size_t index = 0; index < copies; ++index) {
+    kernels_.update({values, out, copy(index).from_row(extent.rows), true, -each, nullptr});
   }
   for (std::size_t row = 0; known_below && row < values.rows; ++row) {
-    std::fill_n(below[0], sites.lanes, plan_.constant()[row]);
-    kernels_.update({{1, sites.lanes}, out.from_row(row), below, true, -1.0, nullptr});
+    std::fill_n(above[0], sites.lanes, plan_.constant()[row]);
+    kernels_.update({{1, sites.lanes}, out.from_row(row), above, true, -1.0, nullptr});
   }
 }
 
 // What f reads, at the sites and their partners. Copy 0 is U_l, or if nested only its newest
 // term; the other copies are U_(l-1).
-void Recursion::solution(Workspace& workspace, int level, std::uint32_t copy, const Tile& sites,
-                         Matrix partner_x, Matrix out) const {
+void Recursion::solution(Workspace& workspace, int level, std::uint32_t copy, const Places& places,
+                         Matrix out) const {
   const Driver& f = model_.f;
   const int n = copy == 0 ? level : level - 1;
-  if (n == 0) return fill_start(model_, plan_.scheme().start, sites.lanes, out);
+  if (n == 0) return fill_start(model_, plan_.scheme().start, places.tile.lanes, out);
   for (std::size_t place = 0; place <= (f.uses(Argument::u2) ? f.partners() : 0); ++place) {
-    Tile tile = sites;
+    Tile tile = places.tile;
     tile.branch = (static_cast<std::uint32_t>(place) << 16U) | copy;
     Matrix to = out;
     if (place > 0) {
-      tile.x = partner_x.from_row((place - 1) * model_.setting.dim);
+      tile.x = places.partner_x.from_row((place - 1) * model_.setting.dim);
       to = out.from_row(f.own_rows() + ((place - 1) * model_.setting.components));
     }
     const bool gradient = place == 0 && f.uses_gradient();
@@ -82,12 +96,13 @@ void Recursion::solution(Workspace& workspace, int level, std::uint32_t copy, co
 }
 
 // f + lambda u
-void Recursion::drive(Workspace& workspace, const Tile& sites, Matrix partner_x, Matrix solution,
+void Recursion::drive(Workspace& workspace, const Places& places, Matrix solution,
                       Matrix out) const {
-  model_.f(workspace, sites, partner_x, solution, out);
+  model_.f(workspace, places.tile, places.partner_x, solution, out);
   const double shift = plan_.scheme().shift;
   if (shift == 0) return;
-  kernels_.update({{model_.setting.components, sites.lanes}, out, solution, true, shift, nullptr});
+  kernels_.update(
+      {{model_.setting.components, places.tile.lanes}, out, solution, true, shift, nullptr});
 }
 
 void Recursion::sample(Workspace& workspace, Part part, const Spread& spread, std::uint64_t first,

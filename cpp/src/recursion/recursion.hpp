@@ -60,6 +60,12 @@ class Recursion {
     }
   };
 
+  // Sites with their partner points.
+  struct Places {
+    Tile tile;
+    Matrix partner_x;
+  };
+
   void estimate(Workspace& workspace, int n, bool gradient, const Tile& tile, Matrix out) const;
   void sample_terminal(Workspace& workspace, Part part, const Samples& samples, Matrix control,
                        Matrix out) const;
@@ -68,11 +74,11 @@ class Recursion {
   void reach(Workspace& workspace, Part part, const Samples& samples, Path& path, std::size_t stop,
              const Stops& stops) const;
   void difference(Workspace& workspace, int level, const Tile& sites, Matrix out) const;
-  void solution(Workspace& workspace, int level, std::uint32_t copy, const Tile& sites,
-                Matrix partner_x, Matrix out) const;
-  void drive(Workspace& workspace, const Tile& sites, Matrix partner_x, Matrix solution,
-             Matrix out) const;
+  void solution(Workspace& workspace, int level, std::uint32_t copy, const Places& places,
+                Matrix out) const;
+  void drive(Workspace& workspace, const Places& places, Matrix solution, Matrix out) const;
 
+  Places side_by_side(Arena& arena, const Places& places, std::size_t copies) const;
   void mean(Workspace& workspace, Part part, const Tile& tile, Matrix out) const;
   void sum(Workspace& workspace, Part part, double work, const Spread& spread, std::uint64_t first,
            std::uint64_t count, Matrix out) const;

@@ -151,6 +151,15 @@ void Team::run_task(Workspace& workspace, Lock& lock, Job& job) {
   if (++job.finished == job.count) (job.depth == 0 ? finished_ : changed_).notify_all();
 }
 
+std::unique_lock<std::mutex> Team::take_turn() {
+  // The wait is usually shorter than a sleep and a wake-up.
+  const Clock::time_point patience = Clock::now() + std::chrono::microseconds(200);
+  Lock turn(turn_, std::try_to_lock);
+  while (!turn && Clock::now() < patience && !turn.try_lock()) std::this_thread::yield();
+  if (!turn) turn.lock();
+  return turn;
+}
+
 void Team::check() {
   if (stopping_) throw Abandoned{};
   if (alone_) poll_if_due();

@@ -49,6 +49,10 @@ class Team {
   // Call this often from inside `run`. It throws once the work is to stop.
   void check();
 
+  // Small calls into an interpreter take turns. Left to themselves, they would pass its lock back
+  // and forth at every array operation, and each pass costs more than the operation.
+  [[nodiscard]] std::unique_lock<std::mutex> take_turn();
+
   // The most normals that one task drew without forking: the limit to parallel speed-up.
   [[nodiscard]] std::uint64_t largest_piece() const { return largest_piece_; }
 
@@ -78,6 +82,7 @@ class Team {
   Workspace own_;
   bool alone_ = true;
 
+  std::mutex turn_;
   std::mutex mutex_;
   std::condition_variable changed_;
   std::condition_variable finished_;
