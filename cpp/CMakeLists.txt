@@ -28,6 +28,8 @@ function(mlp_add_kernels name)
   add_library(mlp_${name} OBJECT src/kernels/target.cpp)
   mlp_configure(mlp_${name})
   target_compile_options(mlp_${name} PRIVATE -fno-trapping-math ${ARGN})
+  # Clang warns when it cannot follow a hint to vectorise, as under a sanitizer.
+  target_compile_options(mlp_${name} PRIVATE $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>)
   target_compile_definitions(mlp_${name} PRIVATE MLP_TARGET=${name} MLP_TARGET_${name}
                              MLP_TARGET_NAME="${name}" MLP_TARGET_TABLE=${name}_kernels)
   set_target_properties(mlp_${name} PROPERTIES UNITY_BUILD OFF)
