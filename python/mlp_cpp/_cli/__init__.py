@@ -1,0 +1,80 @@
+"""The `mlp-cpp` command: each module named after a subcommand has `configure` and `run`."""
+
+import argparse
+import io
+import os
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import _core
+from .._errors import ConvergenceWarning
+from . import examples, reproduce, solve
+from .failures import Status, describe
+
+_COMMANDS = {"solve": solve, "examples": examples, "reproduce": reproduce}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no ±
+    parser = _parser()
+    args = parser.parse_args(_attach_negative_values(sys.argv[1:] if argv is None else argv))
+    if args.cmake_dir:
+        print(Path(_core.__file__).resolve().parent / "lib" / "cmake" / "mlp")
+        return Status.SUCCESS
+    if args.command is None:
+        parser.error(f"give a command: {', '.join(_COMMANDS)}")
+    try:
+        with warnings.catch_warnings():
+            # Each command reports an unmet request itself.
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            status: Status = _COMMANDS[args.command].run(args)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("mlp-cpp: interrupted", file=sys.stderr)
+        return Status.INTERRUPTED
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`. Python would complain again when it flushes.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Status.BROKEN_PIPE
+    except Exception as error:
+        if args.traceback:
+            raise
+        print(f"mlp-cpp: error: {describe(error)}", file=sys.stderr)
+        return Status.MISTAKE
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    # No abbreviations: one that works today would break when an option is added.
+    parser = argparse.ArgumentParser(
+        prog="mlp-cpp",
+        description="Solve nonlinear parabolic PDEs and BSDEs by multilevel Picard iteration.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"mlp-cpp {_core.version}")
+    parser.add_argument(
+        "--cmake-dir", action="store_true", help="print the mlp_DIR for CMake's find_package(mlp)"
+    )
+    commands = parser.add_subparsers(dest="command", title="commands")
+    for name, module in _COMMANDS.items():
+        summary = module.__doc__
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.configure(command)
+        command.add_argument("--traceback", action="store_true", help="show an error in full")
+    return parser
+
+
+def _attach_negative_values(argv: Sequence[str]) -> list[str]:
+    """Turn `--x -1,2` into `--x=-1,2`, since argparse takes -1,2 and -1e-3 for options."""
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[\w-]+", words[-1]) and re.match(r"-[\d.]", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words

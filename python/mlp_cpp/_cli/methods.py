@@ -1,0 +1,73 @@
+"""From the command line to a method."""
+
+import argparse
+import dataclasses
+from typing import Any
+
+from .._methods import Adaptive, GaussLegendre, Method, RandomTime, Schedule
+from .values import integers, nodes, numbers
+
+_METHODS: dict[str, type[Method]] = {
+    "adaptive": Adaptive,
+    "gauss-legendre": GaussLegendre,
+    "random-time": RandomTime,
+    "schedule": Schedule,
+}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "n": {"type": int, "help": "gauss-legendre, random-time: levels"},
+    "M": {"type": int, "help": "gauss-legendre, random-time: sample base; adaptive: copies"},
+    "Q": {"type": int, "help": "gauss-legendre: quadrature nodes"},
+    "M1": {"type": int, "help": "adaptive: terminal samples in U_1"},
+    "shift": {"type": float, "help": "adaptive: the lambda of f + lambda u"},
+    "start": {"type": numbers, "metavar": "U,...", "help": "adaptive: the constant U_0"},
+    "mirror": {"action": argparse.BooleanOptionalAction, "help": "adaptive: mirrored paths"},
+    "min_levels": {"type": int, "metavar": "N", "help": "adaptive: least number of levels"},
+    "max_levels": {"type": int, "metavar": "N", "help": "adaptive: greatest number of levels"},
+    "steps": {"type": integers, "metavar": "N,...", "help": "adaptive, schedule: an SDE's steps"},
+    "rho": {"type": int, "help": "schedule: that of arXiv 1708.03223, in place of the lists"},
+    "terminal_samples": {"type": integers, "metavar": "N,...", "help": "schedule: samples of g"},
+    "samples": {"type": integers, "metavar": "N,...", "help": "schedule: samples of f"},
+    "nodes": {"type": nodes, "metavar": "N,...", "help": "schedule: node counts, or 'random'"},
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("method")
+    group.add_argument("--method", choices=_METHODS, default="adaptive", help="default: adaptive")
+    for name, keywords in _OPTIONS.items():
+        group.add_argument(_flag(name), **keywords)
+
+
+def build(args: argparse.Namespace) -> Method:
+    given = {name: value for name in _OPTIONS if (value := getattr(args, name)) is not None}
+    kind = _METHODS[args.method]
+    for name in given:
+        if name not in _options_of(kind):
+            owners = [method for method, each in _METHODS.items() if name in _options_of(each)]
+            raise ValueError(
+                f"{_flag(name)} is not an option of {args.method}: drop it, or give "
+                f"--method {' or '.join(owners)}"
+            )
+    if "rho" in given:
+        return _from_rho(**given)
+    for field in dataclasses.fields(kind):
+        if field.default is dataclasses.MISSING and field.name not in given:
+            other = ", or --rho" if kind is Schedule else ""
+            raise ValueError(f"--method {args.method} needs {_flag(field.name)}{other}")
+    if kind is Adaptive:
+        given |= {name: v[0] for name, v in given.items() if isinstance(v, list) and len(v) == 1}
+    return kind(**given)
+
+
+def _from_rho(rho: int, steps: list[int] | None = None, **lists: Any) -> Schedule:
+    if lists:
+        raise ValueError(f"--rho sets {', '.join(map(_flag, lists))} itself: give one or the other")
+    return dataclasses.replace(Schedule.from_rho(rho), steps=steps)
+
+
+def _options_of(kind: type[Method]) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)] + ["rho"] * (kind is Schedule)
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"

@@ -1,0 +1,82 @@
+"""A result as text and as JSON."""
+
+import json
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._display import estimates
+from .._known import Known
+from .._methods import Adaptive
+from .._result import Result
+from .._table import table
+
+
+def strict_json(document: Any) -> str:
+    """NaN and infinity, which JSON lacks, become null."""
+    return json.dumps(_plain(document), indent=2, allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    match value:
+        case np.ndarray() | np.generic():
+            return _plain(value.tolist())
+        case tuple() if hasattr(value, "_asdict"):
+            return _plain(value._asdict())
+        case dict():
+            return {key: _plain(each) for key, each in value.items()}
+        case list() | tuple():
+            return [_plain(each) for each in value]
+        case float() if not math.isfinite(value):
+            return None
+    return value
+
+
+def known_fields(known: Known) -> dict[str, Any]:
+    return {
+        "value": known.value,
+        "uncertainty": known.uncertainty,
+        "kind": known.kind,
+        "component": known.component,
+        "published": None if known.published is None else float(known.published),
+    }
+
+
+def as_json(result: Result, known: Sequence[Known]) -> str:
+    names = (
+        *("value", "error", "standard_error", "success", "message"),
+        *("z", "z_standard_error", "grad", "grad_standard_error"),
+        *("samples", "levels", "cost", "seed", "elapsed", "tuning"),
+    )
+    return strict_json(
+        {name: getattr(result, name) for name in names}
+        | {
+            "method": {"name": type(result.method).__name__, **result.method.__getstate__()},
+            "known": [known_fields(each) for each in known],
+        }
+    )
+
+
+def as_text(result: Result, known: Sequence[Known]) -> str:
+    adaptive = isinstance(result.method, Adaptive)
+    error = result.error if adaptive else result.standard_error
+    meaning = "95%, bias included" if adaptive else "standard error; bias unknown"
+    if not result.success:
+        meaning = "NOT A SUCCESS"
+    headline = ("u", f"{estimates(result.value, error, np.size(result.value))} ({meaning})")
+    rows = [
+        (name, f"{estimates(value, getattr(result, f'{name}_standard_error'))} (standard error)")
+        for name in ("z", "grad")
+        if (value := getattr(result, name)) is not None
+    ]
+    if known:
+        rows.append(("known", f"{', '.join(map(str, known))} ({known[0].kind})"))
+    cost = result.cost
+    rows += [
+        ("cost", f"{cost.normals:,} normals, {cost.g_evals:,} of g, {cost.f_evals:,} of f"),
+        ("time", f"{result.elapsed:.3g} s"),
+        ("seed", str(result.seed)),
+    ]
+    return table(headline, rows)

@@ -1,0 +1,132 @@
+"""Estimate u(t, x) for an example or for a problem of your own."""
+
+import argparse
+import contextlib
+import importlib
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._coerce import Array
+from .._result import Result
+from .._solve import solve
+from .._storage import load
+from . import methods, problems, report
+from .failures import Status
+from .values import numbers
+
+_PASSED_ON = (
+    *("t", "atol", "rtol", "runs", "gradient"),
+    *("threads", "max_time", "progress", "checkpoint", "checkpoint_interval"),
+)
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    problems.configure(parser)
+
+    add = parser.add_argument_group("request").add_argument
+    add(
+        "--x",
+        type=numbers,
+        action="append",
+        metavar="X,...",
+        help="the point: one number for all coordinates, or one each; repeat it for several points",
+    )
+    add("--t", type=float, default=0.0, metavar="TIME", help="the time (default: 0)")
+    add("--atol", type=float, help="absolute tolerance")
+    add("--rtol", type=float, help="relative tolerance (with neither: 1%%, for at most 60 s)")
+    add("--runs", type=int, default=1, help="independent repetitions of a fixed method")
+    add("--gradient", action="store_true", help="also estimate z and the gradient")
+    add("--seed", type=_seed, help="replays a run (default: from the operating system)")
+
+    methods.configure(parser)
+
+    add = parser.add_argument_group("running").add_argument
+    add("--threads", type=int, help="default: OpenMP's setting")
+    add("--max-time", type=float, metavar="SECONDS", help="then print the best estimate so far")
+    add("--checkpoint", type=Path, metavar="FILE", help="save progress there, or continue from it")
+    add("--checkpoint-interval", type=float, metavar="SECONDS", help="between saves (default: 60)")
+    add("--resume", type=Path, metavar="FILE", help="tighten a result that --save wrote")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
+
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print JSON")
+    add("--save", type=Path, metavar="FILE", help="write the result for mlp.load and --resume")
+    add(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="a bar on stderr (default: for long runs on a terminal)",
+    )
+
+
+def run(args: argparse.Namespace) -> Status:
+    # What a user's model prints must not end up in the JSON.
+    with contextlib.redirect_stdout(sys.stderr):
+        method = methods.build(args)
+        problem, known = problems.load(args)
+        if args.save and (args.save.is_dir() or not args.save.parent.is_dir()):
+            raise ValueError(f"cannot save to {args.save}: name a file in an existing directory")
+        options = _options(args, problem.dim)
+        with _cluster(args.scheduler) as executor:
+            try:
+                result: Result = solve(problem, method=method, executor=executor, **options)
+                status = Status.SUCCESS if result.success else Status.NOT_MET
+            except KeyboardInterrupt as interrupt:
+                if not hasattr(interrupt, "result"):
+                    raise
+                result, status = interrupt.result, Status.INTERRUPTED
+
+    known = known if args.x is None and args.t == 0 else []
+    try:
+        print((report.as_json if args.json else report.as_text)(result, known), flush=True)
+    finally:
+        if args.save:
+            result.save(args.save)
+    if status is not Status.SUCCESS:
+        print(f"mlp-cpp: {result.message}", file=sys.stderr)
+    return status
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 0")
+    return int(text)
+
+
+def _options(args: argparse.Namespace, dim: int) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in _PASSED_ON} | {
+        "x": None if args.x is None else _points(args.x, dim),
+        "rng": args.seed,
+        "resume": args.resume and load(args.resume),
+    }
+
+
+def _points(given: list[list[float]], dim: int) -> Array:
+    for point in given:
+        if len(point) not in (1, dim):
+            raise ValueError(f"--x has {len(point)} numbers but dim is {dim}: give 1 or {dim}")
+    points: Array = np.array([np.broadcast_to(point, dim) for point in given])
+    return points if len(given) > 1 else points.reshape(dim)
+
+
+def _cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:
+    if address is None:
+        return contextlib.nullcontext()
+    if not address.strip():
+        raise ValueError("--scheduler is empty: give an address such as tcp://HOST:8786")
+    try:
+        distributed = importlib.import_module("distributed")
+    except ImportError as error:
+        raise ImportError(
+            '--scheduler needs Dask: install the dask extra, with pip install ".[dask]" in a clone'
+        ) from error
+    try:
+        client: contextlib.AbstractContextManager[Any] = distributed.Client(address)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"no Dask scheduler answers at {address} ({error}): check the address, and that "
+            "`dask scheduler` runs there"
+        ) from error
+    return client

@@ -1,0 +1,48 @@
+"""The table that the command line shows. A wrong digit or parameter in it must not go unseen."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mlp_cpp as mlp
+from mlp_cpp._known import KNOWN, Kind, known_values
+
+
+def closed_form(known):
+    problem = known.problem()
+    if known.example == "explicit":
+        return 0.5
+    if known.example == "hjb":  # the Cole-Hopf transform
+        return -np.log(stats.chi2(known.dim).expect(lambda r: 2 / (1 + 2 * problem.T * r)))
+    sigma, tanh = 0.1, np.tanh(0.1 * problem.T)
+    variance = sigma * (sigma * tanh + 0.05) / (sigma + 0.05 * tanh)
+    return (2 * np.pi * variance) ** (-known.dim / 2)
+
+
+@pytest.mark.parametrize("known", [each for each in KNOWN if each.kind is Kind.EXACT], ids=str)
+def test_exact_values(known):
+    assert abs(known.value - closed_form(known)) <= known.uncertainty
+
+
+@pytest.mark.parametrize(
+    "known",
+    [each for each in KNOWN if each.kind is not Kind.EXACT],
+    ids=lambda k: f"{k.example}-{k}",
+)
+def test_other_values_belong_to_their_problems(known):
+    dear = known.example in ("counterparty_risk", "two_rates") or known.problem().T > 1
+    result = mlp.solve(known.problem(), rtol=0.04 if dear else 0.005, rng=0)
+    value, error = (np.ravel(each)[known.component or 0] for each in (result.value, result.error))
+    assert abs(value - known.value) < 2 * error + np.nan_to_num(known.uncertainty)
+
+
+def test_every_example_has_a_value_at_its_defaults():
+    for name in mlp.examples.__all__:
+        assert len(known_values(name)) == getattr(mlp.examples, name)().components
+
+
+def test_values_are_found_only_for_their_own_parameters():
+    assert known_values("allen_cahn", dim=1, T=1.0) == known_values("allen_cahn", dim=1)
+    assert known_values("allen_cahn", dim=1, T=2.0)[0].value == 0.967263
+    assert known_values("allen_cahn", dim=2) == []
+    assert known_values("default_risk", sigma=0.3) == []
