@@ -13,14 +13,17 @@ _BASKET = {"basket": "mean", "weights": None}
 class _Family(Enum):
     """A member's value is its formula and its parameters, in the core's order."""
 
-    def __call__(self, **parameters: Any) -> "Builtin":
+    def __call__(self, *unnamed: Any, **parameters: Any) -> "Builtin":
         """Fix the parameters, by keyword."""
         defaults: dict[str, Any] = self.value[1]
         unknown = [name for name in parameters if name not in defaults]
         values = defaults | parameters
         missing = [name for name, value in values.items() if value is _REQUIRED]
-        if unknown or missing:
-            fault = f"has no parameter {unknown[0]}" if unknown else f"needs {missing[0]}"
+        if unnamed or unknown or missing:
+            if unnamed:
+                fault = "takes its parameters by keyword, and only a Problem can evaluate it"
+            else:
+                fault = f"has no parameter {unknown[0]}" if unknown else f"needs {missing[0]}"
             form = ", ".join(f"{name}=..." for name in defaults)
             raise TypeError(f"{self} {fault}: write {self}({form})")
         return Builtin(self, tuple((name, _tidy(name, value)) for name, value in values.items()))

@@ -39,16 +39,13 @@ class Callback:
             return self._evaluate(n, values)
 
         # A point's value must not depend on the rest of its batch. So, the first time that each
-        # argument varies, both ends of the batch are evaluated again on their own.
-        half = np.arange(max(min(n // 2, 33), 2)) % max(n // 2, 1)
-        ends = [(rows, [value[rows] for value in values]) for rows in (half, n - 1 - half)]
-        whole = np.array(np.broadcast_to(self._evaluate(n, values), (n, *self._role.output)), float)
-        scale = np.max(np.abs(whole), where=np.isfinite(whole), initial=0.0)
-        for rows, part in ends:
-            again = self._evaluate(len(rows), part)
-            if not np.allclose(
-                again, whole[rows], rtol=0, atol=1e-5 * scale + 1e-14, equal_nan=True
-            ):
+        # argument varies, some points are evaluated again in other company.
+        given = [value.copy(order="K") for value in values]  # the function may write to its own
+        result = self._evaluate(n, values)
+        whole = np.array(np.broadcast_to(result, (n, *self._role.output)), float)
+        for rows in _rows_to_repeat(n, is_constant=result.ndim < whole.ndim):
+            again = self._evaluate(len(rows), [value[rows] for value in given])
+            if not _same_but_for_rounding(again, whole[rows], _magnitude(whole)):
                 raise self._mixes_points()
         self._called = True
         self._unchecked -= varying
@@ -71,6 +68,8 @@ class Callback:
                 )
             else:
                 error.add_note(f"Raised in {name}, which must be vectorised over {self._given()}.")
+                if "broadcast" in str(error):
+                    error.add_note("To combine (n,) with (n, dim), write t[:, None] or u[:, None].")
             raise
 
     def raw(self, n: int, values: list[Array]) -> Array:
@@ -97,6 +96,10 @@ class Callback:
             return result
         if result.shape not in ((), output) or (result.shape == () and len(output) > 1 and result):
             raise self._wrong_shape(n, result.shape)
+        if (
+            n == 1
+        ):  # np.squeeze takes the first axis too, and one point cannot be mixed with another
+            return result
         if self._constant is None:
             self._constant = result.copy()
         if not np.array_equal(result, self._constant, equal_nan=result.dtype.kind == "f"):
@@ -123,6 +126,10 @@ class Callback:
             hint = "Its parameter is called x, which is the position: call it u for the solution"
         elif shape == (*role.output, n) and role.output:
             hint = "Join the components with np.stack([...], axis=-1)"
+        elif shape == (n,) and role.takes_scalar:
+            hint = "For the same value in every coordinate, add an axis, as in t[:, None]"
+        elif shape == (n, 1) and not role.output:
+            hint = "Drop the last axis: write x[:, 0] for x, even where dim is 1"
         elif shape == (n, n):
             hint = "To combine an (n,) array with an (n, 1) one, write t[:, None] or x[:, 0]"
         else:
@@ -131,6 +138,29 @@ class Callback:
             f"{role.name} returned shape {shape} for n = {n} points, but must return "
             f"{_symbolic(role.output)}. It is given {self._given()}. {hint}"
         )
+
+
+def _rows_to_repeat(n: int, is_constant: bool) -> list[Any]:
+    """Both ends of a batch, and lone points: exp(−sum) or (min − K)⁺ is 0 for any large batch.
+
+    A lone point comes twice, since not every function is written for a batch of one.
+    """
+    half = np.arange(max(min(n // 2, 33), 2)) % max(n // 2, 1)
+    lone = np.unique(np.linspace(0, n - 1, 32 if is_constant else 2).astype(int))
+    return [half, n - 1 - half, *(np.full(2, row) for row in lone)]
+
+
+def _magnitude(values: Array) -> float:
+    return float(np.max(np.abs(values), where=np.isfinite(values), initial=0.0))
+
+
+def _same_but_for_rounding(first: Array, second: Array, scale: float) -> bool:
+    """Allows for single precision, and for terms near 1 that cancel. Those leave 1e-16 or so, but
+    a density in high dimension can be far smaller, and is then taken at its word."""
+    first = np.asarray(first, float)
+    scale = max(scale, _magnitude(first))
+    tolerance = 1e-5 * scale + (1e-14 if scale > 1e-19 else 0.0)
+    return bool(np.allclose(first, second, rtol=0, atol=tolerance, equal_nan=True))
 
 
 def _symbolic(shape: tuple[int, ...]) -> str:

@@ -9,13 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
-Seed: TypeAlias = "int | np.integer | np.random.SeedSequence | np.random.Generator | np.random.BitGenerator | None"
+Seed: TypeAlias = """(
+    int | np.integer | np.random.SeedSequence | np.random.Generator | np.random.BitGenerator | None
+)"""
 
 
 def integer(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
-    if isinstance(value, bool | np.bool_) or not hasattr(value, "__index__"):
-        raise TypeError(f"{name} must be an integer, not {value!r}")
-    whole = operator.index(value)
+    try:
+        if isinstance(value, bool | np.bool_):
+            raise TypeError
+        whole = operator.index(value)
+    except TypeError:
+        raise TypeError(f"{name} must be an integer, not {value!r:.80}") from None
     if not low <= whole <= high:
         advice = "a smaller number" if whole > high else f"at least {max(low, 1)}"
         raise ValueError(f"{name} is {whole}, which is out of range: give {advice}")
@@ -37,6 +42,8 @@ def array(name: str, value: Any, ndims: tuple[int, ...], expected: str) -> Array
         if value is None or given.dtype.kind not in "iufO":
             raise TypeError
         copy = given.astype(np.float64, order="C")
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a float: give a smaller number") from None
     except (TypeError, ValueError):
         raise TypeError(f"{name} must be {expected} of real numbers, not {value!r:.80}") from None
     if copy.ndim not in ndims or copy.size == 0:

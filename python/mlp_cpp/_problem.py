@@ -141,9 +141,10 @@ class Problem(Frozen):
 def _bounds(bounds: Any) -> tuple[float, float] | None:
     if bounds is None:
         return None
-    if np.ndim(bounds) != 1 or len(bounds) != 2:
-        raise ValueError(f"u_bounds is {bounds!r}: give a pair (low, high)")
-    low, high = bounds
+    try:
+        low, high = bounds
+    except (TypeError, ValueError):
+        raise ValueError(f"u_bounds is {bounds!r}: give a pair (low, high)") from None
     return (
         -math.inf if low is None else _coerce.real("u_bounds", low),
         math.inf if high is None else _coerce.real("u_bounds", high),

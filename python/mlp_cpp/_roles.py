@@ -75,23 +75,52 @@ class Binding:
 
 
 def bind(function: Callable[..., Any], role: Role) -> Binding:
-    if not callable(function):
-        raise TypeError(f"{role.name} must be a function or a built-in, not {function!r:.80}")
-    try:
-        signature = None if isinstance(function, np.ufunc) else inspect.signature(function)
-    except (TypeError, ValueError):
-        signature = None
+    form = ", ".join(role.positional or ("u",))
+    if not callable(function) or isinstance(function, type):
+        raise TypeError(
+            f"{role.name} must be a function of ({form}), not {function!r:.80}. "
+            + _remedy(role, form)
+        )
+    if isinstance(function, np.ufunc) and function.nin != len(role.positional or "u"):
+        raise TypeError(f"{role.name} is {function}: wrap it in a lambda that names its arguments")
+    signature = _signature(function)
     if role.positional is None:
         return _by_name(function, signature) if signature else Binding(("u",), (None,))
+    if signature is None:
+        return Binding(role.positional, (None,) * len(role.positional))
     try:
-        if signature:
-            signature.bind(*role.positional)
+        signature.bind(*role.positional)
     except TypeError:
-        form = ", ".join(role.positional)
         raise TypeError(
             f"{role.name} has the signature {signature}: it must take ({form})"
         ) from None
-    return Binding(role.positional, (None,) * len(role.positional))
+    # Names outrank positions, so that `lambda x, t` is not silently given t as its x.
+    names = tuple(signature.parameters)[: len(role.positional)]
+    swapped = len(names) == 2 and any(map(str.__eq__, names, role.positional[::-1]))
+    arguments = role.positional[::-1] if swapped else role.positional
+    return Binding(arguments, (None,) * len(arguments))
+
+
+def _remedy(role: Role, form: str) -> str:
+    if role.name in ("g", "f"):
+        family = "Terminal" if role.name == "g" else "Nonlinearity"
+        return f"Give a member of mlp.{family}, or write `lambda {form}: ...`"
+    if "noise" in form:
+        return "Or give partner=Uniform(low, high) or Normal(std)"
+    return f"For a constant, write `lambda {form}: 0.5`"
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    """None where the names say nothing: np.sinc calls its argument x, but as f it means u."""
+    if isinstance(function, np.vectorize):
+        function = function.pyfunc
+    package = str(getattr(function, "__module__", "")).partition(".")[0]
+    if isinstance(function, np.ufunc) or package in ("math", "numpy") or function is abs:
+        return None
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):
+        return None
 
 
 def _by_name(function: Callable[..., Any], signature: inspect.Signature) -> Binding:

@@ -159,7 +159,7 @@ def fisher_kpp_box(
 def allen_cahn_nonlocal(
     dim: int = 1, *, T: float = 1.0, sigma: float = 0.1, rate: float = 0.25, partners: int = 1
 ) -> Problem:
-    """Allen–Cahn in [−½, ½]ᵈ less its mean over the box, which conserves mass (arXiv 2205.03672)."""
+    """Allen–Cahn in [−½, ½]ᵈ less its mean over the box, to conserve mass (arXiv 2205.03672)."""
     g, f = Terminal.GAUSSIAN(rate=rate), Nonlinearity.ALLEN_CAHN_NONLOCAL
     box = ReflectedBrownian(sigma, -0.5, 0.5)
     return Problem(dim, T, g, f, box, partner=Uniform(-0.5, 0.5, samples=partners))
@@ -171,6 +171,10 @@ def replicator_mutator(
     """A population's density under mutation and the fitness −|x|² / 2 (arXiv 2205.03672)."""
     if not variance > 0:
         raise ValueError(f"variance is {variance}: give a positive number")
-    g = Terminal.GAUSSIAN(scale=(2 * math.pi * variance) ** (-dim / 2), rate=0.5 / variance)
-    f = Nonlinearity.REPLICATOR_MUTATOR(volume=2.0**dim)
+    try:
+        peak, volume = (2 * math.pi * variance) ** (-dim / 2), 2.0**dim
+    except OverflowError:
+        raise ValueError(f"dim is {dim}, at which the density overflows: lower it") from None
+    g = Terminal.GAUSSIAN(scale=peak, rate=0.5 / variance)
+    f = Nonlinearity.REPLICATOR_MUTATOR(volume=volume)
     return Problem(dim, T, g, f, Brownian(sigma), partner=Uniform(-1, 1, samples=partners))

@@ -40,10 +40,11 @@ class Jit(Compilable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         function = self.__wrapped__
-        if isinstance(function, types.FunctionType):
-            # Pickle finds a function by its name, which `@jit` has given to this object.
-            if getattr(sys.modules.get(function.__module__), function.__qualname__, None) is self:
-                function.__qualname__ += ".__wrapped__"
+        # Pickle finds a function by its name, which `@jit` has given to this object.
+        if isinstance(function, types.FunctionType) and self is getattr(
+            sys.modules.get(function.__module__), function.__qualname__, None
+        ):
+            function.__qualname__ += ".__wrapped__"
         return jit, (function,)
 
     def _arguments(self, role: Role) -> tuple[str, ...]:
@@ -91,4 +92,4 @@ def jit(function: Callable[..., Any]) -> Jit:
             "mlp.jit needs Numba: install the jit extra, mlp_cpp[jit], or run `pip install numba`",
             name="numba",
         )
-    return Jit(function)
+    return Jit(getattr(function, "py_func", function))  # from numba.njit, which checks no index

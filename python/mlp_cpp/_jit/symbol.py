@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -23,6 +23,7 @@ class Path:
 
     decisions: dict[Node, bool]
     budget: int = 20_000
+    boxed: bool = False  # whether symbols have been put in an array of objects
 
 
 path: ContextVar[Path] = ContextVar("path")
@@ -47,11 +48,17 @@ class Symbol(NDArrayOperatorsMixin):
         self.dtype = node.dtype
 
     def __bool__(self) -> bool:
-        if self.size != 1:
+        # np.max of an array of objects branches too, but in a way that can lose a NaN.
+        if self.size != 1 or path.get().boxed:
             raise Untraceable
         if self.node not in path.get().decisions:
             raise Undecided(self.node)
         return path.get().decisions[self.node]
+
+    def _refuse(self, *_: Any) -> NoReturn:
+        raise Untraceable
+
+    __float__ = __int__ = __index__ = __setitem__ = _refuse
 
     def __len__(self) -> int:
         if not self.shape:
@@ -68,6 +75,7 @@ class Symbol(NDArrayOperatorsMixin):
         """`np.array([a, b])` cannot be intercepted, but it can hold symbols."""
         if dtype is not None and dtype != np.dtype(object):
             raise Untraceable
+        path.get().boxed = True
         items = np.empty(self.shape, object)
         for index in np.ndindex(self.shape):
             items[index] = self[index]
@@ -243,4 +251,4 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
 }
 _REARRANGING = {np.diag, np.flip, np.ravel, np.repeat, np.reshape, np.roll, np.tile, np.transpose}
 _JOINING = {np.concatenate, np.hstack, np.stack, np.vstack}
-_METHODS = {*"all any clip copy dot max mean min prod ravel std sum var".split()}
+_METHODS = {function.__name__ for function in (*_FUNCTIONS, np.ravel)} & set(dir(np.ndarray))
