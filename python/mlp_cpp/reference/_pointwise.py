@@ -61,6 +61,8 @@ class UserFunction(Pointwise):
         self._callback = Callback(function, role)
         self._role = role
         super().__init__(problem, role.name, self._callback.arguments)
+        self._first: list[Array] | None = None
+        self._unvaried = set(range(len(self.arguments)))
 
     def _evaluate(self, given: dict[str, Any]) -> Any:
         # Copies, since a function may write to its arguments.
@@ -68,4 +70,15 @@ class UserFunction(Pointwise):
             np.array(value, dtype=np.float64).reshape(1, *self._role.shape_of(name))
             for name, value in given.items()
         ]
+        self._check_vectorised(batch)
         return np.broadcast_to(self._callback(1, batch), (1, *self._role.output))[0]
+
+    def _check_vectorised(self, batch: list[Array]) -> None:
+        """Mixing points cannot show in a batch of one, so a larger one is also tried."""
+        if self._first is None:
+            self._first = [value.copy() for value in batch]
+        varied = {i for i in self._unvaried if (batch[i] != self._first[i]).any()}
+        if varied:
+            pairs = zip(self._first, batch, strict=True)
+            self._callback(4, [np.concatenate(pair).repeat(2, axis=0) for pair in pairs])
+            self._unvaried -= varied

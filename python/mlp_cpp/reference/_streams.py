@@ -3,6 +3,7 @@
 The layout is that of cpp/src/random/draws.hpp, and the normals are those of normals.hpp.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ PARTNER = 255
 
 _SITE = 256  # added to a level, it tells a site's words from a path's
 _WORD = 0xFFFFFFFF
+_SLOTS_WORTH_AN_ARRAY = 16
 
 
 def philox(counter: tuple[Any, Any, Any, Any], key: tuple[int, int]) -> tuple[Any, Any, Any, Any]:
@@ -84,5 +86,7 @@ class Stream:
 
     def _words(self, count: int) -> Any:
         first, self._slot = self._slot, self._slot + (count + 3) // 4
-        slots = first if count <= 4 else np.arange(first, self._slot, dtype=np.uint64)
-        return np.array(self._theta.words(self._level, self._sample, slots), np.uint32).T.ravel()
+        words = partial(self._theta.words, self._level, self._sample)
+        if self._slot - first < _SLOTS_WORTH_AN_ARRAY:
+            return np.array([words(slot) for slot in range(first, self._slot)], np.uint32).ravel()
+        return np.array(words(np.arange(first, self._slot, dtype=np.uint64)), np.uint32).T.ravel()

@@ -1,0 +1,38 @@
+"""The comparisons that several test files share."""
+
+import numpy as np
+
+ESTIMATES = ("value", "samples", "z", "grad")
+SPREADS = ("standard_error", "z_standard_error", "grad_standard_error")
+
+
+def assert_agree(actual, expected, rtol=1e-5, atol=0.0):
+    """Two results of one seed. Each field is compared relative to its largest entry."""
+    for estimate, spread in zip(("value", "z", "grad"), SPREADS, strict=True):
+        assert (getattr(actual, estimate) is None) == (getattr(expected, estimate) is None)
+        if getattr(expected, estimate) is None:
+            continue
+        tolerance = atol + rtol * np.max(np.abs(getattr(expected, estimate)))
+        for name in (estimate, spread, "samples") if estimate == "value" else (estimate, spread):
+            ours, theirs = getattr(actual, name), getattr(expected, name)
+            assert np.shape(ours) == np.shape(theirs), name
+            np.testing.assert_allclose(ours, theirs, rtol=rtol, atol=tolerance, err_msg=name)
+
+
+def assert_identical(actual, expected):
+    for name in (*ESTIMATES, *SPREADS, "error"):
+        np.testing.assert_array_equal(getattr(actual, name), getattr(expected, name), err_msg=name)
+    assert actual.cost == expected.cost
+
+
+def assert_near(estimate, standard_error, truth, *, resolution, bias=0.0):
+    """Within four standard errors plus `bias`; and that bound is at most `resolution`."""
+    bound = 4 * np.asarray(standard_error) + bias
+    assert np.all(np.abs(estimate - np.asarray(truth)) <= bound), (estimate, truth, bound)
+    assert np.all(bound <= resolution), f"a bound of {bound} is too wide to show anything"
+
+
+def assert_covers(result, truth):
+    """Twice a 95% half-width is about four standard errors."""
+    assert result.success, result.message
+    assert np.all(np.abs(result.value - np.asarray(truth)) <= 2 * result.error), (result, truth)
