@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ._builtins import Builtin, Nonlinearity, Terminal
-from ._coerce import Array
+from ._coerce import Array, Frozen
 from ._diffusions import SDE
 from ._json import floats, plain
 from ._partners import Sampled
@@ -59,9 +59,7 @@ def _describe(value: Any) -> Any:
     if isinstance(value, Builtin):
         parameters = {name: _describe(each) for name, each in value.parameters}
         return {"kind": str(value.kind), **parameters}
-    if callable(value):
-        return "a function"
-    if dataclasses.is_dataclass(value):
+    if isinstance(value, Frozen) and dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value)]
         described = {name: _describe(getattr(value, name)) for name in names}
         # Unset fields are left out, so that a later release may add its own.
@@ -72,7 +70,8 @@ def _describe(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.size > _LARGEST_LISTED:
         digest = hashlib.sha256((value + 0.0).astype("<f8").tobytes()).hexdigest()
         return f"{value.shape} array {digest[:32]}"
-    return plain(value)
+    is_data = isinstance(value, np.ndarray | np.generic | int | float | str | None)
+    return plain(value) if is_data else "a function"
 
 
 def _functions(problem: Problem, t: float, x: Array) -> list[tuple[Callable[..., Any], Role]]:

@@ -9,14 +9,18 @@ import numpy as np
 def plain(value: Any) -> Any:
     """`value` as dicts, lists and scalars. Non-finite floats become strings that `float` reads."""
     if isinstance(value, np.ndarray | np.generic):
-        finite = np.isfinite(value).all()
-        return value.tolist() if finite else plain(value.tolist())
+        value = np.asarray(value)
+        items = value.astype(object)
+        items[np.isnan(value)] = "NaN"
+        items[np.isposinf(value)] = "Infinity"
+        items[np.isneginf(value)] = "-Infinity"
+        return items.tolist()
     if isinstance(value, dict):
         return {key: plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
         return [plain(each) for each in value]
     if isinstance(value, float) and not math.isfinite(value):
-        return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"
+        return plain(np.array(value))
     return value
 
 

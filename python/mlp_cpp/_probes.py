@@ -25,7 +25,7 @@ _NUMBERS_IN_A_CALL = 2**21
 def uniforms(label: str, *shape: int) -> Array:
     """Fixed numbers in (0, 1)."""
     digest = hashlib.shake_128(label.encode()).digest(4 * math.prod(shape))
-    return ((np.frombuffer(digest, "<u4") + 0.5) / 2**32).reshape(shape)
+    return np.asarray((np.frombuffer(digest, "<u4") + 0.5) / 2**32).reshape(shape)
 
 
 def _bell(label: str, *shape: int) -> Array:
@@ -66,14 +66,14 @@ class Probes:
         if name in ("u", "u2"):
             sizes = np.ldexp(1 + uniforms(name, count, *shape), (octaves * 28).astype(int) - 8)
             u = np.where(uniforms(f"sign of {name}", count, *shape) < 0.3, -sizes, sizes)
-            low, high = problem.u_bounds or (-math.inf, math.inf)
+            low, high = np.array(problem.u_bounds or (-math.inf, math.inf))
             if math.isfinite(high - low):
                 inside = low + (high - low) * uniforms(name, count, *shape)
                 return np.where((low <= u) & (u <= high), u, inside)
-            return np.clip(u, low, high)
+            return np.asarray(np.clip(u, low, high))
         z = np.ldexp(_bell(name, count, *shape), (octaves * 20).astype(int) - 10)
         limit = (problem.z_bound or math.inf) / math.sqrt(math.prod(shape))
-        return np.clip(z, -limit, limit)
+        return np.asarray(np.clip(z, -limit, limit))
 
     def _clock(self, share: Array) -> Array:
         times = self._t + self._horizon * share

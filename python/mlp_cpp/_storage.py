@@ -53,10 +53,10 @@ def encode(result: Result) -> str:
                     each._asdict() | {"cost": each.cost._asdict()} for each in result.levels
                 ],
             },
-            "fingerprint": origin.fingerprint() if origin else None,
-            "state": state.to_dict() if state else None,
         }
     )
+    document["fingerprint"] = origin.fingerprint() if origin else None
+    document["state"] = state.to_dict() if state else None
     document["checksum"] = _checksum(document)
     lines = (f'  "{key}": {json.dumps(each, allow_nan=False)}' for key, each in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -92,7 +92,7 @@ def _parse(file: Path) -> dict[str, Any]:
     # This takes UTF-8, UTF-16 and UTF-32. We write only ASCII, which every code page shares.
     text = data.decode(json.detect_encoding(data), errors="replace").strip("\ufeff\0\x1a \t\r\n")
     try:
-        document = json.loads(text)
+        document = json.loads(text, parse_float=_number)
     except (ValueError, RecursionError) as error:
         opening = f'{{"format":"{_FORMAT}"'.replace(" ", "")
         if f'"{_FORMAT}"' in text or opening.startswith("".join(text[:200].split())):
@@ -107,6 +107,12 @@ def _parse(file: Path) -> dict[str, Any]:
             "checkpoint wrote"
         )
     return document
+
+
+def _number(spelling: str) -> float:
+    """Some tools write every integer with a point."""
+    number = float(spelling)
+    return int(number) if number.is_integer() and not spelling.startswith("-0") else number
 
 
 def _checksum(document: dict[str, Any]) -> str:
