@@ -207,6 +207,18 @@ def test_an_overflow_on_a_worker_is_the_local_error():
     assert (remote.type, str(remote.value)) == (local.type, str(local.value))
 
 
+@pytest.mark.filterwarnings("ignore::mlp_cpp.ConvergenceWarning")
+def test_a_divergence_is_the_same_on_workers_and_when_resumed():
+    cube = mlp.Nonlinearity.POLYNOMIAL(coefficients=[0, 0, 0, 1])
+    problem = mlp.Problem(1, 3.0, mlp.Terminal.QUADRATIC, cube)
+    options = {"method": mlp.Adaptive(M=2, M1=2, shift=0), "rng": 0}
+    local = mlp.solve(problem, **options)
+    assert "diverged" in local.message
+    with ThreadPoolExecutor(2) as pool:
+        assert_identical(mlp.solve(problem, executor=pool, **options), local)
+    assert_identical(mlp.solve(problem, resume=local, **options), local)
+
+
 def test_a_killed_dask_worker_loses_nothing(client, tmp_path):
     marker, caller, calls = tmp_path / "killed", os.getpid(), []
 

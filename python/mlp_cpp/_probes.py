@@ -69,7 +69,7 @@ class Probes:
             low, high = np.array(problem.u_bounds or (-math.inf, math.inf))
             if math.isfinite(high - low):
                 inside = low + (high - low) * uniforms(name, count, *shape)
-                return np.where((low <= u) & (u <= high), u, inside)
+                u = np.where((low <= u) & (u <= high), u, inside)
             return np.asarray(np.clip(u, low, high))
         z = np.ldexp(_bell(name, count, *shape), (octaves * 20).astype(int) - 10)
         limit = (problem.z_bound or math.inf) / math.sqrt(math.prod(shape))

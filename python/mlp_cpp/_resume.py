@@ -33,7 +33,11 @@ def starting_point(
                 "path to start afresh"
             )
         found.append(saved)
-    return max(found, key=lambda result: sum(result.cost), default=None)
+    furthest = max(found, key=lambda result: sum(result.cost), default=None)
+    if furthest is not None and furthest.message.startswith("the levels diverged"):
+        # Its growing levels were dropped, so the rest would look sounder than they are.
+        return dataclasses.replace(furthest, _state=None)
+    return furthest
 
 
 def _fault(earlier: Result, origin: Origin, method: Method, seed: int | None) -> str | None:
