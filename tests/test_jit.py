@@ -66,7 +66,7 @@ def explicit_loops(x):
 
 
 def branches(x):
-    mean = x.mean()
+    mean = float(x.mean())
     if mean > 0 and x[0] < x[2]:
         return math.sqrt(mean)
     return positive_part(x[1]) if mean > -0.2 else -1
@@ -110,9 +110,8 @@ def test_a_function_that_writes_is_compiled_as_written():
     check(writes_through_a_view, Role("g", DIM, 2, (2,), ("x",)), traced=False)
 
 
-@pytest.mark.filterwarnings("ignore:.*isinstance")
 def test_a_function_that_can_tell_symbols_from_numbers_keeps_its_meaning():
-    check(lambda x: x[2] if isinstance(x[2], float) else 0.0, traced=False)
+    check(lambda x: x[2] if np.isscalar(x[2]) else 0.0, traced=False)
 
 
 def test_the_maximum_of_a_new_array_lets_nan_through():
@@ -214,6 +213,8 @@ def test_a_result_of_the_wrong_length_raises():
         ({"g": lambda x: x[:, 0]}, r"(?s)could not compile g \(<lambda>\).*one point.*getitem"),
         ({"g": lambda x: undefined}, r"(?s)could not compile g.*undefined"),  # noqa: F821
         ({"g": lambda x: x[0] * 1j}, "g returns complex128, but must return one real number"),
+        ({"g": lambda x: x.flat[DIM]}, "g uses `flat`.*ravel"),
+        ({"f": lambda u: u if np.random.rand() < 0.99 else 0}, "f uses `random`"),  # noqa: NPY002
         ({"f": lambda x: x}, "called x, which is the position"),
     ],
 )

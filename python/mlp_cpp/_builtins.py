@@ -7,6 +7,7 @@ from typing import Any
 from . import _coerce, _core
 
 _REQUIRED = object()
+_NONE: dict[str, Any] = {}
 _BASKET = {"basket": "mean", "weights": None}
 
 
@@ -42,7 +43,7 @@ class Terminal(_Family):
     """
 
     CONSTANT = "value", {"value": 1.0}
-    INVERSE_MAX_SQUARE = "1 / (1 + max xᵢ²)", {}
+    INVERSE_MAX_SQUARE = "1 / (1 + max xᵢ²)", _NONE
     QUADRATIC = "a + b|x|²", {"a": 0.0, "b": 1.0}
     INVERSE_QUADRATIC = "1 / (a + b|x|²)", {"a": 2.0, "b": 0.4}
     LOG_QUADRATIC = "log(a + b|x|²)", {"a": 0.5, "b": 0.5}
@@ -63,10 +64,10 @@ class Nonlinearity(_Family):
     All but PDE_SYSTEM act on each component of a system separately.
     """
 
-    ALLEN_CAHN = "u − u³", {}
+    ALLEN_CAHN = "u − u³", _NONE
     POLYNOMIAL = "Σ coefficients[j] uʲ", {"coefficients": _REQUIRED}
     DISCOUNT = "−rate u", {"rate": _REQUIRED}
-    SINE = "sin u", {}
+    SINE = "sin u", _NONE
     SATURATING = "(a + bu + cu²) / (1 + u²)", {"a": 0.0, "b": 1.0, "c": 0.0}
     DEFAULT_RISK = (
         "−((1 − recovery) Q(u) + rate) u; Q is high_intensity below v_high, "
@@ -88,8 +89,8 @@ class Nonlinearity(_Family):
     )
     CONVECTION = "(a + bu) Σzᵢ", {"a": 0.0, "b": 1.0}
     HJB = "−coefficient |z|²", {"coefficient": 0.5}
-    PDE_SYSTEM = "(u₂ / (1 + u₂²), 2u₁/3)", {}
-    ALLEN_CAHN_NONLOCAL = "(u − u³) − (u2 − u2³)", {}
+    PDE_SYSTEM = "(u₂ / (1 + u₂²), 2u₁/3)", _NONE
+    ALLEN_CAHN_NONLOCAL = "(u − u³) − (u2 − u2³)", _NONE
     REPLICATOR_MUTATOR = "u (m(x) − volume u2 m(x2)) with m = −|x|²/2", {"volume": _REQUIRED}
 
 

@@ -171,10 +171,10 @@ class Adaptive(_Method):
     max_levels: int = 24
 
     def __post_init__(self) -> None:
-        tidy = {"shift": _coerce.real, "start": _start, "mirror": _coerce.flag}
+        tidy: dict[str, Any] = {"shift": _coerce.real, "start": _start, "mirror": _coerce.flag}
         for name, value in self.__getstate__().items():
             if value is not None or name.endswith("_levels"):
-                self._set(**{name: tidy.get(name, integer)(name, value)})  # type: ignore[operator]
+                self._set(**{name: tidy.get(name, integer)(name, value)})
         self._validate()
 
     def _build(self) -> _core.Adaptive:

@@ -23,9 +23,9 @@ class Problem(Frozen):
     to (n,) or (n, components). f is a `Nonlinearity` member, None, or a function that names what
     it needs among t, x, u (or y), z, grad, x2 and u2.
 
-    f sees u clipped to `u_bounds`, and z shortened to at most `z_bound`. If there is a `partner`,
-    f is averaged over it. `x0` is the default point to solve at. `forward_time` is set by
-    `from_initial_value`.
+    f sees u clipped to `u_bounds`, a pair (low, high) in which None leaves a side open, and z
+    shortened to at most `z_bound`. If there is a `partner`, f is averaged over it. `x0` is the
+    default point to solve at. `forward_time` is set by `from_initial_value`.
     """
 
     dim: int
@@ -36,7 +36,7 @@ class Problem(Frozen):
     _: KW_ONLY
     x0: Any = 0.0
     components: int = 1
-    u_bounds: tuple[float | None, float | None] | None = None
+    u_bounds: Any = None
     z_bound: float | None = None
     partner: Any = None
     forward_time: bool = False

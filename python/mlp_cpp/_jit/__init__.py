@@ -51,19 +51,20 @@ class Jit(Compilable):
         return bind(self.__wrapped__, role).arguments
 
     def _routine(self, role: Role) -> Routine:
-        from . import across, pointwise  # these import Numba, which takes a second
+        from . import across, pointwise, scope  # these import Numba, which takes a second
 
         with _compiling:
             if role not in self._routines:
                 function = self.__wrapped__
                 binding = bind(function, role)
+                scope.refuse_hazards(function, role.name)
                 routine = across.routine(function, binding, role)
                 self._routines[role] = routine or pointwise.routine(function, binding, role)
             return self._routines[role]
 
     def _shape_at(self, role: Role, point: list[Any]) -> tuple[int, ...]:
         try:
-            return np.shape(bind(self.__wrapped__, role).call(self.__wrapped__, point))
+            return tuple(np.shape(bind(self.__wrapped__, role).call(self.__wrapped__, point)))
         except Exception as error:
             error.add_note(f"Raised in {role.name}, at the start of the path.")
             raise

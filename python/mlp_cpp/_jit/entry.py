@@ -5,7 +5,7 @@ from typing import Any
 
 import numba
 
-NUMBERS = numba.types.CPointer(numba.float64)
+NUMBERS = numba.types.CPointer(numba.float64)  # type: ignore[no-untyped-call]
 
 
 def c_function(

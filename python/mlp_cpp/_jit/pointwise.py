@@ -50,12 +50,12 @@ class _WrongResult(Exception):
 def _point_function(function: Callable[..., Any], binding: Binding, role: Role) -> Any:
     """int (p, arguments..., out), which is 1 if the function raises or gives a wrong shape."""
     # Reordering lets a sum over the coordinates vectorise. NaN and inf keep their meaning.
-    options = {"error_model": "numpy", "boundscheck": True, "fastmath": {"reassoc"}}
-    scope = {"carray": numba.carray, "function": rebound(function, finish=numba.njit(**options))}
+    njit = numba.njit(error_model="numpy", boundscheck=True, fastmath={"reassoc"})
+    scope = {"numba": numba, "function": rebound(function, finish=njit)}
     pairs = list(zip(binding.keywords, binding.arguments, strict=True))
     passed = ", ".join(f"{keyword}={name}" if keyword else name for keyword, name in pairs)
     call = eval(f"lambda {', '.join(binding.arguments)}: function({passed})", scope)
-    scope["call"] = call = numba.njit(**options)(call)
+    scope["call"] = call = njit(call)
     shapes = [role.shape_of(name) for name in binding.arguments]
     call.compile(
         tuple(numba.types.Array(numba.float64, len(s), "C") if s else numba.float64 for s in shapes)
@@ -69,7 +69,11 @@ def _point_function(function: Callable[..., Any], binding: Binding, role: Role) 
 
 
 def _row(array: str, shape: tuple[int, ...]) -> str:
-    return f"carray({array}, (p + 1, {', '.join(map(str, shape))}))[p]" if shape else f"{array}[p]"
+    return (
+        f"numba.carray({array}, (p + 1, {', '.join(map(str, shape))}))[p]"
+        if shape
+        else f"{array}[p]"
+    )
 
 
 def _stores(value: str, kind: Any, role: Role) -> list[str]:
@@ -88,9 +92,10 @@ def _nested_stores(value: str, kind: Any, shape: tuple[int, ...], place: str) ->
     if not shape and isinstance(kind, _REAL):
         return [f"out[{place}] = {value}"]
     if shape and isinstance(kind, numba.types.BaseTuple) and len(kind) == shape[0]:
+        items: Any = kind
         return [
             line
-            for i, item in enumerate(kind)
+            for i, item in enumerate(items)
             for line in _nested_stores(
                 f"{value}[{i}]", item, shape[1:], f"({place}) * {shape[0]} + {i}"
             )

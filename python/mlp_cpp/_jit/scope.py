@@ -7,6 +7,11 @@ from typing import Any
 
 from . import Jit
 
+_HAZARDS = {
+    "flat": "whose indices Numba does not check: use ravel()",
+    "random": "but must depend on its arguments alone. A partner sampler is given `noise` for this",
+}
+
 
 def rebound(
     function: Any,
@@ -39,6 +44,16 @@ def rebound(
     )
     copy.__kwdefaults__ = function.__kwdefaults__
     return finish(copy)
+
+
+def refuse_hazards(function: Any, who: str) -> None:
+    """Numba would compile these, and the solve would go wrong in silence."""
+
+    def inspect(each: types.FunctionType) -> None:
+        for name in _names(each.__code__) & _HAZARDS.keys():
+            raise TypeError(f"{who} uses `{name}`, {_HAZARDS[name]}")
+
+    rebound(function, finish=inspect)
 
 
 def _names(code: types.CodeType) -> set[str]:

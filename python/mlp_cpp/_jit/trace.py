@@ -94,6 +94,7 @@ _REAL_FUNCTIONS = {
 _STAND_INS = {
     id(max): _extreme(max, ">"),
     id(min): _extreme(min, "<"),
+    id(float): lambda value: value * 1.0 if isinstance(value, Symbol) else float(value),
     id(math): types.SimpleNamespace(**vars(math) | _REAL_FUNCTIONS),
     **{id(getattr(math, name)): stand_in for name, stand_in in _REAL_FUNCTIONS.items()},
 }
