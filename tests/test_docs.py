@@ -14,7 +14,6 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-import textwrap
 import tomllib
 from pathlib import Path
 from typing import NamedTuple
@@ -38,7 +37,11 @@ class Block(NamedTuple):
 
 def blocks(text):
     return [
-        Block(found[3].strip(), textwrap.dedent(found[4]), text.count("\n", 0, found.start(4)) + 1)
+        Block(
+            found[3].strip(),
+            re.sub(f"(?m)^{found[1]}", "", found[4]),
+            text.count("\n", 0, found.start(4)) + 1,
+        )
         for found in FENCE.finditer(text)
     ]
 

@@ -46,7 +46,9 @@ def test_computed_truth_is_finer_than_any_trial():
 
 
 def test_a_failed_truth_gives_no_errors_but_keeps_the_trials():
-    blows_up = mlp.Problem(1, 1, mlp.Terminal.CONSTANT(value=3), lambda u: u * u)
+    blows_up = mlp.Problem(
+        1, 1, mlp.Terminal.CONSTANT(value=3), mlp.Nonlinearity.POLYNOMIAL(coefficients=[0, 0, 1])
+    )
     with pytest.warns(mlp.ConvergenceWarning):
         measured = study.convergence(blows_up, [mlp.RandomTime(3)], max_time=0.5, rng=0)
     assert np.isnan(measured.errors).all()

@@ -24,6 +24,10 @@ _EXAMPLES = ("allen_cahn", "default_risk", "counterparty_risk", "two_rates", "ex
 _FINANCE = ("default_risk", "counterparty_risk", "two_rates")
 _DIMS = (1, 100)
 
+# Seconds for one solve, so that the command ends in good time on a slow machine too.
+_MAX_TIME_IN_TABLE = 60.0
+_MAX_TIME_IN_FIGURE = 1.5
+
 
 class _Effort(NamedTuple):
     looser: float  # multiplies every tolerance
@@ -35,7 +39,7 @@ class _Effort(NamedTuple):
     scaling_dims: tuple[int, ...]
 
 
-_FULL = _Effort(1, 8, 2e8, 3, 0.1, 4, (1, 3, 10, 30, 100, 300, 1000))
+_FULL = _Effort(1, 5, 2e8, 3, 0.1, 4, (1, 3, 10, 30, 100, 300, 1000))
 _QUICK = _Effort(10, 1, 1e6, 1, 0.0, 2, (1, 10, 100))
 
 
@@ -84,7 +88,9 @@ def _rtol(known: Known, effort: _Effort) -> float:
 def _row(known: Known, effort: _Effort, options: dict[str, Any]) -> tuple[object, ...]:
     name = known.example.replace("_", "-")
     _tell(f"solving {name} at d = {known.dim}")
-    result = solve(known.problem(), rtol=_rtol(known, effort), **options)
+    result = solve(
+        known.problem(), rtol=_rtol(known, effort), max_time=_MAX_TIME_IN_TABLE, **options
+    )
     # One 95% bar in twenty misses by chance, so only a miss by two bars counts.
     agrees = abs(result.value - known.value) <= 2 * result.error + known.uncertainty
     verdict = result.message if not result.success else "agrees" if agrees else "DISAGREES"
@@ -109,7 +115,11 @@ def _convergence(known: Known, effort: _Effort, options: dict[str, Any]) -> stud
     while atol > 8 * known.uncertainty and (
         len(adaptive) < effort.least_tolerances or adaptive[-1].time < effort.enough_time
     ):
-        adaptive += study.convergence(problem, [atol], **options).trials
+        adaptive += study.convergence(
+            problem, [atol], max_time=_MAX_TIME_IN_FIGURE, **options
+        ).trials
+        if not adaptive[-1].success:
+            break
         atol /= 2
     return dataclasses.replace(fixed, trials=(*fixed.trials, *adaptive))
 
