@@ -76,11 +76,10 @@ def runnable(command):
             assert re.fullmatch(this_clone, command), f"`{command}` is no install that CI covers"
         return "true"
     if benchmark := re.match(r"python -m bench[\w.]*", command):
-        helped = f"(cd {shlex.quote(str(ROOT))} && {benchmark[0]} --help)"
         options = re.findall(r" (--[\w-]+)", command.partition(" #")[0])
-        return " && ".join(
-            f"grep -q -e {option} <<< $({helped})" for option in ["--help", *options]
-        )
+        steps = [f"usage=$(cd {shlex.quote(str(ROOT))} && {benchmark[0]} --help)"]
+        steps += [f'grep -qw -e {option} <<< "$usage"' for option in options]
+        return " && ".join(steps)
     return command
 
 
