@@ -27,8 +27,9 @@ _OWN_OPTIONS = ("method", "atol", "rtol", "runs", "checkpoint", "resume")
 class Trial:
     """Independent solves with one setting.
 
-    `values` has one row for each. `cost` (normals plus evaluations of g and f) and `time` (seconds)
-    are the means for one solve. `success` says that every solve met its request.
+    `values` has one row for each. `cost` (normals plus evaluations of g and f) is their mean, and
+    `time` (seconds) their median, which a busy moment does not move. `success` says that every
+    solve met its request.
     """
 
     method: Method
@@ -186,7 +187,7 @@ def _trial(
         atol,
         np.array([result.value for result in results]),
         float(np.mean([sum(result.cost) for result in results])),
-        float(np.mean([result.elapsed for result in results])),
+        float(np.median([result.elapsed for result in results])),
         all(result.success for result in results),
     )
 
