@@ -42,7 +42,7 @@ int main() {
 
   mlp::Options options;
   options.method = mlp::GaussLegendre{3, 10, 3};
-  options.runs = 20;
+  options.runs = 100;
   options.gradient = true;
   options.seed = 0;
 
