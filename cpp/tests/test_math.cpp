@@ -85,8 +85,15 @@ TEST(expm1_and_log1p_are_accurate) {
       Numbers elapsed(h.size());
       Numbers remaining(h.size());
       Numbers weight(h.size());
-      kernels->timing({h.size(), h.data(), bits.data(), 0, 0, false, 1.0, elapsed.data(),
-                       remaining.data(), weight.data()});
+      detail::Timing timing{};
+      timing.lanes = h.size();
+      timing.horizon = h.data();
+      timing.bits = bits.data();
+      timing.shift = 1.0;
+      timing.elapsed = elapsed.data();
+      timing.remaining = remaining.data();
+      timing.weight = weight.data();
+      kernels->timing(timing);
       for (std::size_t i = 0; i < h.size(); ++i) {
         const long double growth = expm1l(-h[i]);
         check_relative(weight[i], -growth, stated_error + (2 * one_rounding));
