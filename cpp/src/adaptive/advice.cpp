@@ -11,6 +11,11 @@ namespace {
 
 constexpr double bias_share = 0.3;  // of the tolerance; the rest is for noise
 
+TailKind larger_tail(const Assessment& output, double Tail::* measure) {
+  return output.tails[time_tail].*measure > output.tails[picard_tail].*measure ? time_tail
+                                                                               : picard_tail;
+}
+
 class Adviser {
  public:
   Adviser(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
@@ -70,8 +75,9 @@ class Adviser {
   [[nodiscard]] std::vector<double> weighted_variance(const Assessment& u) const {
     std::vector<double> variance = u.variance;
     for (std::size_t i = 0; i < series_.size(); ++i) {
-      const std::vector<double>& reach = u.tails[series_[i].term.refinement > 0 ? 1 : 0].reach;
-      const auto j = static_cast<std::size_t>(assess_.depth() - depth_of(series_[i].term));
+      const TailKind kind = kind_of(series_[i].term);
+      const std::vector<double>& reach = u.tails[kind].reach;
+      const auto j = static_cast<std::size_t>(assess_.depth(kind) - depth_of(series_[i].term));
       if (j < reach.size()) variance[i] *= 1 + std::min(2 * reach[j] * reach[j], 400.0);
     }
     return variance;
@@ -89,6 +95,7 @@ class Adviser {
     advice_.hopeful_work = std::max(advice_.hopeful_work, project(u, hopeful));
     if (error <= tolerance) return;
     advice_.met = false;
+    advice_.exploding = advice_.exploding || u.outburst > 3e3;
     advice_.below_rounding =
         advice_.below_rounding || (hopeful < 2 * u.rounding && error < 8 * u.rounding);
 
@@ -96,14 +103,14 @@ class Adviser {
     const double aim = std::max({tolerance, 2 * u.standard_error / 3, 2 * u.rounding});
     const double signal = u.tail(&Tail::signal);
     bool deepen = signal > bias_share * aim;
-    for (const Tail& tail : u.tails) {
+    if (deepen) advice_.deepen[larger_tail(u, &Tail::signal)] = true;
+    for (const TailKind kind : {picard_tail, time_tail}) {
+      const Tail& tail = u.tails[kind];
       if (tail.ratio < 0.8 || tail.bound <= bias_share * aim) continue;
-      deepen = true;
-      const bool rising = tail.ratio >= 1 && tail.decay > 0.3 && assess_.depth() >= min_levels_;
-      advice_.rising = advice_.rising || rising;
-      advice_.exploding = advice_.exploding || (rising && tail.growth > 1e6);
+      deepen = advice_.deepen[kind] = true;
+      const bool rising = tail.ratio >= 1 && tail.decay > 0.3;
+      advice_.rising = advice_.rising || (rising && assess_.depth(kind) + 1 >= min_levels_);
     }
-    advice_.deepen = advice_.deepen || deepen;
     if (deepen) return;
 
     const std::vector<double> variance = weighted_variance(u);
@@ -111,7 +118,7 @@ class Adviser {
     double now = 0;
     for (std::size_t i = 0; i < series_.size(); ++i) now += variance[i] / count(i);
     standard_error = std::min(standard_error, std::sqrt(now) * std::clamp(aim / error, 0.3, 0.95));
-    if (!allocate(variance, standard_error)) advice_.deepen = true;
+    if (!allocate(variance, standard_error)) advice_.deepen[larger_tail(u, &Tail::bound)] = true;
   }
 
   // A variance that rests on a handful of samples, or on none, is worth a little work to confirm.
@@ -148,34 +155,41 @@ class Adviser {
         advice_.settled = false;
       }
       if (z.tail(&Tail::signal) > std::max({z.standard_error / 2, aim / 30, z.rounding})) {
-        advice_.deepen = true;
+        advice_.deepen[larger_tail(z, &Tail::signal)] = true;
       }
     }
   }
 
   // The work of optimal allocation, with the levels carried on at their present rates.
   [[nodiscard]] double project(const Assessment& u, double tolerance) const {
-    const int depth = assess_.depth();
     double roots = 0;
     double floor = 0;
-    double last_root = 0;
-    std::array<double, 2> last_works{};
-    for (std::size_t i = 0; i < series_.size(); ++i) {
-      const double root = std::sqrt(u.variance[i] * works_[i]);
-      const int back = depth - depth_of(series_[i].term);
-      roots += root;
-      floor += min_samples * works_[i];
-      if (back == 0) last_root += root;
-      if (back == 0 || back == 1) last_works[static_cast<std::size_t>(back)] += works_[i];
-    }
-    const double measured = std::max(u.tails[0].ratio, u.tails[1].ratio);
-    const double growth = last_works[1] > 0 ? last_works[0] / last_works[1] : 1;
-    double tail = u.tail(&Tail::central);
-    for (int last = depth; last < 60 && (tail > bias_share * tolerance || last + 1 < min_levels_);
-         ++last) {
-      tail *= std::clamp(measured, 0.5, 0.85);
-      roots += last_root *= std::clamp(measured, 0.25, 0.9) * std::sqrt(growth);
-      floor += min_samples * (last_works[0] *= growth);
+    for (const TailKind kind : {picard_tail, time_tail}) {
+      double last_root = 0;
+      std::array<double, 2> last_works{};
+      for (std::size_t i = 0; i < series_.size(); ++i) {
+        if (kind_of(series_[i].term) != kind) continue;
+        const double root = std::sqrt(u.variance[i] * works_[i]);
+        const int back = assess_.depth(kind) - depth_of(series_[i].term);
+        roots += root;
+        floor += min_samples * works_[i];
+        if (back == 0) last_root += root;
+        if (back == 0 || back == 1) last_works[static_cast<std::size_t>(back)] += works_[i];
+      }
+      if (last_works[1] == 0) continue;
+      const double growth = kind == time_tail ? 2 : last_works[0] / last_works[1];
+      const double trend = u.tails[kind].trend;
+      const int least = kind == picard_tail ? min_levels_ : 0;
+      double tail = u.tails[kind].central;
+      for (int levels = assess_.depth(kind) + 1;
+           levels < 60 && (tail > bias_share * tolerance || levels < least); ++levels) {
+        // A high rate eases with depth, as in c^l / l!.
+        const double eased = trend * (assess_.depth(kind) - 0.5) / levels;
+        const double rate = std::clamp(eased, std::clamp(trend, 0.25, 0.65), 4.0);
+        tail *= std::max(rate, 0.5);
+        roots += last_root *= rate * std::sqrt(growth);
+        floor += min_samples * (last_works[0] *= growth);
+      }
     }
     const double per_noise = 2.8 * roots / std::max(tolerance, 1e-300);
     return std::min((per_noise * per_noise) + floor, 1e200);

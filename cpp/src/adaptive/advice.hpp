@@ -2,6 +2,7 @@
 // which is why a resumed run ends exactly where an unbroken one does.
 #pragma once
 
+#include <array>
 #include <vector>
 
 #include "drivers/evaluator.hpp"
@@ -9,13 +10,13 @@
 namespace mlp::detail {
 
 struct Advice {
-  bool met = true;            // the tolerance, at every point and component
-  bool deepen = false;        // the bias calls for another level
-  std::vector<double> goals;  // samples for each series
-  bool settled = true;        // no series needs more samples for the sake of z or of its variance
+  bool met = true;               // the tolerance, at every point and component
+  std::array<bool, 2> deepen{};  // by TailKind: its bias calls for another level
+  std::vector<double> goals;     // samples for each series
+  bool settled = true;  // no series needs more samples for the sake of z or of its variance
 
   bool rising = false;     // the levels are not falling, and they matter
-  bool exploding = false;  // ...and have grown by orders of magnitude
+  bool exploding = false;  // a level is orders of magnitude above the first ones
   bool blind = false;      // a relative tolerance, and nothing but zeros to relate it to
   bool below_rounding = false;
 

@@ -13,12 +13,13 @@ Assessor::Assessor(const Model& model, const std::vector<Series>& series, int mi
     : series_(series),
       has_tail_{model.f.uses_solution(), !model.sampler->exact()},
       min_levels_(min_levels) {
-  int unjudged = max_depth;
+  std::array<int, 2> unjudged{max_depth, max_depth};
   for (std::size_t index = 0; index < series.size(); ++index) {
     const Term& term = series[index].term;
-    depth_ = std::max(depth_, depth_of(term));
+    const TailKind kind = kind_of(term);
+    depths_[kind] = std::max(depths_[kind], depth_of(term));
     if (series[index].moments.count < std::min<std::uint64_t>(series[index].goal, pack)) {
-      unjudged = std::min(unjudged, depth_of(term));
+      unjudged[kind] = std::min(unjudged[kind], depth_of(term));
     }
     parent_.push_back(index);
     for (std::size_t other = 0; other < index; ++other) {
@@ -29,7 +30,8 @@ Assessor::Assessor(const Model& model, const std::vector<Series>& series, int mi
         parent_.back() = other;
     }
   }
-  depth_ = series.empty() ? -1 : std::min(depth_, unjudged - 1);
+  for (const TailKind kind : {picard_tail, time_tail})
+    depths_[kind] = std::min(depths_[kind], unjudged[kind] - 1);
 }
 
 // Rare large samples are the main threat to a variance. So each series is charged for three more
@@ -38,11 +40,14 @@ Assessor::Assessor(const Model& model, const std::vector<Series>& series, int mi
 Assessment Assessor::operator()(std::size_t at, double margin) const {
   Assessment result;
   std::array<std::vector<Increment>, 2> increments;
-  for (auto& sequence : increments) sequence.resize(static_cast<std::size_t>(std::max(depth_, 0)));
+  for (const TailKind kind : {picard_tail, time_tail})
+    increments[kind].resize(static_cast<std::size_t>(std::max(depths_[kind], 0)));
   std::vector<double> peaks(series_.size());
   result.variance.resize(series_.size());
-  double variance_of_value = depth_ < 0 ? unbounded : 0;
+  double variance_of_value = depths_[picard_tail] < 0 ? unbounded : 0;
   double scale = 0;
+  double early = 0;
+  double largest = 0;
   for (std::size_t index = 0; index < series_.size(); ++index) {
     const Moments& moments = series_[index].moments;
     if (moments.count == 0) continue;
@@ -57,21 +62,29 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
 
     const Term& term = series_[index].term;
     const int depth = depth_of(term);
-    if (depth == 0) scale += std::abs(mean) + std::sqrt(moments.squares[at] / count);
-    if (depth < 1 || depth > depth_) continue;
-    Increment& sum = increments[term.refinement > 0 ? 1 : 0][static_cast<std::size_t>(depth - 1)];
+    const double size = std::abs(mean) + std::sqrt(moments.squares[at] / count);
+    if (depth == 0) scale += size;
+    if (depth <= 2) early = std::max(early, size);
+    largest = std::max(largest, size);
+    if (depth < 1 || depth > depths_[kind_of(term)]) continue;
+    Increment& sum = increments[kind_of(term)][static_cast<std::size_t>(depth - 1)];
+    const double own_peak = peak(moments, at);
+    const double rest = moments.squares[at] - (own_peak * own_peak);
+    sum.trimmed += (mean * mean) + (std::max(rest, inherited * inherited) / count);
     sum.mean += mean;
     sum.variance_of_mean += result.variance[index] / count;
     sum.mean_square +=
         (mean * mean) + (std::max(moments.squares[at], inherited * inherited) / count);
   }
   result.standard_error = std::sqrt(variance_of_value);
+  result.outburst = early > 0 ? largest / early : 0;
   result.rounding = 1e-13 * std::max(scale, std::abs(result.value));
-  for (std::size_t kind = 0; kind < 2; ++kind) {
+  for (const TailKind kind : {picard_tail, time_tail}) {
     if (!has_tail_[kind]) continue;
     Tail& tail = result.tails[kind];
-    tail = extrapolate(increments[kind], std::max(result.rounding, 1e-300), margin);
-    if (depth_ + 1 < min_levels_) tail.bound = tail.signal = unbounded;
+    tail = extrapolate(kind, increments[kind], std::max(result.rounding, 1e-300), margin);
+    if (kind == picard_tail && depths_[kind] + 1 < min_levels_)
+      tail.bound = tail.signal = unbounded;
   }
   return result;
 }
@@ -85,7 +98,7 @@ std::vector<double> error_bars(const Model& model, const Request& request, const
     // Nothing but zeros says nothing of the size of what was never hit.
     const double blind = request.tolerance.absolute > 0 ? request.tolerance.absolute : unbounded;
     errors[(at % request.points * request.components) + (at / request.points)] =
-        assessment.all_zero && assess.depth() >= 0 ? blind : assessment.error();
+        assessment.all_zero && assess.depth(picard_tail) >= 0 ? blind : assessment.error();
   }
   return errors;
 }

@@ -14,12 +14,15 @@ namespace mlp::detail {
 // the step on level q - r. The terminal term counts as level 0.
 inline int depth_of(const Term& term) { return std::max(term.level, 0) + term.refinement; }
 
+inline TailKind kind_of(const Term& term) { return term.refinement > 0 ? time_tail : picard_tail; }
+
 struct Assessment {
   double value = 0;
   double standard_error = 0;
   double rounding = 0;
+  double outburst = 0;  // the largest root mean square of a level, over that of the first few
   std::vector<double> variance;  // of one sample of each series, with the allowance for rare ones
-  std::array<Tail, 2> tails;     // of Picard's levels and of the time steps
+  std::array<Tail, 2> tails;     // by TailKind
   bool all_zero = true;          // every sample so far
 
   [[nodiscard]] double tail(double Tail::* kind) const { return tails[0].*kind + tails[1].*kind; }
@@ -32,17 +35,17 @@ class Assessor {
  public:
   Assessor(const Model& model, const std::vector<Series>& series, int min_levels);
 
-  // The deepest level whose terms all have samples enough to judge.
-  [[nodiscard]] int depth() const { return depth_; }
+  // The deepest level of that kind whose terms all have samples enough to judge.
+  [[nodiscard]] int depth(TailKind kind) const { return depths_[kind]; }
 
   // `at` indexes the Moments. For `margin`, see Tail.
-  [[nodiscard]] Assessment operator()(std::size_t at, double margin = 1) const;
+  [[nodiscard]] Assessment operator()(std::size_t at, double margin = 1.5) const;
 
  private:
   const std::vector<Series>& series_;
   std::array<bool, 2> has_tail_;
   std::vector<std::size_t> parent_;  // the series one level shallower, or the series itself
-  int depth_ = 0;
+  std::array<int, 2> depths_{-1, -1};
   int min_levels_;
 };
 

@@ -15,7 +15,7 @@ namespace mlp::detail {
 namespace {
 
 constexpr double opening_work = 0x1p16;   // for each level and point
-constexpr double patience_work = 0x1p30;  // about a second: levels still rising then have diverged
+constexpr double patience_work = 0x1p29;  // about a second: levels still rising then have diverged
 constexpr double patience_seconds = 24 * 3600;
 
 const char* const bounds_remedy =
@@ -113,13 +113,17 @@ class Controller {
       session_.run_round(evaluator, series);
       sound_ = series;
       const Advice advice = advise(session_.model(), evaluator, series, request_.tolerance);
-      if (advice.met && advice.settled && !advice.deepen) return finished(advice);
+      const bool deeper = advice.deepen[picard_tail] || advice.deepen[time_tail];
+      if (advice.met && advice.settled && !deeper) return finished(advice);
       session_.expect(advice.projected_work - advice.spent_work);
       if (auto outcome = give_up(advice)) return *outcome;
 
-      const int levels = depth_of(series.back().term) + 1;
-      if (advice.deepen &&
-          (levels >= choices_.max_levels || !deepen(session_, evaluator, series))) {
+      Reach reach = reach_of(series);
+      const int levels = reach.depth + 1;
+      reach.level += advice.deepen[picard_tail] ? 1 : 0;
+      reach.depth += advice.deepen[time_tail] ? 1 : 0;
+      if (deeper && (std::max(reach.level, reach.depth) >= choices_.max_levels ||
+                     !extend(session_, evaluator, series, reach))) {
         return {false, text("the bias is still too large after ", levels,
                             " levels: raise max_levels, or loosen the tolerance")};
       }
@@ -184,17 +188,19 @@ class Controller {
   bool restart() {
     Tuning tuning = *state_.tuning;
     if (!choices_.M1) tuning.M1 *= 4;
-    if (!choices_.M && state_.restarts > 0) tuning.M = std::max(tuning.M, 4);
+    if (!choices_.M) tuning.M = std::min(2 * tuning.M, 16);
     const Sampler& sampler = *session_.model().sampler;
     if (!sampler.exact() && !choices_.steps && sampler.given_steps() == 0) {
       tuning.steps = std::min(4 * tuning.steps, max_steps / 64);
     }
     const bool changed = tuning.M1 != state_.tuning->M1 || tuning.M != state_.tuning->M ||
                          tuning.steps != state_.tuning->steps;
+    const double lost_work = 30 * static_cast<double>(state_.overhead.g_evals);
     const Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
     const int last = session_.model().f.exists() ? opening_levels - 1 : terminal_level;
     if (!changed || state_.restarts >= 2 ||
-        min_samples * evaluator.sample_work({last}) > patience_work) {
+        8 * min_samples * evaluator.sample_work({last}) > patience_work ||
+        lost_work > 2 * patience_work) {
       return false;
     }
     ++tuning.stream;
@@ -204,7 +210,7 @@ class Controller {
 
   // As with any divergent series, the best estimate stops at the smallest term.
   void drop_growing_levels() {
-    std::vector<double> sizes(static_cast<std::size_t>(depth_of(state_.series.back().term)) + 1);
+    std::vector<double> sizes(static_cast<std::size_t>(reach_of(state_.series).depth) + 1);
     for (const Series& each : state_.series) {
       const Moments& moments = each.moments;
       double& size = sizes[static_cast<std::size_t>(depth_of(each.term))];
@@ -214,10 +220,15 @@ class Controller {
       }
     }
     const auto best = std::min_element(sizes.begin(), sizes.end()) - sizes.begin();
-    while (depth_of(state_.series.back().term) > best) {
-      state_.overhead += state_.series.back().moments.cost;
-      state_.series.pop_back();
+    std::vector<Series> kept;
+    for (const Series& each : state_.series) {
+      if (depth_of(each.term) <= best) {
+        kept.push_back(each);
+      } else {
+        state_.overhead += each.moments.cost;
+      }
     }
+    state_.series = kept;
   }
 
   Session& session_;

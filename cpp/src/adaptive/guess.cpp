@@ -12,7 +12,7 @@
 namespace mlp::detail {
 namespace {
 
-constexpr std::size_t frozen_lanes = 32;
+constexpr std::size_t frozen_lanes = 64;
 constexpr std::uint32_t guess_stream = 0xFFFFFFFF;
 
 double mean_of(const double* values) {
@@ -53,12 +53,12 @@ class FrozenEquation {
       model_.g(workspace_, frozen_lanes, partner_x_, sampler.logarithmic(), u2_);
     }
 
-    // u is a conditional mean of g, so it spreads less widely.
+    // u is a conditional mean of g, so it spreads less widely: the odd lanes are drawn in.
     for (std::size_t row = 0; row < components_; ++row) {
       const double mean = mean_of(u_[row]);
       for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
         spread_ = std::max(spread_, std::abs(u_[row][lane] - mean));
-        u_[row][lane] = (u_[row][lane] + mean) / 2;
+        if (lane % 2 == 1) u_[row][lane] = (u_[row][lane] + mean) / 2;
       }
     }
   }
@@ -76,10 +76,18 @@ class FrozenEquation {
     return std::abs(at_partners) < std::abs(mean) / 2 ? at_partners : mean;
   }
 
-  [[nodiscard]] double magnitude() const {
+  [[nodiscard]] double magnitude() const { return std::max(smallest_mean(), spread_ / 30); }
+
+  [[nodiscard]] double largest() const {
+    double largest = 1e-300;
+    for (const double mean : means()) largest = std::max(largest, std::abs(mean) + spread_);
+    return largest;
+  }
+
+  [[nodiscard]] double smallest_mean() const {
     double smallest = unbounded;
     for (const double mean : means()) smallest = std::min(smallest, std::abs(mean));
-    return std::max(smallest, spread_ / 30);
+    return smallest;
   }
 
   // One exponential Euler step. A lane finds the slope of one component of a system.
@@ -90,7 +98,7 @@ class FrozenEquation {
     const Matrix nudged = drive(nudge);
 
     for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
-      const std::size_t own = lane % components_;
+      const std::size_t own = lane / 2 % components_;
       const double slope = (nudged[own][lane] - f[own][lane]) / nudge;
       const double rate = std::min(slope * dt, 3.0);
       const double effective_dt = std::abs(rate) < 1e-8 ? dt : dt * std::expm1(rate) / rate;
@@ -98,11 +106,11 @@ class FrozenEquation {
         u_[row][lane] += effective_dt * f[row][lane];
       slopes.push_back(slope);
     }
-    // Diffusion mixes the lanes; here each forgets its past about once over the horizon.
+    // Diffusion mixes the values. The even lanes stay apart, to show the extremes that may last.
     const std::vector<double> centre = means();
     for (std::size_t row = 0; row < components_; ++row) {
-      for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
-        u_[row][lane] += (centre[row] - u_[row][lane]) * dt / horizon_;
+      for (std::size_t lane = 1; lane < frozen_lanes; lane += 2) {
+        u_[row][lane] += (centre[row] - u_[row][lane]) * 2 * dt / horizon_;
       }
     }
   }
@@ -117,7 +125,7 @@ class FrozenEquation {
     }
     copy({components_, frozen_lanes}, u_, solution);
     for (std::size_t lane = 0; lane < frozen_lanes; ++lane)
-      solution[lane % components_][lane] += nudge;
+      solution[lane / 2 % components_][lane] += nudge;
     model_.f(workspace_, sites_, partner_x_, solution, out);
     return out;
   }
@@ -142,6 +150,7 @@ Guess follow(Session& session, const Request& request, int path_steps) {
   std::vector<double> start = equation.means();
   if (session.model().f.uses_solution()) {
     constexpr int steps = 16;
+    const double largest_g = equation.largest();
     std::vector<double> along(start.size());
     bool sane = true;
     try {
@@ -159,6 +168,8 @@ Guess follow(Session& session, const Request& request, int path_steps) {
         equation.magnitude() < 1e100) {
       start = along;
       result.magnitude = equation.magnitude();
+      result.negligible =
+          std::min(0.05, 0.1 * request.tolerance.at(equation.smallest_mean()) / largest_g);
     } else if (result.slopes.size() > frozen_lanes) {
       result.slopes.resize(frozen_lanes);
     }
@@ -180,8 +191,7 @@ Guess follow_with_enough_steps(Session& session, const Request& request) {
   const int given = request.adaptive()->steps.value_or(sampler.given_steps());
   if (sampler.exact() || given > 0) return follow(session, request, sampler.exact() ? 1 : given);
   const double stable = 2 * stiffness(session.workspace(), session.model(), request);
-  const auto least =
-      static_cast<int>(std::clamp<double>(std::round(stable), 7, max_steps / 4096.0 * 16));
+  const auto least = static_cast<int>(std::clamp<double>(std::round(stable), 7, 4096));
   for (int steps = least;; steps *= 4) {
     try {
       return follow(session, request, steps);
@@ -194,9 +204,17 @@ Guess follow_with_enough_steps(Session& session, const Request& request) {
 }  // namespace
 
 int Guess::min_levels(double shift, const Request& request) const {
-  double squares = 0;
-  for (const double slope : slopes) squares += (slope + shift) * (slope + shift);
-  const double miss = std::sqrt(squares / std::max(1.0, static_cast<double>(slopes.size())));
+  const double steps = std::max(1.0, static_cast<double>(slopes.size()) / frozen_lanes);
+  double miss = 0;
+  for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
+    double slope = 0;
+    double distance = 0;
+    for (std::size_t i = lane; i < slopes.size(); i += frozen_lanes) {
+      slope += slopes[i] / steps;
+      distance += std::abs(slopes[i] + shift) / steps;
+    }
+    if (std::exp(slope * request.horizon) > negligible) miss = std::max(miss, distance);
+  }
   const double peak = std::clamp(std::min(miss, shift) * request.horizon, 0.0, 30.0);
   return std::max(request.adaptive()->min_levels, 3 + static_cast<int>(peak));
 }

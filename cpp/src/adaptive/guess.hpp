@@ -10,10 +10,12 @@ namespace mlp::detail {
 struct Guess {
   Tuning tuning;
   double magnitude = 0;        // of u(t, x), roughly
-  std::vector<double> slopes;  // samples of df/du over the values that u takes
+  double negligible = 0;       // a sensitivity of u to g that the tolerance cannot see
+  std::vector<double> slopes;  // df/du over the values that u takes, by [step][lane]
 
-  // Where the shift misses the slope by R, the levels rise until about level R (T - t), and the
-  // early ones may be too small and too rare to warn of that. So a run must go past the peak.
+  // Where the shift misses a lane's slope by R on average, the levels rise until about level R (T -
+  // t), and the early ones may be too small and too rare to warn of that. So a run must go past the
+  // peak, unless that lane forgets its g anyway.
   [[nodiscard]] int min_levels(double shift, const Request& request) const;
 };
 

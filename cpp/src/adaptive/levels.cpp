@@ -4,26 +4,37 @@
 #include <cmath>
 
 #include "adaptive/assessment.hpp"
+#include "support/text.hpp"
 
 namespace mlp::detail {
 
-bool deepen(Session& session, Evaluator& evaluator, std::vector<Series>& series) {
+Reach reach_of(const std::vector<Series>& series) {
+  Reach reach;
+  for (const Series& each : series) {
+    reach = {std::max(reach.level, each.term.level), std::max(reach.depth, depth_of(each.term))};
+  }
+  return reach;
+}
+
+bool extend(Session& session, Evaluator& evaluator, std::vector<Series>& series, Reach reach) {
   const Model& model = session.model();
-  const int depth = series.empty() ? 0 : depth_of(series.back().term) + 1;
-  const int last_level = model.f.uses_solution() ? depth : (model.f.exists() ? 0 : terminal_level);
+  if (!model.f.uses_solution()) reach.level = model.f.exists() ? 0 : terminal_level;
   std::vector<Series> fresh;
-  for (int level = terminal_level; level <= last_level; ++level) {
-    const Term term{level, depth - std::max(level, 0), 0, evaluator.request().points};
-    if (term.refinement > 0 &&
-        (model.sampler->exact() || !evaluator.plan().needs_path(evaluator.part(term)))) {
-      continue;
+  for (int depth = 0; depth <= std::max(reach.depth, reach.level); ++depth) {
+    for (int level = terminal_level; level <= std::min(depth, reach.level); ++level) {
+      const Term term{level, depth - std::max(level, 0), 0, evaluator.request().points};
+      const bool present = std::any_of(series.begin(), series.end(), [&](const Series& each) {
+        return each.term.level == level && each.term.refinement == term.refinement;
+      });
+      if (present || (term.refinement > 0 && model.sampler->exact())) continue;
+      if (!evaluator.admits(term)) return false;
+      if (term.refinement > 0 && !evaluator.plan().needs_path(evaluator.part(term))) continue;
+      evaluator.prepare(session.workspace(), term.refinement);
+      fresh.push_back({term});
     }
-    if (!evaluator.admits(term)) return false;
-    evaluator.prepare(session.workspace(), term.refinement);
-    fresh.push_back({term});
   }
   series.insert(series.end(), fresh.begin(), fresh.end());
-  return !fresh.empty();
+  return true;
 }
 
 std::vector<double> sample_works(const Evaluator& evaluator, const std::vector<Series>& series) {
@@ -48,7 +59,7 @@ double set_goals(const Evaluator& evaluator, std::vector<Series>& series,
     round_work += works[i] * static_cast<double>(series[i].goal - series[i].moments.count);
   }
   for (Series& each : series) {
-    const double lanes = block_lanes(evaluator.sample_work(each.term), round_work);
+    const double lanes = evaluator.block_lanes(each.term, round_work);
     each.block = std::max<std::uint64_t>(static_cast<std::uint64_t>(lanes) / each.term.targets, 1);
   }
   return round_work;
@@ -56,7 +67,8 @@ double set_goals(const Evaluator& evaluator, std::vector<Series>& series,
 
 std::vector<Series> opening(Session& session, Evaluator& evaluator, int levels, double work) {
   std::vector<Series> series;
-  for (int level = 0; level < levels; ++level) deepen(session, evaluator, series);
+  require(extend(session, evaluator, series, {levels - 1, opening_levels - 1}),
+          "the SDE has too many steps to refine them: lower steps");
   std::vector<double> goals = sample_works(evaluator, series);
   for (double& goal : goals) goal = std::min(work / std::max(goal, 1.0), 4096.0);
   set_goals(evaluator, series, goals);

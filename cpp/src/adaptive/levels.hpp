@@ -10,8 +10,16 @@ namespace mlp::detail {
 inline constexpr double min_samples = 32;
 inline constexpr int opening_levels = 4;  // the fewest from which a tail can be judged
 
-// Appends the terms of the next depth, with no samples yet. Returns false if there are none.
-bool deepen(Session& session, Evaluator& evaluator, std::vector<Series>& series);
+// The deepest Picard level, and the greatest depth_of any term.
+struct Reach {
+  int level = 0;
+  int depth = 0;
+};
+Reach reach_of(const std::vector<Series>& series);
+
+// Appends the terms within `reach` that are missing, with no samples yet. Returns false, and
+// changes nothing, if one of them is beyond the limits.
+bool extend(Session& session, Evaluator& evaluator, std::vector<Series>& series, Reach reach);
 
 // The work of one sample of each series, at all points; 0 where one sample stands for all.
 std::vector<double> sample_works(const Evaluator& evaluator, const std::vector<Series>& series);

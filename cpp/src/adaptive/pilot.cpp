@@ -13,8 +13,8 @@ namespace mlp::detail {
 namespace {
 
 constexpr double budget_share = 0.15;  // of the projected work
-constexpr double largest_budget = 0x1p31;
-constexpr double worthwhile = 0.8;  // a move must promise this much, or it may be noise
+constexpr double largest_budget = 0x1p30;
+constexpr double worthwhile = 0.75;  // a move must promise this much, or it may be noise
 constexpr std::uint32_t first_pilot_stream = 1U << 16U;
 
 class Pilot {
@@ -42,6 +42,13 @@ class Pilot {
     best_.stream = first_pilot_stream;
     for (level_work_ = 0x1p17; affordable(10 * level_work_); level_work_ *= 8, ++best_.stream) {
       score_ = trial(best_);
+      // The last pass may have followed its own noise.
+      Tuning original = first_.tuning;
+      original.stream = best_.stream;
+      if (identity(original) != identity(best_)) {
+        const double score = trial(original);
+        if (score < score_) std::tie(best_, score_) = std::tie(original, score);
+      }
       for (bool moved = true; moved && affordable(0);) {
         moved = false;
         for (const Move& move : moves) moved = either_way(move) || moved;
@@ -67,13 +74,15 @@ class Pilot {
     const double unit = 1 / request_.horizon;
     const auto [least, most] = std::minmax_element(first_.slopes.begin(), first_.slopes.end());
     const double step = std::max(0.4 * unit, (*most - *least) / 8);
-    const double inside = std::clamp(tuning.shift + (by * step), -*most - unit, -*least + unit);
+    const double inside =
+        std::clamp(tuning.shift + (by * step), -*most - (unit / 2), -*least + (unit / 2));
     tuning.shift = std::max(inside, -40 * unit);
     tuning.min_levels = first_.min_levels(tuning.shift, request_);
   }
 
   [[nodiscard]] bool affordable(double more) const {
-    return spent_ + more < std::min(budget_share * score_, largest_budget);
+    return spent_ + more <
+           std::min(budget_share * score_, largest_budget / (score_ < hopeless ? 1 : 4));
   }
 
   // Keeps going in the first direction that helps. While every trial overflows, nothing can help,

@@ -9,12 +9,16 @@
 
 namespace mlp::detail {
 
-double block_lanes(double sample_work, double round_work) {
+double Evaluator::block_lanes(const Term& term, double round_work) const {
   constexpr double smallest = 1 << 19;  // below this, a block's set-up shows
   constexpr double largest = 1 << 28;   // a fraction of a second, so that little is ever lost
   const double work = std::clamp(round_work / 1024, smallest, largest);
-  const double full_pack = std::min<double>(pack, largest / sample_work);
-  const double lanes = std::max({work / sample_work, full_pack, 1.0});
+  const double each = sample_work(term);
+  const double batch = model_.costly_calls()
+                           ? std::min(static_cast<double>(plan().capacity()), largest / 16 / each)
+                           : 0;
+  const double full_pack = std::min<double>(pack, largest / each);
+  const double lanes = std::max({work / each, batch, full_pack, 1.0});
   return lanes < pack ? std::floor(lanes) : std::floor(lanes / pack) * pack;
 }
 

@@ -23,6 +23,10 @@ class Evaluator {
   [[nodiscard]] Part part(const Term& term) const;
   [[nodiscard]] double sample_work(const Term& term) const;  // for one target
 
+  // The lanes (samples times targets) of a block, in a round of `round_work`. Like all that shapes
+  // a sum, it depends on predicted work alone, never on threads or clocks.
+  [[nodiscard]] double block_lanes(const Term& term, double round_work) const;
+
   // Whether this could be a term of the solve. Stored and remote terms are checked with it.
   [[nodiscard]] bool admits(const Term& term) const;
 
@@ -38,9 +42,5 @@ class Evaluator {
   std::deque<Recursion> fine_;    // by refinement
   std::deque<Recursion> coarse_;  // by refinement - 1
 };
-
-// The lanes (samples times targets) of a block, in a round of `round_work`. Like all that shapes
-// a sum, it depends on predicted work alone, never on threads or clocks.
-double block_lanes(double sample_work, double round_work);
 
 }  // namespace mlp::detail

@@ -28,9 +28,8 @@ std::vector<Series> lay_out(const Evaluator& evaluator, double total_work) {
   for (int level = terminal_level; level < plan.levels(plan.scheme().depth()); ++level) {
     const Part part = evaluator.part({level});
     const double samples = plan.samples(part);
-    const double lanes = plan.deterministic(part)
-                             ? samples * largest_group
-                             : block_lanes(evaluator.sample_work({level}), total_work);
+    const double lanes = plan.deterministic(part) ? samples * largest_group
+                                                  : evaluator.block_lanes({level}, total_work);
     const double even = std::ceil(samples / std::ceil(samples / lanes));
     const double block = even > pack && even < samples ? std::ceil(even / pack) * pack : even;
     const auto group = static_cast<std::uint64_t>(std::clamp(lanes / block, 1.0, largest_group));

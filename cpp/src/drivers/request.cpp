@@ -39,6 +39,9 @@ Request::Request(const Model& model, const Problem& problem, const Options& opti
   require(!max_time || *max_time > 0, "max_time is ", max_time.value_or(0),
           ": give a positive number of seconds");
   require(!options.resume || options.seed, "resume needs the seed of the first run: set seed");
+  const auto* schedule = std::get_if<Schedule>(&method);
+  require(schedule == nullptr || schedule->steps.empty() || !model.sampler->exact(),
+          "the Schedule has steps, but this diffusion is sampled exactly: drop them");
   place(model, problem, options);
   aim(options);
 
@@ -55,7 +58,7 @@ Request::Request(const Model& model, const Problem& problem, const Options& opti
 }
 
 void Request::place(const Model& model, const Problem& problem, const Options& options) {
-  const char* name = options.x.empty() ? "x0" : "x";
+  const char* name = options.x.empty() || options.x == problem.x0 ? "x0" : "x";
   x = options.x.empty() ? problem.x0 : options.x;
   if (x.size() == 1) x.resize(dim, x[0]);
   require(x.size() % dim == 0, "x has ", x.size(), " entries but dim is ", dim,

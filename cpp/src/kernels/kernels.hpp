@@ -50,6 +50,9 @@ struct Timing {
   std::size_t lanes;
   const double* horizon;
   const std::uint32_t* bits;  // null for a quadrature node
+  std::uint32_t strata;  // sample i is confined to the (i mod strata)-th of this many equal parts
+  std::uint32_t first_stratum;
+  const std::uint32_t* sample_offset;  // may be null
   double node;
   double node_weight;
   bool singular;    // draw with density 1 / (2 sqrt r), against the 1 / sqrt r of a gradient

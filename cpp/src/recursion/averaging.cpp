@@ -91,7 +91,12 @@ void Recursion::mean(Workspace& workspace, Part part, const Tile& tile, Matrix o
   }
 
   const double work = plan_.sample_work(part) * static_cast<double>(tile.lanes);
-  sum(workspace, part, work, spread(workspace, part, tile, slabs), 0, count, out);
+  Spread points = spread(workspace, part, tile, slabs);
+  // Nested samples come in whole sets of M, so each set can share out the time interval. The top
+  // level's stay independent, for the sake of their variance.
+  if (plan_.scheme().copies > 0 && part.level > 0)
+    points.strata = static_cast<std::uint32_t>(plan_.scheme().copies);
+  sum(workspace, part, work, points, 0, count, out);
   if (count == 1) return;
   kernels_.update({{rows, tile.lanes}, out, out, false, 1 / static_cast<double>(count), nullptr});
 }

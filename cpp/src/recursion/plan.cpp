@@ -8,7 +8,8 @@
 namespace mlp::detail {
 namespace {
 
-constexpr double evaluation_work = 8;  // with the bookkeeping of the sample that it belongs to
+// With the bookkeeping of the sample that it belongs to.
+double evaluation_work(const Model& model) { return model.costly_calls() ? 20 : 8; }
 
 // Native tiles fit the second-level cache a few times over. An interpreter needs larger ones.
 std::size_t capacity_for(std::size_t rows, bool costly_calls) {
@@ -106,7 +107,7 @@ Effort Plan::sample_effort(Part part) const {
       effort.add({1, 0, 0, model_.sampler->work_per_normal(kind)}, normals);
     }
     reached = fraction;
-    effort.add(terminal ? Effort{0, 1, 0, evaluation_work}
+    effort.add(terminal ? Effort{0, 1, 0, evaluation_work(model_)}
                         : differences_[static_cast<std::size_t>(part.level)],
                kind.mirrored ? 2 : 1);
   }
@@ -125,7 +126,8 @@ Effort Plan::difference_effort(int level) const {
   const Driver& f = model_.f;
   Effort effort;
   const int coarse_calls = level == 0 || (level == 1 && !constant_.empty()) ? 0 : copies(level);
-  effort.add({0, 0, 1, evaluation_work}, static_cast<double>(f.evaluations()) * (1 + coarse_calls));
+  effort.add({0, 0, 1, evaluation_work(model_)},
+             static_cast<double>(f.evaluations()) * (1 + coarse_calls));
   if (model_.partner && needs_partners(level)) {
     effort.add({1, 0, 0, 1}, static_cast<double>(model_.partner->normals()));
   }

@@ -109,7 +109,8 @@ void Recursion::sample(Workspace& workspace, Part part, const Spread& spread, st
                        std::size_t count, Matrix out) const {
   workspace.team->check();
   const Arena::Scope scope(workspace.arena);
-  const Samples samples{spread.tile.slice(0, count * spread.points), first, spread.sample_offset};
+  const Samples samples{spread.tile.slice(0, count * spread.points), first, spread.sample_offset,
+                        spread.strata};
   if (part.level == terminal_level) {
     sample_terminal(workspace, part, samples, spread.control, out);
   } else if (plan_.deterministic(part)) {
@@ -229,9 +230,11 @@ void Recursion::reach(Workspace& workspace, Part part, const Samples& samples, P
 
   double* elapsed = workspace.arena.row(tile.lanes);
   const double fraction = random ? 1.0 : rule.nodes[node];
-  kernels_.timing({tile.lanes, tile.remaining, random ? stops.sites.theta[3] : nullptr, fraction,
-                   random ? 1.0 : rule.weights[node], part.gradient && !mirrored,
-                   plan_.scheme().shift, elapsed, stops.sites.remaining, stops.factor});
+  kernels_.timing({tile.lanes, tile.remaining, random ? stops.sites.theta[3] : nullptr,
+                   samples.strata, static_cast<std::uint32_t>(samples.first % samples.strata),
+                   samples.offset, fraction, random ? 1.0 : rule.weights[node],
+                   part.gradient && !mirrored, plan_.scheme().shift, elapsed, stops.sites.remaining,
+                   stops.factor});
   if (mirrored) {
     const Matrix factor = as_row(stops.factor);
     kernels_.update({{1, tile.lanes}, factor, factor, false, 0.5, nullptr});
@@ -247,8 +250,8 @@ void Recursion::reach(Workspace& workspace, Part part, const Samples& samples, P
 // The integral of a constant, which every rule gets exactly.
 void Recursion::sample_constant(Workspace& workspace, const Tile& tile, Matrix out) const {
   const Matrix scratch = workspace.arena.rows({1, tile.lanes});
-  kernels_.timing({tile.lanes, tile.remaining, nullptr, 0.5, 1.0, false, plan_.scheme().shift,
-                   nullptr, nullptr, scratch[0]});
+  kernels_.timing({tile.lanes, tile.remaining, nullptr, 1, 0, nullptr, 0.5, 1.0, false,
+                   plan_.scheme().shift, nullptr, nullptr, scratch[0]});
   for (std::size_t row = 0; row < model_.setting.components; ++row) {
     kernels_.update(
         {{1, tile.lanes}, out.from_row(row), scratch, false, plan_.constant()[row], nullptr});

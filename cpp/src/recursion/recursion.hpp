@@ -21,7 +21,8 @@ struct Spread {
   std::size_t points;
   std::size_t slabs;
   const std::uint32_t* sample_offset;
-  Matrix control;  // g at the points, if the part needs it
+  Matrix control;            // g at the points, if the part needs it
+  std::uint32_t strata = 1;  // see Timing
 };
 
 class Recursion {
@@ -45,6 +46,7 @@ class Recursion {
     Tile tile;
     std::uint64_t first;
     const std::uint32_t* offset;
+    std::uint32_t strata;
   };
 
   // The places where one batch of samples evaluates D_l, with their factors in the sum.

@@ -1,0 +1,40 @@
+"""Measure speed against the targets, and print Markdown tables. Run nothing else meanwhile."""
+
+import argparse
+from pathlib import Path
+
+import mlp_cpp as mlp
+
+from . import adaptive, fixed, native, peer
+
+SECTIONS = {
+    "implementations": fixed.implementations,
+    "overhead": fixed.overhead,
+    "problems": fixed.problems,
+    "kernels": fixed.kernels,
+    "scale": fixed.scale,
+    "adaptive": adaptive.headline,
+    "convergence": adaptive.convergence,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
+    parser.add_argument("--only", nargs="*", choices=SECTIONS, default=list(SECTIONS))
+    parser.add_argument("--peer", type=Path, help="a ready-built program: see bench/peer.py")
+    parser.add_argument("--figure", type=Path, help="where to save the plots")
+    arguments = parser.parse_args()
+    native.built()
+    print(mlp.info())
+    for name in arguments.only:
+        SECTIONS[name]()
+    if arguments.peer:
+        peer.against_peer(arguments.peer)
+    if arguments.figure:
+        from .figures import draw
+
+        draw(arguments.figure)
+
+
+if __name__ == "__main__":
+    main()

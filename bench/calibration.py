@@ -1,0 +1,100 @@
+"""Check Adaptive's error bar against independent truth, and print a Markdown table."""
+
+import argparse
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import binom
+
+import mlp_cpp as mlp
+
+from .cases import CASES
+
+LOOSENESS = (9.0, 3.0, 1.0)
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """Of one problem at one tolerance. A system counts by its worst component."""
+
+    runs: int
+    successes: int
+    covered: int  # among the successes
+    width: float  # the median of `error` over the true root mean square error
+    seconds: float
+
+
+def calibrate(name: str, looser: float, seeds: Sequence[int]) -> Calibration:
+    case = CASES[name]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mlp.ConvergenceWarning)
+        results = [
+            mlp.solve(
+                case.problem,
+                rng=seed,
+                threads=1,
+                max_time=20,
+                progress=False,
+                **case.request(looser),
+            )
+            for seed in seeds
+        ]
+    good = [result for result in results if result.success]
+    seconds = float(np.mean([result.elapsed for result in results]))
+    if not good:
+        return Calibration(len(results), 0, 0, np.nan, seconds)
+    misses = np.array([np.abs(result.value - np.array(case.truth)) for result in good])
+    errors = np.array([result.error for result in good])
+    covered = int(np.min(np.sum(misses <= errors, axis=0)))
+    width = float(np.median(errors / np.sqrt(np.mean(misses**2, axis=0))))
+    return Calibration(len(results), len(good), covered, width, seconds)
+
+
+def clearly_under(covered: int, successes: int) -> bool:
+    """Whether a bar that holds 95% of the time would do this badly less than once in a hundred."""
+    return bool(binom.cdf(covered, successes, 0.95) < 0.01)
+
+
+def _problem(name: str, seeds: int) -> list[Calibration]:
+    return [
+        calibrate(name, looser, range(index * seeds, (index + 1) * seeds))
+        for index, looser in enumerate(LOOSENESS)
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench.calibration", description=__doc__)
+    parser.add_argument("--seeds", type=int, default=100, help="for each problem and tolerance")
+    parser.add_argument("--only", nargs="*", choices=CASES, default=list(CASES), metavar="PROBLEM")
+    arguments = parser.parse_args()
+    print("| Problem | Tolerance ε | Covered at 9ε, 3ε, ε | `error` / RMSE | Seconds at ε |")
+    print("|---|---|---|---|---|")
+    everything: list[Calibration] = []
+    failed = []
+    with ProcessPoolExecutor() as pool:
+        tables = pool.map(_problem, arguments.only, [arguments.seeds] * len(arguments.only))
+        for name, table in zip(arguments.only, tables, strict=True):
+            ((kind, tolerance),) = CASES[name].request().items()
+            covered = ", ".join(f"{each.covered}/{each.successes}" for each in table)
+            width = np.median([each.width for each in table])
+            print(
+                f"| {name} | {kind} {tolerance:g} | {covered} | {width:.1f} | {table[-1].seconds:.2g} |",
+                flush=True,
+            )
+            everything += table
+            if clearly_under(sum(e.covered for e in table), sum(e.successes for e in table)):
+                failed.append(name)
+    runs, successes = sum(e.runs for e in everything), sum(e.successes for e in everything)
+    coverage = sum(each.covered for each in everything) / successes
+    width = np.nanmedian([each.width for each in everything])
+    print(f"\n{successes:,} of {runs:,} runs succeeded, and {coverage:.1%} of those were covered.")
+    print(f"The median of `error` / RMSE is {width:.1f} (target: under 4).")
+    print(f"Clearly under 95%: {', '.join(failed) or 'none'}.")
+    raise SystemExit(bool(failed or not width < 4))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,233 @@
+"""Problems whose truth owes nothing to this library, for calibrating `Adaptive`'s error bar.
+
+A truth is a closed form, or comes from a deterministic solver of the equation that the problem
+reduces to in one variable: finite differences on a line, or Chebyshev collocation in the radius,
+at two resolutions that agree to the digits given.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+import mlp_cpp as mlp
+from mlp_cpp import Nonlinearity, Problem, Terminal, examples
+
+
+@dataclass(frozen=True)
+class Case:
+    """`tolerance` is the tightest one that the benchmark tries."""
+
+    problem: Problem
+    truth: Any
+    tolerance: float
+    relative: bool = False
+
+    def request(self, looser: float = 1.0) -> dict[str, Any]:
+        return {"rtol" if self.relative else "atol": looser * self.tolerance}
+
+
+def ridge(x: Any) -> Any:
+    """Under Brownian motion, itself a Brownian motion."""
+    return x.sum(axis=1) / math.sqrt(x.shape[1])
+
+
+def normal_cdf(x: float) -> float:
+    return math.erfc(-x / math.sqrt(2)) / 2
+
+
+def black_scholes(spot: float, strike: float, rate: float, sigma: float, T: float) -> float:
+    spread = sigma * math.sqrt(T)
+    upper = (math.log(spot / strike) + rate * T) / spread + spread / 2
+    return spot * normal_cdf(upper) - strike * math.exp(-rate * T) * normal_cdf(upper - spread)
+
+
+def replicator_mutator_at_zero(dim: int, T: float) -> float:
+    sinh, cosh = math.sinh(0.1 * T), math.cosh(0.1 * T)
+    variance = 0.1 * (0.1 * sinh + 0.05 * cosh) / (0.1 * cosh + 0.05 * sinh)
+    return float((2 * math.pi * variance) ** (-dim / 2))
+
+
+def travelling_wave(t: Any, x: Any, u: Any) -> Any:
+    """The f for which u = cos(t + ridge(x))."""
+    phase = t + ridge(x)
+    return np.sin(u) - np.sin(np.cos(phase)) + np.sin(phase) + np.cos(phase) / 2
+
+
+_LITERATURE = {
+    "allen_cahn d=1": Case(examples.allen_cahn(1), 0.904820, 1e-3),
+    "allen_cahn d=1 T=3": Case(examples.allen_cahn(1, T=3), 0.991534, 2e-3),
+    "allen_cahn_radial d=10": Case(examples.allen_cahn_radial(10), 0.2956956, 3e-4),
+    "allen_cahn_radial d=100": Case(examples.allen_cahn_radial(100), 0.03377557, 1e-3, True),
+    "sine_gordon d=10": Case(examples.sine_gordon(10), 0.3061930, 3e-4),
+    "semilinear_heat d=100": Case(examples.semilinear_heat(100), 0.3166278, 2e-4),
+    "pde_system d=10": Case(examples.pde_system(10), (0.4762050, 2.4572574), 1e-3, True),
+    "default_risk d=1": Case(examples.default_risk(1), 97.7045, 3e-4, True),
+    "counterparty_risk d=1": Case(examples.counterparty_risk(1), -0.88328, 1e-2),
+    "two_rates d=1": Case(examples.two_rates(1), 7.15590, 2e-3, True),
+    "explicit d=1": Case(examples.explicit(1), 0.5, 3e-3),
+    "explicit d=100": Case(examples.explicit(100), 0.5, 1e-2),
+    "hjb d=100": Case(examples.hjb(100), 4.590162, 5e-3),
+    "fisher_kpp_box": Case(examples.fisher_kpp_box(), 0.999081, 2e-5),
+    "fisher_kpp_box near a wall": Case(
+        examples.fisher_kpp_box(T=0.5, sigma=1, rate=4, x0=0.4), 0.82870, 5e-4
+    ),
+    "allen_cahn_nonlocal": Case(examples.allen_cahn_nonlocal(), 0.982286, 1e-3),
+    "replicator_mutator d=1": Case(
+        examples.replicator_mutator(1), replicator_mutator_at_zero(1, 0.2), 1e-4, True
+    ),
+    "replicator_mutator d=5": Case(
+        examples.replicator_mutator(5), replicator_mutator_at_zero(5, 0.2), 1e-3, True
+    ),
+    "replicator_mutator d=5 T=1": Case(
+        examples.replicator_mutator(5, T=1), replicator_mutator_at_zero(5, 1), 1e-2, True
+    ),
+}
+
+_NONLINEARITIES = {
+    "kink at the solution": Case(
+        Problem(10, 1, lambda x: np.sin(ridge(x)), lambda u: np.abs(u)), 0.46417, 1e-2
+    ),
+    "kink in the far tail": Case(
+        Problem(1, 1, Terminal.BASKET, lambda u: 3 * np.maximum(u - 2, 0)), 0.01284, 5e-3
+    ),
+    "f with t and x": Case(
+        Problem(4, 1, lambda x: np.cos(1 + ridge(x)), travelling_wave), 1.0, 1e-2
+    ),
+    "norm of z": Case(
+        Problem(5, 1, lambda x: np.tanh(ridge(x)), lambda z: np.linalg.norm(z, axis=1) / 2),
+        0.29545,
+        1e-2,
+    ),
+    # By the Cole–Hopf transform, u = −log E[exp(−g)].
+    "quadratic in z": Case(
+        Problem(3, 1, Terminal.QUADRATIC(b=0.1), Nonlinearity.HJB), 1.5 * math.log(1.2), 2e-3
+    ),
+    "rotating system": Case(
+        Problem(
+            2,
+            1,
+            lambda x: np.stack([np.cos(ridge(x)), np.sin(ridge(x))], axis=1),
+            lambda u: u[:, ::-1] * [1.5, -1.5],
+            components=2,
+        ),
+        (math.exp(-0.5) * math.cos(1.5), -math.exp(-0.5) * math.sin(1.5)),
+        1e-2,
+    ),
+}
+
+_DIFFUSIONS = {
+    "correlated basket with CVA": Case(
+        Problem(
+            20,
+            1,
+            Terminal.SPREAD(low=100, high=100, ratio=0, shift=-8, basket="geometric"),
+            Nonlinearity.CVA(intensity=0.5),
+            mlp.GeometricBrownian(0.3, 0.05, corr=0.4 + 0.6 * np.eye(20)),
+            x0=100,
+        ),
+        2.28273,
+        5e-2,
+    ),
+    "SDE with a kink in z": Case(
+        Problem(
+            1,
+            1,
+            lambda x: np.tanh(x[:, 0]),
+            lambda u, z: -u * u / 2 + 0.4 * np.abs(z[:, 0]),
+            mlp.SDE(lambda t, x: 1.5 * (0.5 - x), lambda t, x: 0.4 * np.sqrt(1 + x * x)),
+            x0=-0.5,
+        ),
+        0.28089,
+        1e-2,
+    ),
+    "SDE with fast mean reversion": Case(
+        Problem(
+            1,
+            1,
+            Terminal.QUADRATIC,
+            Nonlinearity.SINE,
+            mlp.SDE(lambda t, x: -8 * x, lambda t, x: 1.0),
+            x0=1,
+        ),
+        0.16950,
+        5e-3,
+    ),
+    "SDE of a call option": Case(
+        Problem(
+            1,
+            1,
+            Terminal.CALL(strike=110),
+            Nonlinearity.DISCOUNT(rate=0.3),
+            mlp.SDE(lambda t, x: 0.3 * x, lambda t, x: 0.4 * x),
+            x0=100,
+        ),
+        black_scholes(100, 110, 0.3, 0.4, 1),
+        1e-2,
+        True,
+    ),
+}
+
+_SCALES = {
+    "truth near zero": Case(
+        Problem(1, 1, lambda x: np.sin(x[:, 0]), Nonlinearity.ALLEN_CAHN, x0=0.01), 0.010074, 5e-3
+    ),
+    "value near 1e6": Case(
+        examples.default_risk(1, v_high=5e5, v_low=1.2e6, x0=1e6), 977045.0, 3e-4, True
+    ),
+    "zero variance in g": Case(
+        Problem(
+            3, 2, Terminal.CONSTANT(value=0.1), Nonlinearity.POLYNOMIAL(coefficients=(0, 1, -1))
+        ),
+        1 / (1 + 9 * math.exp(-2)),
+        1e-3,
+    ),
+    "rare payoff": Case(
+        Problem(1, 1, Terminal.CALL(strike=200), None, mlp.GeometricBrownian(0.2), x0=100),
+        black_scholes(100, 200, 0, 0.2, 1),
+        5e-2,
+        True,
+    ),
+    "heavy-tailed payoff": Case(
+        Problem(
+            1, 1, Terminal.BASKET, Nonlinearity.DISCOUNT(rate=0.1), mlp.GeometricBrownian(2), x0=1
+        ),
+        math.exp(-0.1),
+        2e-2,
+        True,
+    ),
+}
+
+# The Lipschitz constant times T is 10, unless the name says otherwise.
+_STIFF = {
+    "stiff discount": Case(
+        Problem(5, 1, Terminal.QUADRATIC, Nonlinearity.DISCOUNT(rate=10)),
+        5 * math.exp(-10),
+        2e-3,
+        True,
+    ),
+    "stiff sine": Case(
+        Problem(1, 1, lambda x: 2 + np.cos(x[:, 0]) / 2, lambda u: 10 * np.sin(u)), 3.141552, 2e-3
+    ),
+    "stiff tanh": Case(
+        Problem(1, 1, lambda x: 1 + np.cos(x[:, 0]), lambda u: 5 - 10 * np.tanh(u)), 0.550647, 1e-3
+    ),
+    "stiff kink, 5": Case(
+        Problem(1, 1, lambda x: np.sin(x[:, 0]) + 0.5, lambda u: -5 * np.maximum(u, 0)),
+        -0.03390,
+        1e-2,
+    ),
+    "long horizon": Case(
+        Problem(1, 10, Terminal.INVERSE_QUADRATIC(a=1, b=1), Nonlinearity.SINE), 3.140560, 1e-1
+    ),
+    "long horizon with forcing, 9": Case(
+        Problem(
+            1, 7, lambda x: np.cos(x[:, 0]), lambda x, u: np.cos(x[:, 0]) - u + 0.3 * np.sin(u)
+        ),
+        0.81558,
+        1e-2,
+    ),
+}
+
+CASES: dict[str, Case] = _LITERATURE | _NONLINEARITIES | _DIFFUSIONS | _SCALES | _STIFF
