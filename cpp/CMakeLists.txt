@@ -9,8 +9,6 @@ target_include_directories(mlp PUBLIC "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_
 target_compile_definitions(mlp PRIVATE MLP_VERSION="${PROJECT_VERSION}")
 # One unit in a unity build, so that a clash of names shows at once and not when files are added.
 set_target_properties(mlp PROPERTIES UNITY_BUILD_BATCH_SIZE 0)
-# This file and driver.cpp each have their own parameter_counts.
-set_source_files_properties(src/functions/payoff.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 find_package(Threads REQUIRED)
 target_link_libraries(mlp PRIVATE Threads::Threads)

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from . import _coerce, _core
-from ._diffusions import SDE
 from ._errors import ConvergenceWarning
-from ._methods import Adaptive, Method, Schedule
+from ._methods import Adaptive, Method
 from ._origin import Origin
 from ._problem import Problem, points_of
 from ._progress import Bar, Progress, listener, wants_stop
@@ -84,8 +83,6 @@ def solve(
             "method must be an Adaptive, GaussLegendre, RandomTime or Schedule object, "
             f"not {method!r:.80}"
         )
-    if isinstance(method, Schedule) and method.steps and not isinstance(problem.diffusion, SDE):
-        raise ValueError("the Schedule has steps, but this diffusion is sampled exactly: drop them")
     t = _coerce.real("t", t)
     runs = _coerce.integer("runs", runs, low=1)
     atol = None if atol is None else _coerce.real("atol", atol)

@@ -190,6 +190,7 @@ class Adviser {
         roots += last_root *= rate * std::sqrt(growth);
         floor += min_samples * (last_works[0] *= growth);
       }
+      roots += 3 * last_root;  // the tail's bound needs the last levels better than their share
     }
     const double per_noise = 2.8 * roots / std::max(tolerance, 1e-300);
     return std::min((per_noise * per_noise) + floor, 1e200);

@@ -38,17 +38,18 @@ class Controller {
       choose_tuning();
     }
     for (;;) {
-      Outcome outcome{};
+      std::optional<Outcome> outcome;
       try {
         outcome = converge();
       } catch (const Overflow& overflow) {
         if (!keep_last_sound_round()) throw;
-        outcome = {false, text("the levels diverged: ", overflow.what()), true};
+        outcome = Outcome{false, text("the levels diverged: ", overflow.what()), true};
       }
-      if (!outcome.diverged) return outcome;
+      if (!outcome) continue;
+      if (!outcome->diverged) return *outcome;
       if (!restart()) {
         drop_growing_levels();
-        return outcome;
+        return *outcome;
       }
     }
   }
@@ -58,6 +59,7 @@ class Controller {
   void choose_tuning() {
     const Request few = request_.thinned(3);
     const Guess first = guess(session_, few);
+    state_.overhead = first.cost;
     bool costly = true;
     try {
       Evaluator evaluator(session_.workspace(), session_.model(), request_, first.tuning);
@@ -70,14 +72,34 @@ class Controller {
     } catch (const NonFinite&) {
       state_.series.clear();
     }
-    const bool free = !choices_.M || !choices_.M1 || !choices_.shift;
-    if (!costly || !free || !session_.model().f.uses_solution()) {
+    if (!costly || !tunable()) {
       state_.tuning = first.tuning;
       return;
     }
-    Tuning tuning = tune(session_, few, first, request_.points);
-    tuning.stream = 1;
-    start_over(tuning);
+    start_over(tune(session_, few, first, 0), 0);
+  }
+
+  [[nodiscard]] bool tunable() const {
+    return (!choices_.M || !choices_.M1 || !choices_.shift) && session_.model().f.uses_solution();
+  }
+
+  // The pilot saw only the first levels. If the deep ones turn out to dwarf all the rest, it gets
+  // a second look. Returns whether it did, which undoes the round that was planned.
+  bool reconsider(const Advice& advice, double round_work) {
+    if (state_.restarts > 0 || !tunable() || !advice.deepen[picard_tail] || round_work < 0x1p27 ||
+        round_work < advice.spent_work / 2 || advice.projected_work < 8 * advice.spent_work) {
+      return false;
+    }
+    state_.series = sound_;
+    const Request few = request_.thinned(3);
+    const Tuned tuned = tune(session_, few, guess(session_, few), 1);
+    if (same_choices(tuned.tuning, *state_.tuning)) {
+      state_.overhead += tuned.cost;
+      state_.restarts = 1;
+    } else {
+      start_over(tuned, 1);
+    }
+    return true;
   }
 
   std::vector<Series> open(Evaluator& evaluator) {
@@ -86,7 +108,9 @@ class Controller {
   }
 
   // The old samples stay in view, as the estimate so far, until there are new ones.
-  void start_over(const Tuning& tuning, int restarts = 0) {
+  void start_over(Tuned tuned, int restarts) {
+    Tuning& tuning = tuned.tuning;
+    tuning.stream = 1 + static_cast<std::uint32_t>(restarts);
     Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
     const std::vector<Series> empty = open(evaluator);
     std::vector<Series> series = empty;
@@ -96,10 +120,12 @@ class Controller {
       series = empty;  // `converge` meets it again, and deals with it
     }
     for (const Series& old : state_.series) state_.overhead += old.moments.cost;
+    state_.overhead += tuned.cost;
     state_ = {tuning, series, state_.overhead, restarts};
   }
 
-  Outcome converge() {
+  // Returns nothing if it is to be called again.
+  std::optional<Outcome> converge() {
     sound_.clear();
     Evaluator evaluator(session_.workspace(), session_.model(), request_, *state_.tuning);
     std::vector<Series>& series = state_.series;
@@ -116,7 +142,8 @@ class Controller {
       const bool deeper = advice.deepen[picard_tail] || advice.deepen[time_tail];
       if (advice.met && advice.settled && !deeper) return finished(advice);
       session_.expect(advice.projected_work - advice.spent_work);
-      if (auto outcome = give_up(advice)) return *outcome;
+      hopeless_ = advice.rising && advice.projected_work > max_work;
+      if (auto outcome = give_up(advice)) return outcome;
 
       Reach reach = reach_of(series);
       const int levels = reach.depth + 1;
@@ -124,21 +151,22 @@ class Controller {
       reach.depth += advice.deepen[time_tail] ? 1 : 0;
       if (deeper && (std::max(reach.level, reach.depth) >= choices_.max_levels ||
                      !extend(session_, evaluator, series, reach))) {
-        return {false, text("the bias is still too large after ", levels,
-                            " levels: raise max_levels, or loosen the tolerance")};
+        return Outcome{false, text("the bias is still too large after ", levels,
+                                   " levels: raise max_levels, or loosen the tolerance")};
       }
       const double work = set_goals(evaluator, series, advice.goals);
       if (advice.exploding || (advice.rising && work > patience_work)) {
         series = sound_;
-        return {false,
-                text("the levels diverged: they were still growing at level ", levels - 1, ". ",
-                     bounds_remedy),
-                true};
+        return Outcome{false,
+                       text("the levels diverged: they were still growing at level ", levels - 1,
+                            ". ", bounds_remedy),
+                       true};
       }
       if (work == 0 || work > max_work) {
         series = sound_;
-        return {false, "the tolerance is beyond reach of any computer: loosen it"};
+        return Outcome{false, "the tolerance is beyond reach of any computer: loosen it"};
       }
+      if (reconsider(advice, work)) return std::nullopt;
     }
   }
 
@@ -198,13 +226,12 @@ class Controller {
     const double lost_work = 30 * static_cast<double>(state_.overhead.g_evals);
     const Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
     const int last = session_.model().f.exists() ? opening_levels - 1 : terminal_level;
-    if (!changed || state_.restarts >= 2 ||
+    if (!changed || hopeless_ || state_.restarts >= 3 ||
         8 * min_samples * evaluator.sample_work({last}) > patience_work ||
         lost_work > 2 * patience_work) {
       return false;
     }
-    ++tuning.stream;
-    start_over(tuning, state_.restarts + 1);
+    start_over({tuning, {}}, state_.restarts + 1);
     return true;
   }
 
@@ -235,6 +262,7 @@ class Controller {
   const Request& request_;
   const Adaptive& choices_;
   State& state_;
+  bool hopeless_ = false;      // no restart could make up the distance
   std::vector<Series> sound_;  // as they stood after the last whole round
 };
 

@@ -121,7 +121,7 @@ class FrozenEquation {
     const Matrix out = workspace_.arena.rows({components_, frozen_lanes});
     fill_start(model_, {}, frozen_lanes, solution);
     for (std::size_t row = model_.f.own_rows(); row < model_.f.solution_rows(); ++row) {
-      std::fill_n(solution[row], frozen_lanes, mean_of(u2_[row % components_]));
+      std::copy_n(u2_[row % components_], frozen_lanes, solution[row]);
     }
     copy({components_, frozen_lanes}, u_, solution);
     for (std::size_t lane = 0; lane < frozen_lanes; ++lane)
@@ -140,6 +140,18 @@ class FrozenEquation {
   Matrix u2_{};
   double spread_ = 0;
 };
+
+void choose_shift(Guess& guess, double horizon) {
+  if (guess.slopes.empty()) return;
+  std::vector<double> sorted = guess.slopes;
+  std::sort(sorted.begin(), sorted.end());
+  guess.least_slope = std::min(sorted[sorted.size() / 16], 40 / horizon);
+  guess.most_slope = std::min(sorted[sorted.size() - 1 - (sorted.size() / 16)], 40 / horizon);
+  for (const double slope : sorted) {
+    guess.tuning.shift -=
+        std::clamp(slope, guess.least_slope, guess.most_slope) / static_cast<double>(sorted.size());
+  }
+}
 
 Guess follow(Session& session, const Request& request, int path_steps) {
   const Arena::Scope scope(session.workspace().arena);
@@ -173,10 +185,7 @@ Guess follow(Session& session, const Request& request, int path_steps) {
     } else if (result.slopes.size() > frozen_lanes) {
       result.slopes.resize(frozen_lanes);
     }
-    for (const double slope : result.slopes) {
-      result.tuning.shift -= slope / static_cast<double>(result.slopes.size());
-    }
-    result.tuning.shift = std::max(result.tuning.shift, -40 / request.horizon);
+    choose_shift(result, request.horizon);
   }
   for (std::size_t row = 0; row < start.size(); ++row) {
     result.tuning.start.push_back(equation.start(row, start[row]));
@@ -228,7 +237,7 @@ Guess guess(Session& session, const Request& request) {
           "this diffusion's paths cannot be mirrored: drop mirror");
   session.workspace().cost = {};
   Guess result = follow_with_enough_steps(session, request);
-  session.state().overhead += session.workspace().cost;
+  result.cost = session.workspace().cost;
 
   Tuning& tuning = result.tuning;
   tuning.M = choices.M.value_or(2);

@@ -9,7 +9,10 @@ namespace mlp::detail {
 
 struct Guess {
   Tuning tuning;
-  double magnitude = 0;        // of u(t, x), roughly
+  Cost cost;
+  double magnitude = 0;    // of u(t, x), roughly
+  double least_slope = 0;  // these two leave out the few most extreme
+  double most_slope = 0;
   double negligible = 0;       // a sensitivity of u to g that the tolerance cannot see
   std::vector<double> slopes;  // df/du over the values that u takes, by [step][lane]
 

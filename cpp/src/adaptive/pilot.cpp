@@ -28,10 +28,11 @@ class Pilot {
         best_(first.tuning) {}
 
   // A pattern search, repeated with more samples and levels for as long as the budget lasts.
-  Tuning operator()() {
+  Tuned operator()(int attempt) {
     const Adaptive& choices = *request_.adaptive();
     std::vector<Move> moves;
-    if (!choices.M1) moves.emplace_back([](Tuning& t, double by) { scale(t.M1, 4, by, 1, 4096); });
+    // One terminal sample leaves no room for error if the first levels flatter it.
+    if (!choices.M1) moves.emplace_back([](Tuning& t, double by) { scale(t.M1, 4, by, 2, 4096); });
     if (!choices.shift) moves.emplace_back([this](Tuning& t, double by) { nudge(t, by); });
     if (!choices.M) moves.emplace_back([](Tuning& t, double by) { scale(t.M, 2, by, 2, 8); });
     if (choices.start.empty()) {
@@ -39,13 +40,14 @@ class Pilot {
         t.start = by > 0 ? std::vector<double>(t.start.size()) : first_.tuning.start;
       });
     }
-    best_.stream = first_pilot_stream;
-    for (level_work_ = 0x1p17; affordable(10 * level_work_); level_work_ *= 8, ++best_.stream) {
+    best_.stream = first_pilot_stream * static_cast<std::uint32_t>(1 + attempt);
+    for (level_work_ = attempt == 0 ? 0x1p17 : 0x1p22; affordable(10 * level_work_);
+         level_work_ *= 8, ++best_.stream) {
       score_ = trial(best_);
       // The last pass may have followed its own noise.
       Tuning original = first_.tuning;
       original.stream = best_.stream;
-      if (identity(original) != identity(best_)) {
+      if (!same_choices(original, best_)) {
         const double score = trial(original);
         if (score < score_) std::tie(best_, score_) = std::tie(original, score);
       }
@@ -54,29 +56,22 @@ class Pilot {
         for (const Move& move : moves) moved = either_way(move) || moved;
       }
     }
-    return best_;
+    return {best_, cost_};
   }
 
  private:
   using Move = std::function<void(Tuning&, double)>;
 
-  static auto identity(const Tuning& tuning) {
-    return std::tie(tuning.M, tuning.M1, tuning.shift, tuning.start);
-  }
-
   static void scale(int& count, int factor, double by, int least, int most) {
     count = std::clamp(by > 0 ? count * factor : count / 2, least, most);
   }
 
-  // A shift far beyond f's slopes makes every level small and none of them final.
+  // A shift beyond f's slopes makes every level small and none of them final.
   void nudge(Tuning& tuning, double by) const {
-    if (first_.slopes.empty()) return;
-    const double unit = 1 / request_.horizon;
-    const auto [least, most] = std::minmax_element(first_.slopes.begin(), first_.slopes.end());
-    const double step = std::max(0.4 * unit, (*most - *least) / 8);
-    const double inside =
-        std::clamp(tuning.shift + (by * step), -*most - (unit / 2), -*least + (unit / 2));
-    tuning.shift = std::max(inside, -40 * unit);
+    const double range = first_.most_slope - first_.least_slope;
+    if (range * request_.horizon < 0.2) return;
+    const double step = std::max(0.3 / request_.horizon, range / 8);
+    tuning.shift = std::clamp(tuning.shift + (by * step), -first_.most_slope, -first_.least_slope);
     tuning.min_levels = first_.min_levels(tuning.shift, request_);
   }
 
@@ -94,7 +89,7 @@ class Pilot {
       for (int step = 0; affordable(0); ++step) {
         const Tuning before = candidate;
         move(candidate, direction * (1 + step));
-        if (identity(candidate) == identity(before)) break;
+        if (same_choices(candidate, before)) break;
         const double score = trial(candidate);
         if (score < worthwhile * score_) {
           best_ = candidate;
@@ -135,7 +130,7 @@ class Pilot {
     }
     // An overflow cuts a round short wherever the threads happen to be, so it goes uncounted.
     for (const Series& each : series) {
-      if (score < unbounded) session_.state().overhead += each.moments.cost;
+      if (score < unbounded) cost_ += each.moments.cost;
     }
     return score;
   }
@@ -150,13 +145,18 @@ class Pilot {
   Tuning best_;
   double score_ = unbounded;
   double spent_ = 0;
+  Cost cost_;
   double level_work_ = 0;
 };
 
 }  // namespace
 
-Tuning tune(Session& session, const Request& request, const Guess& first, std::size_t points) {
-  return Pilot(session, request, first, points)();
+bool same_choices(const Tuning& a, const Tuning& b) {
+  return std::tie(a.M, a.M1, a.shift, a.start) == std::tie(b.M, b.M1, b.shift, b.start);
+}
+
+Tuned tune(Session& session, const Request& few, const Guess& first, int attempt) {
+  return Pilot(session, few, first, session.request().points)(attempt);
 }
 
 }  // namespace mlp::detail

@@ -5,7 +5,14 @@
 
 namespace mlp::detail {
 
-// `points` is how many points the real run has; `request` holds a few of them.
-Tuning tune(Session& session, const Request& request, const Guess& first, std::size_t points);
+struct Tuned {
+  Tuning tuning;
+  Cost cost;
+};
+
+// `few` holds a few of the session's points. Attempts after the first, 0, start with deeper trials.
+Tuned tune(Session& session, const Request& few, const Guess& first, int attempt);
+
+bool same_choices(const Tuning& a, const Tuning& b);
 
 }  // namespace mlp::detail

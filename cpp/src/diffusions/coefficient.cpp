@@ -11,7 +11,7 @@ Coefficient::Coefficient(const Setting& setting, const Function& function, const
       function_(setting, function, "the SDE's " + name, items, {Argument::t, Argument::x}) {
   if (jacobian) {
     jacobian_.emplace(setting, jacobian, "the SDE's " + name + "_jacobian", items * setting.dim,
-                      std::initializer_list{Argument::t, Argument::x});
+                      std::initializer_list<Argument>{Argument::t, Argument::x});
   }
 }
 

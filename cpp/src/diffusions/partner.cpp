@@ -27,7 +27,7 @@ PartnerSampler::PartnerSampler(const Setting& setting, const Partner& partner,
     for (const double each : std_) require(each > 0, "Normal's std is ", each, ": give std > 0");
   } else {
     user_.emplace(setting, std::get<Function>(partner.law), "the partner sampler", setting.dim,
-                  std::initializer_list{Argument::t, Argument::x, Argument::noise});
+                  std::initializer_list<Argument>{Argument::t, Argument::x, Argument::noise});
   }
 }
 

@@ -40,8 +40,9 @@ Driver::Driver(const Setting& setting, const Problem& problem, const Sampler& sa
       z_bound_(problem.z_bound) {
   std::vector<Argument> arguments;
   if (const auto* function = std::get_if<Function>(&problem.f)) {
-    user_.emplace(setting, *function, "f", setting.components,
-                  std::initializer_list{Argument::t, Argument::x, Argument::u, Argument::z,
+    user_.emplace(
+        setting, *function, "f", setting.components,
+        std::initializer_list<Argument>{Argument::t, Argument::x, Argument::u, Argument::z,
                                         Argument::grad, Argument::x2, Argument::u2});
     arguments = function->arguments;
   } else if (const auto* builtin = std::get_if<BuiltinNonlinearity>(&problem.f)) {

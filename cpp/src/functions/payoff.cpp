@@ -35,7 +35,8 @@ Statistic statistic_of(const BuiltinTerminal& builtin) {
 
 Payoff::Payoff(const Setting& setting, const Problem& problem) : setting_(setting) {
   if (const auto* function = std::get_if<Function>(&problem.g)) {
-    user_.emplace(setting, *function, "g", setting.components, std::initializer_list{Argument::x});
+    user_.emplace(setting, *function, "g", setting.components,
+                  std::initializer_list<Argument>{Argument::x});
     return;
   }
   if (const auto* builtin = std::get_if<BuiltinTerminal>(&problem.g)) {

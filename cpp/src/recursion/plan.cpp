@@ -13,7 +13,7 @@ double evaluation_work(const Model& model) { return model.costly_calls() ? 20 : 
 
 // Native tiles fit the second-level cache a few times over. An interpreter needs larger ones.
 std::size_t capacity_for(std::size_t rows, bool costly_calls) {
-  const std::size_t budget = costly_calls ? 1U << 17U : 1U << 14U;
+  const std::size_t budget = costly_calls ? 1U << 18U : 1U << 14U;
   std::size_t lanes = costly_calls ? 8192 : 256;
   while (lanes > pack && lanes * rows > budget) lanes /= 2;
   return lanes;

@@ -152,11 +152,11 @@ void Team::run_task(Workspace& workspace, Lock& lock, Job& job) {
 }
 
 std::unique_lock<std::mutex> Team::take_turn() {
-  // The wait is usually shorter than a sleep and a wake-up.
+  // Spinning, since the wait is usually shorter than a sleep and a wake-up.
   const Clock::time_point patience = Clock::now() + std::chrono::microseconds(200);
   Lock turn(turn_, std::try_to_lock);
   while (!turn && Clock::now() < patience && !turn.try_lock()) std::this_thread::yield();
-  if (!turn) turn.lock();
+
   return turn;
 }
 

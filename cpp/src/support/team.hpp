@@ -50,7 +50,8 @@ class Team {
   void check();
 
   // Small calls into an interpreter take turns. Left to themselves, they would pass its lock back
-  // and forth at every array operation, and each pass costs more than the operation.
+  // and forth at every array operation, and each pass costs more than the operation. A long
+  // call is not waited for, so the lock may come back unowned.
   [[nodiscard]] std::unique_lock<std::mutex> take_turn();
 
   // The most normals that one task drew without forking: the limit to parallel speed-up.

@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from .. import _coerce, _core
 from .._coerce import Array
-from .._diffusions import SDE
 from .._errors import NonFiniteError
-from .._methods import FixedMethod, Schedule
+from .._methods import FixedMethod
 from .._problem import Problem, points_of
 from .._result import Cost, Result
 from .._roles import system_shape
@@ -87,8 +86,6 @@ def _require_runnable(
             f"method is {method!r:.80}, but the reference runs only the fixed methods: give a "
             "GaussLegendre, RandomTime or Schedule object, or call mlp_cpp.solve for Adaptive"
         )
-    if isinstance(method, Schedule) and method.steps and not isinstance(problem.diffusion, SDE):
-        raise ValueError("the Schedule has steps, but this diffusion is sampled exactly: drop them")
     # The prediction also has the core check the other arguments.
     cost = method.cost(problem, x, t, runs=runs, gradient=gradient)
     if (evaluations := max(cost.g_evals, cost.f_evals)) > _MOST_EVALUATIONS:
