@@ -60,8 +60,8 @@ def clearly_under(covered: int, successes: int) -> bool:
 
 def _problem(name: str, seeds: int) -> list[Calibration]:
     return [
-        calibrate(name, looser, range(index * seeds, (index + 1) * seeds))
-        for index, looser in enumerate(LOOSENESS)
+        calibrate(name, looser, range(first, first + seeds))
+        for first, looser in zip((10_000, 20_000, 30_000), LOOSENESS, strict=True)
     ]
 
 
@@ -80,10 +80,14 @@ def main() -> None:
             ((kind, tolerance),) = CASES[name].request().items()
             covered = ", ".join(f"{each.covered}/{each.successes}" for each in table)
             width = np.median([each.width for each in table])
-            print(
-                f"| {name} | {kind} {tolerance:g} | {covered} | {width:.1f} | {table[-1].seconds:.2g} |",
-                flush=True,
+            cells = (
+                name,
+                f"{kind} {tolerance:g}",
+                covered,
+                f"{width:.1f}",
+                f"{table[-1].seconds:.2g}",
             )
+            print("|", " | ".join(cells), "|", flush=True)
             everything += table
             if clearly_under(sum(e.covered for e in table), sum(e.successes for e in table)):
                 failed.append(name)

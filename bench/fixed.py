@@ -140,7 +140,8 @@ def _product(dim: int, lanes: int) -> None:
             budget=1,
         )
     work = dim * lanes * repeats / 1e9
-    note = f"NumPy's full float32 matmul: {2 * dim * work / times.second:.0f}, in {1 / times.ratio:.2g}× the time"
+    theirs = 2 * dim * work / times.second
+    note = f"NumPy's full float32 matmul: {theirs:.0f}, in {1 / times.ratio:.2g}× the time"
     row(
         f"Triangular product, {dim} × {lanes}",
         (dim + 1) * work / times.first,

@@ -70,7 +70,7 @@ class Adviser {
     return more;
   }
 
-  // The error bar is 2 standard errors plus the tail, whose own noise comes from the last levels.
+  // The error bar is the noise plus the tail, whose own noise comes from the last levels.
   // Weighting their variances for that turns the whole into one allocation.
   [[nodiscard]] std::vector<double> weighted_variance(const Assessment& u) const {
     std::vector<double> variance = u.variance;
@@ -93,6 +93,8 @@ class Adviser {
     const double hopeful = tolerance_.at(std::abs(u.value) + std::min(error, 8 * u.standard_error));
     advice_.projected_work = std::max(advice_.projected_work, project(u, tolerance));
     advice_.hopeful_work = std::max(advice_.hopeful_work, project(u, hopeful));
+    // Means that are small beside their samples may have cancelled by chance. One more level tells.
+    if (u.tail(&Tail::hidden) > error) advice_.deepen[picard_tail] = true;
     if (error <= tolerance) return;
     advice_.met = false;
     advice_.exploding = advice_.exploding || u.outburst > 3e3;
@@ -109,12 +111,14 @@ class Adviser {
       if (tail.ratio < 0.8 || tail.bound <= bias_share * aim) continue;
       deepen = advice_.deepen[kind] = true;
       const bool rising = tail.ratio >= 1 && tail.decay > 0.3;
-      advice_.rising = advice_.rising || (rising && assess_.depth(kind) + 1 >= min_levels_);
+      if (!rising || assess_.depth(kind) + 1 < min_levels_) continue;
+      advice_.rising = true;
+      advice_.exploding = advice_.exploding || u.outburst > 50;
     }
     if (deepen) return;
 
     const std::vector<double> variance = weighted_variance(u);
-    double standard_error = (aim - signal - u.rounding) / 2.1;
+    double standard_error = (aim - signal - u.rounding) / (1.04 * standard_errors_in_bar);
     double now = 0;
     for (std::size_t i = 0; i < series_.size(); ++i) now += variance[i] / count(i);
     standard_error = std::min(standard_error, std::sqrt(now) * std::clamp(aim / error, 0.3, 0.95));

@@ -71,6 +71,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     const double own_peak = peak(moments, at);
     const double rest = moments.squares[at] - (own_peak * own_peak);
     sum.trimmed += (mean * mean) + (std::max(rest, inherited * inherited) / count);
+    if (own_peak > 0) sum.bulk += moments.squares[at] / count / own_peak;
     sum.mean += mean;
     sum.variance_of_mean += result.variance[index] / count;
     sum.mean_square +=
@@ -82,7 +83,8 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   for (const TailKind kind : {picard_tail, time_tail}) {
     if (!has_tail_[kind]) continue;
     Tail& tail = result.tails[kind];
-    tail = extrapolate(kind, increments[kind], std::max(result.rounding, 1e-300), margin);
+    tail = extrapolate(kind, increments[kind], std::max(result.rounding, 1e-300), margin,
+                       kind == picard_tail && min_levels_ > 5);
     if (kind == picard_tail && depths_[kind] + 1 < min_levels_)
       tail.bound = tail.signal = unbounded;
   }

@@ -10,6 +10,9 @@
 
 namespace mlp::detail {
 
+// More than 1.96, since a run tends to stop when its variance happens to look small.
+inline constexpr double standard_errors_in_bar = 2.2;
+
 // The terms of depth q are Picard's level q and, for a time-stepped diffusion, the r-th halving of
 // the step on level q - r. The terminal term counts as level 0.
 inline int depth_of(const Term& term) { return std::max(term.level, 0) + term.refinement; }
@@ -27,7 +30,7 @@ struct Assessment {
 
   [[nodiscard]] double tail(double Tail::* kind) const { return tails[0].*kind + tails[1].*kind; }
   [[nodiscard]] double error() const {
-    return (2 * standard_error) + tail(&Tail::bound) + rounding;
+    return (standard_errors_in_bar * standard_error) + tail(&Tail::bound) + rounding;
   }
 };
 

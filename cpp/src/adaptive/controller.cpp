@@ -86,8 +86,9 @@ class Controller {
   // The pilot saw only the first levels. If the deep ones turn out to dwarf all the rest, it gets
   // a second look. Returns whether it did, which undoes the round that was planned.
   bool reconsider(const Advice& advice, double round_work) {
-    if (state_.restarts > 0 || !tunable() || !advice.deepen[picard_tail] || round_work < 0x1p27 ||
-        round_work < advice.spent_work / 2 || advice.projected_work < 8 * advice.spent_work) {
+    if (state_.restarts > 0 || advice.rising || !tunable() || !advice.deepen[picard_tail] ||
+        round_work < 0x1p27 || round_work < advice.spent_work / 2 ||
+        advice.projected_work < 8 * advice.spent_work) {
       return false;
     }
     state_.series = sound_;
@@ -142,7 +143,7 @@ class Controller {
       const bool deeper = advice.deepen[picard_tail] || advice.deepen[time_tail];
       if (advice.met && advice.settled && !deeper) return finished(advice);
       session_.expect(advice.projected_work - advice.spent_work);
-      hopeless_ = advice.rising && advice.projected_work > max_work;
+
       if (auto outcome = give_up(advice)) return outcome;
 
       Reach reach = reach_of(series);
@@ -216,7 +217,7 @@ class Controller {
   bool restart() {
     Tuning tuning = *state_.tuning;
     if (!choices_.M1) tuning.M1 *= 4;
-    if (!choices_.M) tuning.M = std::min(2 * tuning.M, 16);
+    if (!choices_.M && !session_.model().f.uses_gradient()) tuning.M = std::min(2 * tuning.M, 16);
     const Sampler& sampler = *session_.model().sampler;
     if (!sampler.exact() && !choices_.steps && sampler.given_steps() == 0) {
       tuning.steps = std::min(4 * tuning.steps, max_steps / 64);
@@ -226,8 +227,8 @@ class Controller {
     const double lost_work = 30 * static_cast<double>(state_.overhead.g_evals);
     const Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
     const int last = session_.model().f.exists() ? opening_levels - 1 : terminal_level;
-    if (!changed || hopeless_ || state_.restarts >= 3 ||
-        8 * min_samples * evaluator.sample_work({last}) > patience_work ||
+    if (!changed || state_.restarts >= 3 ||
+        2 * min_samples * evaluator.sample_work({last}) > patience_work ||
         lost_work > 2 * patience_work) {
       return false;
     }
@@ -262,7 +263,7 @@ class Controller {
   const Request& request_;
   const Adaptive& choices_;
   State& state_;
-  bool hopeless_ = false;      // no restart could make up the distance
+
   std::vector<Series> sound_;  // as they stood after the last whole round
 };
 

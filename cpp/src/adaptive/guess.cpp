@@ -72,8 +72,7 @@ class FrozenEquation {
   // U_0 stands for u at the partners too, and an offset there can swamp a small solution.
   [[nodiscard]] double start(std::size_t row, double mean) const {
     if (u2_.data == nullptr) return mean;
-    const double at_partners = mean_of(u2_[row]);
-    return std::abs(at_partners) < std::abs(mean) / 2 ? at_partners : mean;
+    return std::abs(mean_of(u2_[row])) < std::abs(mean) / 2 ? 0 : mean;
   }
 
   [[nodiscard]] double magnitude() const { return std::max(smallest_mean(), spread_ / 30); }

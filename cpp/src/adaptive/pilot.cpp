@@ -56,6 +56,8 @@ class Pilot {
         for (const Move& move : moves) moved = either_way(move) || moved;
       }
     }
+    // Noise in z can feed on itself at depths that no trial reached, so leave a margin.
+    if (session_.model().f.uses_gradient() && best_.M1 > first_.tuning.M1) best_.M1 *= 2;
     return {best_, cost_};
   }
 

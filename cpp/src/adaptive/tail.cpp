@@ -25,7 +25,7 @@ double tail_factor(double ratio, std::size_t levels) {
 // The rate comes from the root mean squares. Unlike the means, they are known well from a few
 // samples and never pass through zero; and as they bound the means, these cannot outlast them.
 Tail extrapolate(TailKind kind, const std::vector<Increment>& increments, double rounding,
-                 double margin) {
+                 double margin, bool humped) {
   Tail tail;
   const std::size_t count = increments.size();
   if (count < 3) {
@@ -73,11 +73,16 @@ Tail extrapolate(TailKind kind, const std::vector<Increment>& increments, double
     ratio = std::max(ratio, std::min(last / before, climbing ? 0.95 : 0.85));
   }
 
-  // One small level proves nothing, so the levels before it are carried forward too.
+  if (humped) ratio = std::max(ratio, 0.75);
+  if (kind == picard_tail) tail.hidden = std::min(size(0), 7 * back(0).bulk) / 2;
+
+  // One small level proves nothing, so the levels before it are carried forward too. Where
+  // the fall is slow, the means can take several levels to pass through zero.
   const double factor = tail_factor(std::max(ratio, least_ratio), count);
-  for (std::size_t j = 0; j <= std::min<std::size_t>(2, count - 2); ++j) {
-    const double reach =
-        factor * std::pow(std::clamp(1.1 * ratio, 0.25, 1.0), static_cast<double>(j));
+  const std::size_t look_back = ratio > 0.65 && kind == picard_tail ? 4 : 2;
+  for (std::size_t j = 0; j <= std::min(look_back, count - 2); ++j) {
+    const double fall = std::pow(std::clamp(1.1 * ratio, 0.25, 1.0), static_cast<double>(j));
+    const double reach = factor * (j > 2 && !humped ? std::min(size(0) / size(j), 1.0) : fall);
     const double mean = std::abs(back(j).mean);
     tail.reach.push_back(reach);
     tail.bound = std::max(tail.bound, reach * (mean + noise(j)));

@@ -11,7 +11,8 @@ struct Increment {
   double mean = 0;
   double variance_of_mean = 0;
   double mean_square = 0;  // of one sample
-  double trimmed = 0;      // the same without the largest sample
+  double bulk = 0;     // the mean square over the largest sample: small if large samples are rare
+  double trimmed = 0;  // the same without the largest sample
 };
 
 struct Tail {
@@ -22,6 +23,9 @@ struct Tail {
   // The tail is at most the largest of reach[j] * |mean of the j-th level from the end|.
   std::vector<double> reach;
 
+  // What a bias of noise could be if it happened to cancel the last levels' other parts.
+  double hidden = 0;
+
   double bound = 0;    // with each mean a standard error larger
   double central = 0;  // with the means as measured, and at the trend: for planning
   double signal = 0;   // with each mean `margin` standard errors smaller: what noise cannot explain
@@ -29,8 +33,9 @@ struct Tail {
 
 enum TailKind : std::uint8_t { picard_tail, time_tail };
 
-// `increments` are the levels from 1 on. Anything below `rounding` counts as zero.
+// `increments` are the levels from 1 on. Anything below `rounding` counts as zero. `humped` says
+// that the levels were expected to rise before they fall.
 Tail extrapolate(TailKind kind, const std::vector<Increment>& increments, double rounding,
-                 double margin);
+                 double margin, bool humped);
 
 }  // namespace mlp::detail
