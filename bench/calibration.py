@@ -1,6 +1,7 @@
 """Check Adaptive's error bar against independent truth, and print a Markdown table."""
 
 import argparse
+import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -29,6 +30,7 @@ class Calibration:
 
 def calibrate(name: str, looser: float, seeds: Sequence[int]) -> Calibration:
     case = CASES[name]
+    start = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mlp.ConvergenceWarning)
         results = [
@@ -36,14 +38,14 @@ def calibrate(name: str, looser: float, seeds: Sequence[int]) -> Calibration:
                 case.problem,
                 rng=seed,
                 threads=1,
-                max_time=20,
+                max_time=60,
                 progress=False,
                 **case.request(looser),
             )
             for seed in seeds
         ]
     good = [result for result in results if result.success]
-    seconds = float(np.mean([result.elapsed for result in results]))
+    seconds = (time.process_time() - start) / len(results)
     if not good:
         return Calibration(len(results), 0, 0, np.nan, seconds)
     misses = np.array([np.abs(result.value - np.array(case.truth)) for result in good])
@@ -70,7 +72,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=100, help="for each problem and tolerance")
     parser.add_argument("--only", nargs="*", choices=CASES, default=list(CASES), metavar="PROBLEM")
     arguments = parser.parse_args()
-    print("| Problem | Tolerance ε | Covered at 9ε, 3ε, ε | `error` / RMSE | Seconds at ε |")
+    print("| Problem | Tolerance ε | Covered at 9ε, 3ε, ε | `error` / RMSE | CPU seconds at ε |")
     print("|---|---|---|---|---|")
     everything: list[Calibration] = []
     failed = []

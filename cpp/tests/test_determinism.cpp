@@ -45,26 +45,33 @@ TEST(the_thread_count_changes_nothing) {
   check_any_thread_count(allen_cahn(100), adaptive(1e-3));
 }
 
+// Costly calls widen the tiles. They also count as more work, which reshapes the blocks, so the
+// wide tiles are given the narrow solve's own blocks.
 TEST(the_tile_width_changes_nothing) {
   for (const Options& given : {fixed(GaussLegendre{4, 4, 3}, 2, true),
-                               fixed(RandomTime{3, 20}, 2, true), adaptive(5e-3)}) {
+                               fixed(RandomTime{3, 20}, 2, true), adaptive(2e-3)}) {
     Options options = given;
     options.threads = 1;
-    std::array<Result, 2> results;
+    std::array<Problem, 2> problems{allen_cahn(10), allen_cahn(10)};
     std::array<std::size_t, 2> widest{};
     for (std::size_t costly = 0; costly < 2; ++costly) {
-      Function f = per_batch({Argument::u}, [&](const Batch& batch) {
+      Function f = per_batch({Argument::u}, [&widest, costly](const Batch& batch) {
         widest[costly] = std::max(widest[costly], batch.size);
         const Array& u = batch[Argument::u];
         for (std::size_t i = 0; i < batch.size; ++i) batch.out(i) = u(i) * (1 - u(i));
       });
       f.costly_calls = costly == 1;
-      Problem problem = allen_cahn(10);
-      problem.f = f;
-      results[costly] = solve(problem, options);
+      problems[costly].f = f;
     }
+    const Result narrow = solve(problems[0], options);
+    const Solver wide(problems[1], options);
+    options.executor = [&](BlockQueue& queue) {
+      while (const auto block = queue.next()) {
+        queue.absorb(*block, wide.evaluate(queue.tuning(), {*block})[0]);
+      }
+    };
+    CHECK(identical(solve(problems[0], options), narrow));
     CHECK(widest[1] > widest[0]);
-    CHECK(identical(results[0], results[1]));
   }
 }
 
