@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <exception>
+#include <utility>
 
 #include "adaptive/advice.hpp"
 #include "adaptive/assessment.hpp"
@@ -256,7 +256,7 @@ class Controller {
         state_.overhead += each.moments.cost;
       }
     }
-    state_.series = kept;
+    state_.series = std::move(kept);
   }
 
   Session& session_;
