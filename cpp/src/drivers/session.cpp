@@ -71,7 +71,12 @@ void Session::run_round(const Evaluator& evaluator, std::vector<Series>& series,
       options_.executor(ledger);
     } else {
       team_.run(ledger.work(), [&](Workspace& own) {
-        while (const auto block = ledger.next()) ledger.absorb(*block, evaluator(own, *block));
+        while (const auto block = ledger.next()) {
+          // A task of its own, so that the team counts it as one piece.
+          team_.fork(own, 1, [&](Workspace& same, std::size_t) {
+            ledger.absorb(*block, evaluator(same, *block));
+          });
+        }
       });
     }
   } catch (...) {
