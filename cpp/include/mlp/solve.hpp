@@ -31,7 +31,7 @@ struct Options {
   std::function<bool(const Progress&)> progress{};  // ten times a second, and at the end
   std::function<bool()> cancelled{};                // fifty times a second
 
-  // Runs on each thread that the solve starts, and must call its argument, which is that thread's
+  // Runs on each thread that joins the solve, and must call its argument, which is that thread's
   // whole work. For a host that has to set its threads up.
   std::function<void(const std::function<void()>&)> around_thread{};
 

@@ -1,11 +1,8 @@
 #include "support/team.hpp"
 
 #include <algorithm>
+#include <thread>
 #include <utility>
-
-#ifdef _OPENMP
-#include <omp.h>
-#endif
 
 namespace mlp::detail {
 namespace {
@@ -17,18 +14,6 @@ struct Abandoned {};  // unwinds a task after another has failed
 
 }  // namespace
 
-#ifdef _OPENMP
-bool has_openmp() { return true; }
-
-int default_threads() {
-  const bool may_nest = omp_get_active_level() < omp_get_max_active_levels();
-  return may_nest ? omp_get_max_threads() : 1;
-}
-#else
-bool has_openmp() { return false; }
-int default_threads() { return 1; }
-#endif
-
 Team::Team(int threads, std::function<void()> poll, Around around_thread)
     : threads_(has_openmp() ? threads : 1),
       poll_(std::move(poll)),
@@ -38,28 +23,23 @@ Team::Team(int threads, std::function<void()> poll, Around around_thread)
 }
 
 void Team::dismiss() {
-  if (!leader_.joinable()) return;
+  if (!crew_) return;
   {
     const Lock lock(mutex_);
     closing_ = true;
   }
   changed_.notify_all();
-  leader_.join();
+  Crew::release(std::move(crew_));
   closing_ = false;
 }
 
-void Team::open_region() {
-#ifdef _OPENMP
-#pragma omp parallel num_threads(threads_)
-#endif
-  {
-    try {
-      if (around_thread_) around_thread_([this] { serve(); });
-    } catch (...) {
-      fail();
-    }
-    serve();  // returns at once if the hook has already done it
+void Team::enter() {
+  try {
+    if (around_thread_) around_thread_([this] { serve(); });
+  } catch (...) {
+    fail();
   }
+  serve();  // returns at once if the hook has already done it
 }
 
 void Team::serve() {
@@ -73,7 +53,7 @@ void Team::serve() {
 
 void Team::run(double work, const std::function<void(Workspace&)>& loop) {
   alone_ = threads_ == 1 || work < least_shared_work;
-  if (!alone_ && !leader_.joinable()) leader_ = std::thread([this] { open_region(); });
+  if (!alone_ && !crew_) crew_ = Crew::hire(threads_, [this] { enter(); });
 
   const Task task = [&](Workspace& workspace, std::size_t) { loop(workspace); };
   Job job{&task, alone_ ? 1 : static_cast<std::size_t>(threads_), 0};

@@ -1,6 +1,4 @@
-// All threading. The OpenMP region opens on a thread of our own, for two reasons: the caller
-// stays free to watch for Ctrl-C, and GNU OpenMP's per-thread pool, which hangs when a forked
-// child inherits it, is never the caller's.
+// Shares the work of one solve between threads, and stops them all when one fails.
 #pragma once
 
 #include <atomic>
@@ -10,16 +8,14 @@
 #include <cstdint>
 #include <exception>
 #include <functional>
+#include <memory>
 #include <mutex>
-#include <thread>
 #include <vector>
 
+#include "support/crew.hpp"
 #include "support/workspace.hpp"
 
 namespace mlp::detail {
-
-bool has_openmp();
-int default_threads();
 
 class Team {
  public:
@@ -32,7 +28,7 @@ class Team {
   Team& operator=(const Team&) = delete;
   ~Team() { dismiss(); }
 
-  // Ends the threads. A later `run` starts new ones.
+  // Lets the threads go. A later `run` takes them on again.
   void dismiss();
 
   // Runs `loop` on every thread, or on the caller alone if there is too little `work` to share.
@@ -69,7 +65,7 @@ class Team {
   using Lock = std::unique_lock<std::mutex>;
   using Clock = std::chrono::steady_clock;
 
-  void open_region();
+  void enter();
   void serve();
   bool help(Workspace& workspace, Lock& lock, int min_depth);
   void run_task(Workspace& workspace, Lock& lock, Job& job);
@@ -92,7 +88,7 @@ class Team {
   std::atomic<bool> stopping_{false};
   bool closing_ = false;
   std::uint64_t largest_piece_ = 0;
-  std::thread leader_;
+  std::unique_ptr<Crew> crew_;
 };
 
 }  // namespace mlp::detail
