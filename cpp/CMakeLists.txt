@@ -28,6 +28,8 @@ function(mlp_add_kernels name)
   add_library(mlp_${name} OBJECT src/kernels/target.cpp)
   mlp_configure(mlp_${name})
   target_compile_options(mlp_${name} PRIVATE -fno-trapping-math ${ARGN})
+  # GCC would otherwise emit each chain of operations whole, and undo their interleaving.
+  target_compile_options(mlp_${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter>)
   # Clang warns when it cannot follow a hint to vectorise, as under a sanitizer.
   target_compile_options(mlp_${name} PRIVATE $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>)
   target_compile_definitions(mlp_${name} PRIVATE MLP_TARGET=${name} MLP_TARGET_${name}

@@ -144,7 +144,7 @@ TEST(normals_are_within_their_stated_error_of_box_muller) {
 }
 
 TEST(a_normal_does_not_depend_on_how_many_are_drawn) {
-  Streams theta = counting(detail::pack);
+  Streams theta = counting(5 * detail::pack);  // short paths share a chunk between vectors
   for (const Kernels* kernels : detail::available_kernels()) {
     set_context(kernels->name);
     const std::vector<float> all = normals_of(*kernels, theta.draws(), 140);

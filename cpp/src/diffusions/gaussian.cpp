@@ -39,7 +39,7 @@ class GaussianSampler final : public Sampler {
       } else if (std::isfinite(low_[i])) {
         walls_.push_back({low_[i], 0, 0, 1});
       } else {
-        walls_.push_back({high_[i], 0, 0, std::isfinite(high_[i]) ? -1.0 : 0.0});
+        walls_.push_back({high_[i], 0, 0, -1, std::isfinite(high_[i])});
       }
     }
   }
@@ -58,7 +58,9 @@ class GaussianSampler final : public Sampler {
     const Kernels& kernels = setting().kernels;
     const Extent extent{setting().dim, path.from.lanes};
     double* root = workspace.arena.row(extent.lanes);
-    kernels.unary(Unary::sqrt, extent.lanes, 1.0, leg.elapsed, root);
+    const std::size_t distinct = leg.ends_at_T ? std::min(path.period, extent.lanes) : extent.lanes;
+    kernels.unary(Unary::sqrt, distinct, 1.0, leg.elapsed, root);
+    continue_row(root, distinct, extent.lanes);
     if (leg.mirror_image)
       kernels.update({{1, extent.lanes}, as_row(root), as_row(root), false, -1.0, nullptr});
     if (path.kind.weighted) {
@@ -77,8 +79,8 @@ class GaussianSampler final : public Sampler {
       noise = workspace.arena.rows<float>(extent);
       kernels.product(volatility_.factor(), volatility_.lower(), extent, path.weight, noise);
     }
-    kernels.walk({extent, path.from.x, draws_in_walk ? &path.draws : nullptr, noise, leg.elapsed,
-                  root, centred_ ? nullptr : drift_.data(), volatility_.scale().data(),
+    kernels.walk({extent, path.from.x, path.period, draws_in_walk ? &path.draws : nullptr, noise,
+                  leg.elapsed, root, centred_ ? nullptr : drift_.data(), volatility_.scale().data(),
                   walls_.empty() ? nullptr : walls_.data(), reading});
   }
 
@@ -119,6 +121,7 @@ class GaussianSampler final : public Sampler {
     }
   }
 
+  [[nodiscard]] bool shares_starts() const override { return true; }
   [[nodiscard]] bool logarithmic() const override { return logarithmic_; }
   [[nodiscard]] const Volatility* volatility() const override { return &volatility_; }
 

@@ -24,6 +24,8 @@ struct Path {
   const Tile& from;
   Draws draws;
   PathKind kind;
+  // The points repeat after this many lanes, and from.x may hold no more: see `shares_starts`.
+  std::size_t period = padded(from.lanes);
 
   // After a leg, z = E[phi(X) * weight * weight_scale].
   Rows<float> weight{};
@@ -41,6 +43,7 @@ struct Leg {
   const double* elapsed;  // since the path's start
   double fraction;        // a quadrature node; 1 for the only leg of a path
   bool mirror_image;      // go back to the start, and repeat the last leg with the opposite sign
+  bool ends_at_T = false;
 };
 
 class Sampler {
@@ -61,6 +64,8 @@ class Sampler {
   virtual void require_gradient() const {}
   virtual void require_inside(const double* /*point*/, const char* /*name*/) const {}
 
+  // Whether paths from the same point can all read one copy of it.
+  [[nodiscard]] virtual bool shares_starts() const { return false; }
   // Whether tiles hold the logarithms of the coordinates.
   [[nodiscard]] virtual bool logarithmic() const { return false; }
   [[nodiscard]] virtual bool can_mirror() const { return true; }

@@ -87,13 +87,14 @@ void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::
   const std::uint64_t count = plan().deterministic(what) ? 1 : block.count;
   std::size_t interleave = 1;
   while (2 * interleave * block.term.targets <= pack) interleave *= 2;
-  const std::size_t room = recursion.plan().capacity() / targets / interleave * interleave;
+  const std::size_t room =
+      recursion.plan().capacity(what, targets) / targets / interleave * interleave;
   const std::size_t slabs = std::min<std::uint64_t>(room, count);
 
   const Tile points =
       request_.tile(workspace, model_, tuning_.stream, block.term.first_target + first, targets);
   const std::uint64_t g_evals = workspace.cost.g_evals;
-  const Spread spread = recursion.spread(workspace, what, points, slabs);
+  const Spread spread = recursion.spread(workspace, what, points, slabs, what.gradient);
   // The control g(x) counts once, however the term is cut into blocks.
   if (block.first > 0) workspace.cost.g_evals = g_evals;
 

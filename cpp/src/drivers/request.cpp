@@ -111,7 +111,9 @@ Request Request::thinned(std::size_t most) const {
 
 Tile Request::tile(Workspace& workspace, const Model& model, std::uint32_t stream,
                    std::uint64_t first, std::size_t count) const {
-  const Tile tile = Tile::allocate(workspace.arena, {dim, count});
+  Tile tile = Tile::allocate(workspace.arena, {dim, count});
+  // No kernel writes to it, so a few points need not take a cache line for each coordinate.
+  if (count < pack) tile.x.stride = count;
   const auto root = workspace.arena.rows<std::uint32_t>({3, count});
   auto* run = workspace.arena.row<std::uint32_t>(count);
   const bool logarithmic = model.sampler->logarithmic();

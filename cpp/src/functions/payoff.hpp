@@ -15,6 +15,8 @@ class Payoff {
 
   [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
 
+  [[nodiscard]] bool fused() const { return fused_; }
+
   // g is taken in two parts, so that a built-in's sum over coordinates can be fused with the
   // drawing of the point: a kernel carries out the `reading`, and `finish` does the rest.
   Reading reading(Workspace& workspace, std::size_t lanes, bool logarithmic) const;

@@ -28,13 +28,19 @@ struct Wall {
   double anchor;
   double period;
   double frequency;  // 1 / period; both are 0 if there is one wall only
-  double direction;  // 0 if there is none
+  double direction;
+  bool walled = true;
 };
+
+inline constexpr std::size_t max_periods = 64;
 
 // x = start + drift * elapsed + scale * root * noise, folded at the walls, and then read.
 struct Walk {
   Extent extent;
   Matrix start;
+  // `start` repeats after this many lanes: a divisor or a multiple of a pack. The lanes may fill
+  // max_periods padded periods.
+  std::size_t period;
   const Draws* draws;  // if given, the noise is drawn from slot 0 on...
   Rows<float> noise;   // ...and kept here unless this is null; otherwise it is read from here
   const double* elapsed;

@@ -44,125 +44,197 @@ MLP_INLINE F64 neutral() {
 }
 
 MLP_INLINE F64 reflect(F64 x, const Wall& wall) {
-  if (wall.direction == 0.0) return x;
   const F64 y = x - wall.anchor;
   const F64 turns = fma(y, all(wall.frequency), all(rounder)) - rounder;
   return fma(abs(fma(turns, all(-wall.period), y)), all(wall.direction), all(wall.anchor));
 }
 
-// One vector of float lanes, which is two of double lanes.
-template <Motion M, bool Folded, Statistic S, bool Logarithmic>
-MLP_INLINE void walk_lanes(const Walk& walk, std::size_t lane) {
-  const Matrix start = walk.start.from_lane(lane);
-  const Matrix out = walk.reading.out.from_lane(lane);
-  const double* weights = walk.reading.weights;
-  const double* scale = walk.scale;
-  const double* drift = walk.drift;
-  const Wall* walls = walk.walls;
-  F64 root[2]{};
-  F64 elapsed[2]{};
-  F64 totals[2][2];  // even and odd rows apart, or the additions would wait for each other
-  for (std::size_t half = 0; half < 2; ++half) {
-    totals[0][half] = totals[1][half] = neutral<S>();
-    if constexpr (M != Motion::none) root[half] = load<F64>(walk.root + lane + (half * doubles));
-    if constexpr (M == Motion::centred) root[half] *= scale[0];
-    if constexpr (M == Motion::general) {
-      elapsed[half] = load<F64>(walk.elapsed + lane + (half * doubles));
-    }
-  }
+// A statistic so far, for one vector of float lanes, which is two of double lanes. Even and odd
+// rows are kept apart, or the additions would wait for each other.
+struct Totals {
+  F64 even[2];
+  F64 odd[2];
+};
 
-  alignas(64) float scratch[chunk_rows * floats];
-  for (std::size_t first = 0; first < walk.extent.rows; first += chunk_rows) {
-    const std::size_t rows = rows_in_chunk(first, walk.extent.rows);
-    const Rows<float> noise = walk.noise.data != nullptr
-                                  ? walk.noise.from_row(first).from_lane(lane)
-                                  : Rows<float>{scratch, floats};
-    if (M != Motion::none && walk.draws != nullptr) {
-      draw_chunk(*walk.draws, lane, slots_for(first), rows, noise,
-                 {start.from_row(first), S == Statistic::store ? out.from_row(first) : Matrix{}});
+// Some rows of some neighbouring vectors. Only a lone vector has its rows cut into several patches.
+struct Patch {
+  std::size_t lane;
+  Matrix start;  // from the first row on
+  std::size_t start_lane;
+  std::size_t vectors;
+  std::size_t first_row;
+  std::size_t rows;
+  Rows<float> noise;
+  std::size_t noise_gap;  // from one vector to the next
+  Totals* carried;        // from the patch above, and to the one below
+};
+
+template <Motion M, bool Folded, Statistic S, bool Logarithmic>
+void walk_patch(const Walk& given, const Patch& given_patch) {
+  // Copies, which the compiler can see that no store changes.
+  const Walk walk = given;
+  Patch patch = given_patch;
+  const std::size_t end = patch.first_row + patch.rows;
+  for (; patch.vectors > 0; --patch.vectors) {
+    const double* start = patch.start.data + patch.start_lane;
+    const float* noises = patch.noise.data;
+    const Matrix out = {walk.reading.out.data + patch.lane, walk.reading.out.stride};
+    F64 root[2]{};
+    F64 elapsed[2]{};
+    for (std::size_t half = 0; half < 2; ++half) {
+      const std::size_t at = patch.lane + (half * doubles);
+      if constexpr (M != Motion::none) root[half] = load<F64>(walk.root + at);
+      if constexpr (M == Motion::centred) root[half] *= walk.scale[0];
+      if constexpr (M == Motion::general) elapsed[half] = load<F64>(walk.elapsed + at);
     }
-    const auto visit = [&](std::size_t offset, F64* total) __attribute__((always_inline)) {
-      const std::size_t row = first + offset;
+    const auto visit = [&](std::size_t row, F64* total) __attribute__((always_inline)) {
+      F64 x[2];
       for (std::size_t half = 0; half < 2; ++half) {
         const std::size_t at = half * doubles;
-        F64 x = load<F64>(start[row] + at);
-        if constexpr (M == Motion::centred) x = fma(root[half], widen(noise[offset] + at), x);
-        if constexpr (M == Motion::general) {
-          x = fma(root[half] * scale[row], widen(noise[offset] + at),
-                  fma(all(drift[row]), elapsed[half], x));
+        x[half] = load<F64>(start + at);
+        if constexpr (M != Motion::none) {
+          const F64 noise = widen(noises + at);
+          x[half] = M == Motion::centred ? fma(root[half], noise, x[half])
+                                         : fma(root[half] * walk.scale[row], noise,
+                                               fma(all(walk.drift[row]), elapsed[half], x[half]));
         }
-        if constexpr (Folded) x = reflect(x, walls[row]);
+      }
+      // As a base and an index, these would cost each load an operation more.
+      start = opaque(start + patch.start.stride);
+      if constexpr (M != Motion::none) noises = opaque(noises + patch.noise.stride);
+      if (Folded && walk.walls[row].walled) {
+        for (F64& each : x) each = reflect(each, walk.walls[row]);
+      }
+      for (std::size_t half = 0; half < 2; ++half) {
         if constexpr (S == Statistic::store) {
-          store(out[row] + at, Logarithmic ? exp(x) : x);
+          store(out[row] + (half * doubles), Logarithmic ? exp(x[half]) : x[half]);
         } else {
           constexpr bool weighted = S == Statistic::sum || S == Statistic::sum_logs;
-          total[half] = absorb<S, Logarithmic>(total[half], x, weighted ? weights + row : nullptr);
+          total[half] = absorb<S, Logarithmic>(total[half], x[half],
+                                               weighted ? walk.reading.weights + row : nullptr);
         }
       }
     };
-    std::size_t offset = 0;
-    for (; offset + 1 < rows; offset += 2) {
-      visit(offset, totals[0]);
-      visit(offset + 1, totals[1]);
-    }
-    if (offset < rows) visit(offset, totals[0]);
-  }
 
-  if constexpr (S != Statistic::store) {
-    for (std::size_t half = 0; half < 2; ++half) {
-      store(out.data + (half * doubles),
-            finish<S, Logarithmic>(merge<S>(totals[0][half], totals[1][half])));
+    Totals totals{{neutral<S>(), neutral<S>()}, {neutral<S>(), neutral<S>()}};
+    if (S != Statistic::store && patch.first_row > 0) totals = *patch.carried;
+    std::size_t row = patch.first_row;
+    for (std::size_t pairs = patch.rows / 2; pairs > 0; --pairs, row += 2) {
+      visit(row, totals.even);
+      visit(row + 1, totals.odd);
     }
+    if (row < end) visit(row, totals.even);
+    if constexpr (S != Statistic::store) {
+      if (end < walk.extent.rows) {
+        *patch.carried = totals;
+        return;
+      }
+      for (std::size_t half = 0; half < 2; ++half) {
+        store(out.data + (half * doubles),
+              finish<S, Logarithmic>(merge<S>(totals.even[half], totals.odd[half])));
+      }
+    }
+
+    patch.lane += floats;
+    patch.start_lane =
+        patch.start_lane + floats < padded(walk.period) ? patch.start_lane + floats : 0;
+    if constexpr (M != Motion::none) patch.noise.data += patch.noise_gap;
   }
 }
 
-template <Motion M, bool Folded, Statistic S, bool Logarithmic>
-__attribute__((noinline)) void walk_tile(const Walk& walk) {
-  for (std::size_t lane = 0; lane < walk.extent.lanes; lane += floats) {
-    walk_lanes<M, Folded, S, Logarithmic>(walk, lane);
-  }
-}
+using PatchWalker = void (*)(const Walk&, const Patch&);
 
 template <Motion M, bool Folded, bool Logarithmic>
-void walk_to_statistic(const Walk& walk) {
-  switch (walk.reading.statistic) {
-    case Statistic::store:
-      return walk_tile<M, Folded, Statistic::store, Logarithmic>(walk);
+PatchWalker walker_for(Statistic statistic) {
+  switch (statistic) {
     case Statistic::sum:
-      return walk_tile<M, Folded, Statistic::sum, Logarithmic>(walk);
+      return walk_patch<M, Folded, Statistic::sum, Logarithmic>;
     case Statistic::sum_squares:
-      return walk_tile<M, Folded, Statistic::sum_squares, Logarithmic>(walk);
+      return walk_patch<M, Folded, Statistic::sum_squares, Logarithmic>;
     case Statistic::max_square:
-      return walk_tile<M, Folded, Statistic::max_square, Logarithmic>(walk);
+      return walk_patch<M, Folded, Statistic::max_square, Logarithmic>;
     case Statistic::min:
-      return walk_tile<M, Folded, Statistic::min, Logarithmic>(walk);
+      return walk_patch<M, Folded, Statistic::min, Logarithmic>;
     case Statistic::max:
-      return walk_tile<M, Folded, Statistic::max, Logarithmic>(walk);
+      return walk_patch<M, Folded, Statistic::max, Logarithmic>;
     case Statistic::sum_logs:
-      return walk_tile<M, Folded, Statistic::sum_logs, Logarithmic>(walk);
+      return walk_patch<M, Folded, Statistic::sum_logs, Logarithmic>;
+    case Statistic::store:
+      break;
   }
+  return walk_patch<M, Folded, Statistic::store, Logarithmic>;
 }
 
 template <Motion M>
-void walk_in_chart(const Walk& walk) {
-  if (walk.reading.logarithmic) return walk_to_statistic<M, false, true>(walk);
+PatchWalker walker_for(const Walk& walk) {
+  const Statistic statistic = walk.reading.statistic;
+  if (walk.reading.logarithmic) return walker_for<M, false, true>(statistic);
   if constexpr (M != Motion::none) {
-    if (walk.walls != nullptr) return walk_to_statistic<M, true, false>(walk);
+    if (walk.walls != nullptr) return walker_for<M, true, false>(statistic);
   }
-  walk_to_statistic<M, false, false>(walk);
+  return walker_for<M, false, false>(statistic);
+}
+
+// Fills a pack with the few points that all its lanes leave from.
+template <std::size_t Points = pack / 2>
+MLP_INLINE void fill_pack(Extent points, Matrix from, Matrix to) {
+  if constexpr (Points > 1) {
+    if (points.lanes < Points) return fill_pack<Points / 2>(points, from, to);
+  }
+  for (std::size_t row = 0; row < points.rows; ++row) {
+    const double* __restrict few = from[row];
+    double* __restrict all_lanes = to[row];
+#pragma GCC unroll 16
+    for (std::size_t lane = 0; lane < pack; ++lane) all_lanes[lane] = few[lane % Points];
+  }
+}
+
+// Long paths that leave from the same points take each chunk of rows in turn, while those points
+// are in the cache.
+inline void walk_patches(const Walk& walk, PatchWalker walker) {
+  const Extent extent = walk.extent;
+  const std::size_t band = Chunk::most_vectors(extent.rows);
+  const std::size_t period = padded(walk.period);
+  const std::size_t step = band == 1 ? period : extent.lanes;
+  Chunk chunk;
+  Totals carried[max_periods];
+  alignas(64) double filled[chunk_rows * pack];
+  for (std::size_t base = 0; base < lesser(step, extent.lanes); base += band * floats) {
+    const std::size_t vectors = lesser(band, vectors_for(extent.lanes - base));
+    const std::size_t start_lane = base < period ? base : base % period;
+    for (std::size_t row = 0; row < extent.rows; row += chunk_rows) {
+      const std::size_t rows = lesser(chunk_rows, extent.rows - row);
+      Matrix start = walk.start.from_row(row);
+      if (walk.period < pack) {
+        fill_pack({rows, walk.period}, start, {filled, pack});
+        start = {filled, pack};
+      }
+      Totals* totals = carried;
+      for (std::size_t lane = base; lane < extent.lanes; lane += step, ++totals) {
+        const bool kept = walk.noise.data != nullptr;
+        const Rows<float> noise = kept ? walk.noise.from_row(row).from_lane(lane) : Rows<float>{};
+        if (walk.draws != nullptr) {
+          chunk.draw(*walk.draws, lane, vectors, slots_for(row), rows, noise);
+        }
+        walker(walk, {lane, start, start_lane, vectors, row, rows, kept ? noise : chunk.normals(),
+                      kept ? floats : Chunk::gap(rows), totals});
+      }
+    }
+  }
 }
 
 inline void walk(const Walk& walk) {
-  if (walk.drift == nullptr) return walk_in_chart<Motion::centred>(walk);
-  walk_in_chart<Motion::general>(walk);
+  walk_patches(walk, walk.drift == nullptr ? walker_for<Motion::centred>(walk)
+                                           : walker_for<Motion::general>(walk));
 }
 
 inline void read(Extent extent, Matrix x, const Reading& reading) {
   Walk still{};
   still.extent = extent;
   still.start = x;
+  still.period = padded(extent.lanes);
   still.reading = reading;
-  walk_in_chart<Motion::none>(still);
+  walk_patches(still, walker_for<Motion::none>(still));
 }
 
 }  // namespace mlp::detail::MLP_TARGET

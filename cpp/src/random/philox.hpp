@@ -6,73 +6,113 @@
 
 namespace mlp::detail::MLP_TARGET {
 
-// Even and odd lanes each fill a vector of 64-bit lanes, whose upper halves are never read.
-// That suits the 32 x 32 -> 64 bit multiplier, and no round needs a shuffle.
-class Philox {
- public:
-  MLP_INLINE Philox(const Draws& draws, std::size_t lane) {
-    const U32 offset =
-        draws.sample_offset != nullptr ? load<U32>(draws.sample_offset + lane) : U32{};
-    const U32 third = load<U32>(draws.theta[2] + lane) + draws.branch;
-    for (unsigned half = 0; half < 2; ++half) {
-      const unsigned shift = 32 * half;
-      const U64 sample = ((bits_as<U64>(offset) >> shift) & 0xFFFFFFFFU) + draws.first_sample;
-      counter_[half] = {sample, U64{}, bits_as<U64>(third) >> shift, (sample >> 32U) | draws.tag};
-      key_[half][0] = load<U64>(draws.theta[0] + lane) >> shift;
-      key_[half][1] = load<U64>(draws.theta[1] + lane) >> shift;
-    }
-  }
-
-  // The words of `Slots` consecutive slots. Several at once hide the multiplier's latency.
-  template <unsigned Slots>
-  MLP_INLINE void operator()(std::uint32_t slot, U32* words) const {
-    Counter state[Slots][2];
-    for (unsigned s = 0; s < Slots; ++s) {
-      for (unsigned half = 0; half < 2; ++half) {
-        state[s][half] = counter_[half];
-        state[s][half].b = bits_as<U64>(U32{} + (slot + s));
-      }
-    }
-#pragma GCC unroll 10
-    for (std::uint64_t round = 0; round < 10; ++round) {
-#pragma GCC unroll 2
-      for (unsigned half = 0; half < 2; ++half) {
-        const U64 key0 = key_[half][0] + (round * 0x9E3779B9U);
-        const U64 key1 = key_[half][1] + (round * 0xBB67AE85U);
-#pragma GCC unroll 2
-        for (unsigned s = 0; s < Slots; ++s) mix(state[s][half], key0, key1);
-      }
-    }
-    for (unsigned s = 0; s < Slots; ++s, words += 4) {
-      words[0] = interleave(state[s][0].a, state[s][1].a);
-      words[1] = interleave(state[s][0].b, state[s][1].b);
-      words[2] = interleave(state[s][0].c, state[s][1].c);
-      words[3] = interleave(state[s][0].d, state[s][1].d);
-    }
-  }
-
- private:
-  struct Counter {
-    U64 a, b, c, d;
-  };
-
-  MLP_INLINE static void mix(Counter& counter, U64 key0, U64 key1) {
-    const U64 first = low_product(counter.a, U64{} + 0xD2511F53U);
-    const U64 second = low_product(counter.c, U64{} + 0xCD9E8D57U);
-    counter = {(second >> 32U) ^ counter.b ^ key0, second, (first >> 32U) ^ counter.d ^ key1,
-               first};
-  }
-
-  Counter counter_[2];
-  U64 key_[2][2];
+// Words c and d are kept twisted. A product of c then comes out straight, for a and b, and one of a
+// comes out twisted, for c and d: no round has to put lanes back in order.
+struct Counter {
+  U32 a, b, c, d;
 };
+
+// One vector of lanes, at slot 0.
+struct Stream {
+  Counter counter;
+  U32 key0;
+  U32 key1;
+  // What each round adds to the key: two registers, in place of a constant for each round.
+  U32 bump0 = U32{} + opaque(0x9E3779B9U);
+  U32 bump1 = U32{} + opaque(0xBB67AE85U);
+};
+
+MLP_INLINE Stream stream_at(const Draws& draws, std::size_t lane) {
+  const U32 offset = draws.sample_offset != nullptr ? load<U32>(draws.sample_offset + lane) : U32{};
+  const U32 sample = offset + static_cast<std::uint32_t>(draws.first_sample);
+  const U32 high = U32{} + static_cast<std::uint32_t>(draws.first_sample >> 32U);
+  return {{sample, U32{}, twist(load<U32>(draws.theta[2] + lane) + draws.branch),
+           twist((sample < offset ? high + 1 : high) | draws.tag)},
+          load<U32>(draws.theta[0] + lane),
+          twist(load<U32>(draws.theta[1] + lane))};
+}
+
+MLP_INLINE Counter mixed(const Counter& counter, U32 key0, U32 key1) {
+  const Products first = multiply(counter.a, 0xD2511F53U);
+  const Products second = multiply(counter.c, 0xCD9E8D57U);
+  return {xor_of(second.high, counter.b, key0), second.low, xor_of(first.high, counter.d, key1),
+          first.low};
+}
+
+// `Slots` consecutive slots of each of `Streams` streams: several at once hide the multiplier's
+// latency. A stream's words go to `words`, and the next stream's `gap` further on.
+template <unsigned Streams, unsigned Slots, unsigned Words = 4>
+MLP_INLINE void philox(const Stream* streams, std::uint32_t slot, U32* words, std::size_t gap) {
+  Counter state[Streams * Slots];
+  for (unsigned k = 0; k < Streams * Slots; ++k) {
+    state[k] = streams[k / Slots].counter;
+    state[k].b = U32{} + (slot + (k % Slots));
+  }
+  U32 keys[Streams][2];
+  for (unsigned k = 0; k < Streams; ++k) {
+    keys[k][0] = streams[k].key0;
+    keys[k][1] = streams[k].key1;
+  }
+#pragma GCC unroll 10
+  for (std::uint32_t round = 0; round < 10; ++round) {
+#pragma GCC unroll 4
+    for (unsigned k = 0; k < Streams * Slots; ++k) {
+      state[k] = mixed(state[k], keys[k / Slots][0], keys[k / Slots][1]);
+    }
+    for (auto& key : keys) {
+      key[0] += streams->bump0;
+      key[1] += streams->bump1;
+    }
+  }
+#pragma GCC unroll 4
+  for (unsigned k = 0; k < Streams * Slots; ++k) {
+    const U32 block[4]{state[k].a, state[k].b, twist(state[k].c), twist(state[k].d)};
+    for (unsigned word = 0; word < Words; ++word) {
+      words[(k / Slots * gap) + (k % Slots * 4) + word] = block[word];
+    }
+  }
+}
+
+// The first `Words` words of one slot, for each of `vectors` vectors of lanes.
+template <unsigned Words>
+MLP_INLINE void draw_one_slot(const Draws& draws, std::size_t lane, std::size_t vectors,
+                              std::uint32_t slot, U32* words) {
+  for (std::size_t done = 0; done < vectors; done += 2) {
+    // An odd vector out is made twice, which takes little longer.
+    const std::size_t next = done + 1 < vectors ? 1 : 0;
+    const Stream streams[2]{stream_at(draws, lane + (done * floats)),
+                            stream_at(draws, lane + ((done + next) * floats))};
+    philox<2, 1, Words>(streams, slot, words + (done * Words), next * Words);
+  }
+}
+
+// An even `count` of words from `slot` on, for each of `vectors` vectors of lanes, end to end.
+// Two more may be written after them.
+__attribute__((noinline)) inline void draw_words(const Draws& draws, std::size_t lane,
+                                                 std::size_t vectors, std::uint32_t slot,
+                                                 std::size_t count, U32* __restrict words) {
+  if (count == 2) return draw_one_slot<2>(draws, lane, vectors, slot, words);
+  if (count == 4) return draw_one_slot<4>(draws, lane, vectors, slot, words);
+  const std::uint32_t slots = slots_for(count);
+  const std::uint32_t in_twos = slots % 2 == 0 ? slots : slots - 3;
+  for (std::size_t vector = 0; vector < vectors; ++vector, words += count) {
+    const Stream stream = stream_at(draws, lane + (vector * floats));
+    std::uint32_t done = 0;
+    for (; done < in_twos; done += 2) philox<1, 2>(&stream, slot + done, words + (4 * done), 0);
+    if (done < slots) philox<1, 3>(&stream, slot + done, words + (4 * done), 0);
+  }
+}
 
 inline void words(const Draws& draws, std::uint32_t slot, std::size_t lanes,
                   Rows<std::uint32_t> out) {
-  for (std::size_t lane = 0; lane < lanes; lane += floats) {
-    U32 block[4];
-    Philox(draws, lane).operator()<1>(slot, block);
-    for (std::size_t word = 0; word < 4; ++word) store(out[word] + lane, block[word]);
+  constexpr std::size_t band = 8;
+  U32 block[4 * band];
+  for (std::size_t lane = 0; lane < lanes; lane += band * floats) {
+    const std::size_t vectors = lesser(band, vectors_for(lanes - lane));
+    draw_words(draws, lane, vectors, slot, 4, block);
+    for (std::size_t k = 0; k < 4 * vectors; ++k) {
+      store(out[k % 4] + lane + (k / 4 * floats), block[k]);
+    }
   }
 }
 

@@ -2,6 +2,7 @@
 // run of 2^k samples is a subtree. Any tile width and any split between threads therefore gives
 // the same bits.
 #include <algorithm>
+#include <numeric>
 
 #include "recursion/recursion.hpp"
 
@@ -14,10 +15,16 @@ std::uint64_t power_of_two_up_to(std::uint64_t limit) {
   return power;
 }
 
-Tile repeated(Arena& arena, const Tile& points, std::size_t dim, std::size_t slabs) {
-  Tile tile = Tile::allocate(arena, {dim, slabs * points.lanes});
+// Only the first `slabs_of_x` hold x.
+Tile repeated(Arena& arena, const Tile& points, std::size_t dim, std::size_t slabs,
+              std::size_t slabs_of_x) {
+  Tile tile = Tile::allocate(arena, {0, slabs * points.lanes});
   tile.branch = points.branch;
-  repeat({dim, points.lanes}, slabs, points.x, tile.x);
+  tile.x = points.x;
+  if (slabs_of_x > 1) {
+    tile.x = arena.rows({dim, slabs_of_x * points.lanes});
+    repeat({dim, points.lanes}, slabs_of_x, points.x, tile.x);
+  }
   repeat({1, points.lanes}, slabs, as_row(points.remaining), as_row(tile.remaining));
   repeat({3, points.lanes}, slabs, points.theta, tile.theta);
   return tile;
@@ -30,7 +37,7 @@ Recursion::Places Recursion::side_by_side(Arena& arena, const Places& places,
                                           std::size_t copies) const {
   if (copies == 1) return places;
   const std::size_t lanes = places.tile.lanes;
-  Places wide{repeated(arena, places.tile, model_.setting.dim, copies), {}};
+  Places wide{repeated(arena, places.tile, model_.setting.dim, copies, copies), {}};
   for (std::uint32_t slab = 1; slab < copies; ++slab) {
     for (std::size_t lane = 0; lane < lanes; ++lane)
       wide.tile.theta[2][(slab * lanes) + lane] += slab;
@@ -43,11 +50,11 @@ Recursion::Places Recursion::side_by_side(Arena& arena, const Places& places,
   return wide;
 }
 
-Spread Recursion::spread(Workspace& workspace, Part part, const Tile& points,
-                         std::size_t slabs) const {
+Spread Recursion::spread(Workspace& workspace, Part part, const Tile& points, std::size_t slabs,
+                         bool whole_x) const {
   Arena& arena = workspace.arena;
   const Extent values{model_.setting.components, points.lanes};
-  Spread result{points, points.lanes, slabs, nullptr, {}};
+  Spread result{points, points.lanes, slabs, padded(slabs * points.lanes), nullptr, {}};
   if (plan_.needs_control(part)) {
     result.control = arena.rows(values);
     model_.g(workspace, points.lanes, points.x, model_.sampler->logarithmic(), result.control);
@@ -55,7 +62,13 @@ Spread Recursion::spread(Workspace& workspace, Part part, const Tile& points,
   if (slabs == 1) return result;
 
   const std::size_t lanes = slabs * points.lanes;
-  result.tile = repeated(arena, points, model_.setting.dim, slabs);
+  if (!whole_x && model_.sampler->shares_starts()) {
+    std::size_t period = pack % points.lanes == 0 ? points.lanes : std::lcm(points.lanes, pack);
+    while (padded(period) * max_periods < lanes) period *= 2;
+    result.period = std::min(result.period, period);
+  }
+  result.tile = repeated(arena, points, model_.setting.dim, slabs,
+                         std::min(slabs, result.period / points.lanes));
   auto* offset = arena.row<std::uint32_t>(lanes);
   for (std::uint32_t slab = 0; slab < slabs; ++slab) {
     std::fill_n(offset + (slab * points.lanes), points.lanes, slab);
@@ -71,7 +84,7 @@ Spread Recursion::spread(Workspace& workspace, Part part, const Tile& points,
 void Recursion::mean(Workspace& workspace, Part part, const Tile& tile, Matrix out) const {
   const auto count =
       plan_.deterministic(part) ? 1 : static_cast<std::uint64_t>(plan_.samples(part));
-  const std::size_t room = std::max<std::size_t>(plan_.capacity() / tile.lanes, 1);
+  const std::size_t room = std::max<std::size_t>(plan_.capacity(part, tile.lanes) / tile.lanes, 1);
   const std::size_t slabs = count <= room ? count : power_of_two_up_to(room);
 
   // A ragged tile would waste lanes all the way down, so its remainder is spread separately.
@@ -91,7 +104,7 @@ void Recursion::mean(Workspace& workspace, Part part, const Tile& tile, Matrix o
   }
 
   const double work = plan_.sample_work(part) * static_cast<double>(tile.lanes);
-  Spread points = spread(workspace, part, tile, slabs);
+  Spread points = spread(workspace, part, tile, slabs, false);
   // Nested samples come in whole sets of M, so each set can share out the time interval. The top
   // level's stay independent, for the sake of their variance.
   if (plan_.scheme().copies > 0 && part.level > 0)

@@ -1,8 +1,10 @@
 #include "recursion/plan.hpp"
 
 #include <algorithm>
+#include <numeric>
 #include <utility>
 
+#include "diffusions/volatility.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -14,7 +16,7 @@ double evaluation_work(const Model& model) { return model.costly_calls() ? 20 : 
 // Native tiles fit the second-level cache a few times over. An interpreter needs larger ones.
 std::size_t capacity_for(std::size_t rows, bool costly_calls) {
   const std::size_t budget = costly_calls ? 1U << 18U : 1U << 14U;
-  std::size_t lanes = costly_calls ? 8192 : 256;
+  std::size_t lanes = costly_calls ? 8192 : 512;
   while (lanes > pack && lanes * rows > budget) lanes /= 2;
   return lanes;
 }
@@ -73,6 +75,19 @@ void Plan::find_constant(Workspace& workspace) {
   for (std::size_t row = 0; row < components; ++row) {
     constant_.push_back(value[row][0] + (scheme_.shift * start[row][0]));
   }
+}
+
+// A path that is reduced as it is drawn takes no room for its coordinates.
+std::size_t Plan::capacity(Part part, std::size_t points) const {
+  const Sampler& sampler = *model_.sampler;
+  const bool never_stored = part.level == terminal_level && !part.gradient && model_.g.fused() &&
+                            sampler.shares_starts() && sampler.volatility()->diagonal() &&
+                            std::lcm(points, pack) <= capacity_;
+  if (!never_stored) return capacity_;
+  constexpr std::size_t between_polls = 1U << 21U;  // normals
+  std::size_t lanes = 4096;
+  while (lanes > capacity_ && lanes * model_.setting.dim > between_polls) lanes /= 2;
+  return std::max(lanes, capacity_);
 }
 
 Part Plan::part(int n, int level, bool gradient) const {

@@ -39,6 +39,8 @@ class Plan {
 
   // The lanes in a tile. Results do not depend on it.
   [[nodiscard]] std::size_t capacity() const { return capacity_; }
+  // The same for the samples of one part, at this many points.
+  [[nodiscard]] std::size_t capacity(Part part, std::size_t points) const;
 
   // The terms of U_n are the terminal one and then this many levels.
   [[nodiscard]] int levels(int n) const { return model_.f.exists() ? n : 0; }

@@ -109,8 +109,8 @@ void Recursion::sample(Workspace& workspace, Part part, const Spread& spread, st
                        std::size_t count, Matrix out) const {
   workspace.team->check();
   const Arena::Scope scope(workspace.arena);
-  const Samples samples{spread.tile.slice(0, count * spread.points), first, spread.sample_offset,
-                        spread.strata};
+  const Samples samples{spread.tile.slice(0, count * spread.points), spread.period, first,
+                        spread.sample_offset, spread.strata};
   if (part.level == terminal_level) {
     sample_terminal(workspace, part, samples, spread.control, out);
   } else if (plan_.deterministic(part)) {
@@ -127,11 +127,11 @@ void Recursion::sample_terminal(Workspace& workspace, Part part, const Samples& 
   const Sampler& sampler = *model_.sampler;
   const Extent values{model_.setting.components, tile.lanes};
   Path path{tile, tile.draws(path_tag(terminal_tag), samples.first, samples.offset),
-            plan_.path_kind(part)};
+            plan_.path_kind(part), samples.period};
   sampler.begin(workspace, path);
   const auto follow = [&](bool mirror_image, Matrix to) {
     const Arena::Scope scope(workspace.arena);
-    const Leg leg{tile.remaining, 1.0, mirror_image};
+    const Leg leg{tile.remaining, 1.0, mirror_image, true};
     if (sampler.exact()) {
       const Reading reading = model_.g.reading(workspace, tile.lanes, sampler.logarithmic());
       sampler.advance(workspace, path, leg, reading);
@@ -157,7 +157,9 @@ void Recursion::sample_terminal(Workspace& workspace, Part part, const Samples& 
   }
   if (plan_.scheme().shift != 0) {
     double* discount = workspace.arena.row(tile.lanes);
-    kernels_.unary(Unary::exp, tile.lanes, -plan_.scheme().shift, tile.remaining, discount);
+    const std::size_t distinct = std::min(samples.period, tile.lanes);
+    kernels_.unary(Unary::exp, distinct, -plan_.scheme().shift, tile.remaining, discount);
+    continue_row(discount, distinct, tile.lanes);
     kernels_.update({values, out, out, false, 1.0, discount});
     if (part.gradient) kernels_.update({values, change, change, false, 1.0, discount});
   }
@@ -180,7 +182,7 @@ void Recursion::sample_level(Workspace& workspace, Part part, const Samples& sam
   const std::size_t components = model_.setting.components;
   const auto tag = path_tag(static_cast<std::uint32_t>(part.level));
   Path path{samples.tile, samples.tile.draws(tag, samples.first, samples.offset),
-            plan_.path_kind(part)};
+            plan_.path_kind(part), samples.period};
   if (plan_.needs_path(part)) model_.sampler->begin(workspace, path);
 
   const std::size_t count =

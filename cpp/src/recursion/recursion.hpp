@@ -20,6 +20,7 @@ struct Spread {
   Tile tile;
   std::size_t points;
   std::size_t slabs;
+  std::size_t period;  // see Path
   const std::uint32_t* sample_offset;
   Matrix control;            // g at the points, if the part needs it
   std::uint32_t strata = 1;  // see Timing
@@ -34,8 +35,9 @@ class Recursion {
 
   [[nodiscard]] const Plan& plan() const { return plan_; }
 
-  // In the arena.
-  Spread spread(Workspace& workspace, Part part, const Tile& points, std::size_t slabs) const;
+  // In the arena. Only with `whole_x` is every lane sure to have its own copy of x.
+  Spread spread(Workspace& workspace, Part part, const Tile& points, std::size_t slabs,
+                bool whole_x) const;
 
   // The samples [first, first + count) of one term, a slab each, where count <= spread.slabs.
   void sample(Workspace& workspace, Part part, const Spread& spread, std::uint64_t first,
@@ -44,6 +46,7 @@ class Recursion {
  private:
   struct Samples {
     Tile tile;
+    std::size_t period;
     std::uint64_t first;
     const std::uint32_t* offset;
     std::uint32_t strata;

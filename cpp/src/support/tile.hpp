@@ -42,19 +42,21 @@ inline void fill(Extent extent, Matrix to, double value) {
   for (std::size_t row = 0; row < extent.rows; ++row) std::fill_n(to[row], extent.lanes, value);
 }
 
+// Repeats the first `period` items of a row until there are `lanes`.
+template <class T>
+void continue_row(T* row, std::size_t period, std::size_t lanes) {
+  if (period == 1) return std::fill(row + 1, row + lanes, *row);
+  for (std::size_t done = period; done < lanes; done *= 2) {
+    std::copy_n(row, std::min(done, lanes - done), row + done);
+  }
+}
+
 // `slabs` copies of the lanes, side by side.
 template <class T>
 void repeat(Extent extent, std::size_t slabs, Rows<T> from, Rows<T> to) {
-  const std::size_t lanes = slabs * extent.lanes;
   for (std::size_t row = 0; row < extent.rows; ++row) {
-    if (extent.lanes == 1) {
-      std::fill_n(to[row], lanes, from[row][0]);
-      continue;
-    }
     std::copy_n(from[row], extent.lanes, to[row]);
-    for (std::size_t done = extent.lanes; done < lanes; done *= 2) {
-      std::copy_n(to[row], std::min(done, lanes - done), to[row] + done);
-    }
+    continue_row(to[row], extent.lanes, slabs * extent.lanes);
   }
 }
 
