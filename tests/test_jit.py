@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import mlp_cpp as mlp
+from jit_checks import check
 from mlp_cpp._callbacks import Callback
 from mlp_cpp._roles import Role
 
@@ -25,18 +26,6 @@ MATRIX = np.random.default_rng(0).standard_normal((DIM, DIM))
 def solve(g, f=None, dim=DIM, *, gradient=False, threads=None, **options):
     problem = mlp.Problem(dim, 1.0, g, f, **options)
     return mlp.solve(problem, method=METHOD, rng=0, gradient=gradient, threads=threads)
-
-
-def check(function, role=G, *, traced):
-    """Compare on points that include a NaN at each end and an infinity."""
-    x = np.random.default_rng(1).standard_normal((37, role.dim))
-    x[3, 0] = x[20, -1] = np.nan
-    x[5, 1] = np.inf
-    compiled = mlp.jit(function)
-    with np.errstate(all="ignore"):
-        expected = [function(point.copy()) for point in x]
-    np.testing.assert_allclose(Callback(compiled, role)(len(x), [x]), expected, rtol=1e-11)
-    assert compiled._routine(role).order == ("F" if traced else "C")
 
 
 @mlp.jit
@@ -93,7 +82,7 @@ def test_explicit_loops_become_reductions():
 
 
 def test_branches_helpers_and_the_math_module():
-    check(branches, traced=True)
+    check(branches, G, traced=True)
 
 
 def writes_through_a_view(x):
@@ -111,7 +100,7 @@ def test_a_function_that_writes_is_compiled_as_written():
 
 
 def test_a_function_that_can_tell_symbols_from_numbers_keeps_its_meaning():
-    check(lambda x: x[2] if np.isscalar(x[2]) else 0.0, traced=False)
+    check(lambda x: x[2] if np.isscalar(x[2]) else 0.0, G, traced=False)
 
 
 def test_the_maximum_of_a_new_array_lets_nan_through():

@@ -31,6 +31,7 @@ class Jit(Compilable):
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function, updated=())
         self._routines: dict[Role, Routine] = {}
+        self._sources_sent: frozenset[str] = frozenset()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return self.__wrapped__(*args, **kwargs)
@@ -45,7 +46,13 @@ class Jit(Compilable):
             sys.modules.get(function.__module__), function.__qualname__, None
         ):
             function.__qualname__ += ".__wrapped__"
-        return jit, (function,)
+        # Without the source, a worker could take the other route and round its sums differently.
+        return jit, (function,), {"_sources_sent": self._sources()}
+
+    def _sources(self) -> frozenset[str]:
+        from .sources import sources_of
+
+        return self._sources_sent | sources_of(self.__wrapped__)
 
     def _arguments(self, role: Role) -> tuple[str, ...]:
         return bind(self.__wrapped__, role).arguments
@@ -58,7 +65,7 @@ class Jit(Compilable):
                 function = self.__wrapped__
                 binding = bind(function, role)
                 scope.refuse_hazards(function, role.name)
-                routine = across.routine(function, binding, role)
+                routine = across.routine(function, binding, role, self._sources())
                 self._routines[role] = routine or pointwise.routine(function, binding, role)
             return self._routines[role]
 

@@ -5,7 +5,7 @@ how the points are batched, and no fast-math flag is needed for the loops to vec
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NoReturn
 
 import numba
@@ -22,14 +22,16 @@ _MAX_LINES = 200  # more would take Numba longer to compile than they are likely
 _ITEMS_PER_PASS = 4
 
 
-def routine(function: Callable[..., Any], binding: Binding, role: Role) -> Routine | None:
+def routine(
+    function: Callable[..., Any], binding: Binding, role: Role, sources: Iterable[str]
+) -> Routine | None:
     """None if the function cannot go this way. The other route then says what is wrong, if any."""
 
     def fail(status: int, _: list[Array]) -> NoReturn:
         raise RuntimeError(f"{role.name} failed with the status {status}")
 
     try:
-        loops = _Loops(trace(function, binding, role))
+        loops = _Loops(trace(function, binding, role, sources))
         code = batch_function(binding.arguments, loops.lines, loops.scope)
     except (Exception, Untraceable):
         return None
@@ -88,21 +90,23 @@ class _Loops:
             first += part.size
 
     def _fold(self, target: str, node: Node) -> None:
-        start, operand = node.operands
-        run = operand.size // node.size
+        start, *operands = node.operands
+        run = max(each.size for each in operands) // node.size
         total = f"{target}[{_at('i')}]"
         body = _Body(self)
         self._nest({"i": node.size}, body, f"{total} = {body.item(start, '0')}")
         # Cheap items go several to a pass, so that the total stays in a register between them.
-        step = _ITEMS_PER_PASS if operand.weight <= 4 and run >= 2 * _ITEMS_PER_PASS else 1
+        cheap = sum(each.weight for each in set(operands)) <= 4
+        step = _ITEMS_PER_PASS if cheap and run >= 2 * _ITEMS_PER_PASS else 1
         passes, left = divmod(run, step)
         for first, count, width in ((0, passes, step), (run - left, left, 1)):
             if not count:
                 continue
             body, value = _Body(self), total
             for k in range(first, first + width):
-                item = body.item(operand, f"(i * {run} + j * {width} + {k})")
-                value = body.define(node.detail.format(value, item))
+                index = f"(i * {run} + j * {width} + {k})"
+                items = (body.item(each, index) for each in operands)
+                value = body.define(node.detail.format(value, *items))
             self._nest({"i": node.size, "j": count}, body, f"{total} = {value}")
 
     def _nest(self, counts: dict[str, int], body: "_Body", store: str) -> None:

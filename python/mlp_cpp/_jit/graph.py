@@ -24,7 +24,7 @@ class Node:
     | constant | detail[i]                                          | an array      |
     | map      | a formula of item i of each operand, or of its one | the formula   |
     | gather   | item detail[i] of the operand                      | an array      |
-    | reduce   | the first operand, folded with run i of the second | the formula   |
+    | reduce   | the first operand, folded with run i of the others | the formula   |
     | join     | item i of the operands laid end to end             |               |
 
     The last two are kept in memory. The others are worked out wherever they are needed, at the
@@ -90,8 +90,11 @@ def gather(node: Node, table: NDArray[np.int64]) -> Node:
     return _node("gather", table.size, node.dtype, (_for_reuse(node, table.size),), table)
 
 
-def reduce(formula: str, dtype: Any, start: Node, node: Node, size: int) -> Node:
-    return _node("reduce", size, dtype, (start, node), formula)
+def reduce(formula: str, dtype: Any, start: Node, runs: tuple[Node, ...], size: int) -> Node:
+    items = max(each.size for each in runs)
+    return _node(
+        "reduce", size, dtype, (start, *(_for_reuse(each, items) for each in runs)), formula
+    )
 
 
 def with_operands(node: Node, operands: tuple[Node, ...]) -> Node:

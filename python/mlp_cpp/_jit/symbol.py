@@ -22,7 +22,7 @@ class Path:
     """One run of the function: the way that each `if` goes, and how long it may still get."""
 
     decisions: dict[Node, bool]
-    budget: int = 20_000
+    budget: int
     boxed: bool = False  # whether symbols have been put in an array of objects
 
 
@@ -189,7 +189,7 @@ def _reduction(text: str, start: Any) -> Callable[..., Symbol]:
             value = _picked(value.node, np.moveaxis(_positions(value), axis, -1))
         shape = () if axis is None else value.shape[:-1]
         dtype = bool if isinstance(start, bool) else np.result_type(type(start), value.dtype)
-        node = graph.reduce(text, dtype, as_symbol(start).node, value.node, math.prod(shape))
+        node = graph.reduce(text, dtype, as_symbol(start).node, (value.node,), math.prod(shape))
         return Symbol(node, shape)
 
     return reduced

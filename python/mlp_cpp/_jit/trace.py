@@ -1,48 +1,51 @@
-"""Running a per-point function on symbols, once for each way through its branches."""
+"""Running a per-point function on symbols, to learn what it computes."""
 
 import functools
 import math
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
 from .._roles import Binding, Role
 from . import graph
+from .branches import every_way
 from .graph import Node, Untraceable
 from .reroll import rerolled
+from .rounds import with_joined_branches
 from .scope import rebound
-from .symbol import Path, Symbol, Undecided, as_symbol, broadcast, formula, path, where
+from .symbol import Path, Symbol, as_symbol, broadcast, formula, path
 
-_MAX_RUNS = 63  # 32 ways through; every one of them is then computed at every point
-_MAX_DEPTH = 12
+_SYMBOLS_PER_RUN = 20_000
 
 
-def trace(function: Callable[..., Any], binding: Binding, role: Role) -> Node:
+def trace(
+    function: Callable[..., Any], binding: Binding, role: Role, sources: Iterable[str]
+) -> Node:
     """The function's result as a graph. Raises whatever stands in the way."""
-    function = rebound(function, _symbolic)
-    runs = 0
+    try:
+        return _trace(rebound(function, _symbolic), binding, role, _SYMBOLS_PER_RUN)
+    except Untraceable:
+        # Branches in a loop have too many ways through. Joining them runs each round three times.
+        function = rebound(function, _symbolic, lambda each: with_joined_branches(each, sources))
+        return _trace(function, binding, role, 3 * _SYMBOLS_PER_RUN)
 
-    def explore(decisions: dict[Node, bool]) -> Symbol:
-        nonlocal runs
-        if (runs := runs + 1) > _MAX_RUNS or len(decisions) > _MAX_DEPTH:
-            raise Untraceable
-        path.set(Path(decisions))
+
+def _trace(function: Callable[..., Any], binding: Binding, role: Role, budget: int) -> Node:
+    state = Path({}, budget)
+
+    def run() -> Symbol:
+        state.budget, state.boxed = budget, False
         arguments = [
             Symbol(graph.argument(name, role.size_of(name)), role.shape_of(name))
             for name in binding.arguments
         ]
-        try:
-            return _as_output(as_symbol(binding.call(function, arguments)), role)
-        except Undecided as branch:
-            condition = branch.condition
-        yes, no = (explore(decisions | {condition: answer}) for answer in (True, False))
-        return where(Symbol(condition, ()), yes, no)
+        return _as_output(as_symbol(binding.call(function, arguments)), role)
 
-    token = path.set(Path({}))
+    token = path.set(state)
     try:
-        return rerolled(explore({}).node)
+        return rerolled(every_way(run).node)
     finally:
         path.reset(token)
 
