@@ -14,20 +14,17 @@ py::tuple tuple_of(const Cost& cost) {
   return py::make_tuple(cost.normals, cost.g_evals, cost.f_evals);
 }
 
-py::dict dict_of(Result result) {
+// In the order of the fields of Python's Result. A dict would take a quarter of a tiny solve.
+py::tuple tuple_of(Result result) {
   py::list levels;
   for (const Level& level : result.levels) {
     levels.append(py::make_tuple(level.level, level.refinement, level.samples, level.mean,
                                  level.variance, tuple_of(level.cost)));
   }
-  using namespace py::literals;
-  return py::dict(
-      "value"_a = result.value, "standard_error"_a = result.standard_error,
-      "error"_a = result.error, "z"_a = result.z, "z_standard_error"_a = result.z_standard_error,
-      "grad"_a = result.grad, "grad_standard_error"_a = result.grad_standard_error,
-      "samples"_a = array_of(result.samples), "levels"_a = levels, "success"_a = result.success,
-      "message"_a = result.message, "cost"_a = tuple_of(result.cost), "seed"_a = result.seed,
-      "elapsed"_a = result.elapsed, "state"_a = std::move(result.state));
+  return py::make_tuple(
+      result.value, result.standard_error, result.error, result.success, result.message, result.z,
+      result.z_standard_error, result.grad, result.grad_standard_error, array_of(result.samples),
+      levels, tuple_of(result.cost), result.seed, result.elapsed, std::move(result.state));
 }
 
 bool check_signals() {
@@ -36,13 +33,24 @@ bool check_signals() {
   return false;
 }
 
+// pybind11's own conversion raises and clears an exception for each alternative that does not fit.
+template <std::size_t Index = 0>
+Method method_of(const py::handle& method) {
+  using Alternative = std::variant_alternative_t<Index, Method>;
+  if constexpr (Index + 1 < std::variant_size_v<Method>) {
+    if (!py::type::of(method).is(py::type::of<Alternative>())) return method_of<Index + 1>(method);
+  }
+  return method.cast<Alternative>();
+}
+
 Options make_options(const py::array_t<double, py::array::c_style | py::array::forcecast>& x,
-                     double t, Method method, std::uint64_t runs, std::optional<double> atol,
-                     std::optional<double> rtol, bool gradient, std::uint64_t seed,
-                     std::optional<int> threads, std::optional<double> max_time) {
+                     double t, const py::handle& method, std::uint64_t runs,
+                     std::optional<double> atol, std::optional<double> rtol, bool gradient,
+                     std::uint64_t seed, std::optional<int> threads,
+                     std::optional<double> max_time) {
   Options options{{x.data(), x.data() + x.size()},
                   t,
-                  std::move(method),
+                  method_of(method),
                   runs,
                   atol,
                   rtol,
@@ -125,8 +133,8 @@ void bind_solve(py::module_& module) {
       .def(py::init([](const Problem& problem, const Options& options) {
         return released([&] { return std::make_unique<Solver>(problem, options); });
       }))
-      .def("run", [](Solver& solver) { return dict_of(released([&] { return solver.run(); })); })
-      .def("partial", [](const Solver& solver) { return dict_of(solver.partial()); })
+      .def("run", [](Solver& solver) { return tuple_of(released([&] { return solver.run(); })); })
+      .def("partial", [](const Solver& solver) { return tuple_of(solver.partial()); })
       .def("evaluate", evaluate);
   module.def("predict_cost", [](const Problem& problem, const Options& options) {
     const PredictedCost cost = predict_cost(problem, options);

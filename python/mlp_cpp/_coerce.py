@@ -13,10 +13,14 @@ Seed: TypeAlias = """(
     int | np.integer | np.random.SeedSequence | np.random.Generator | np.random.BitGenerator | None
 )"""
 
+# Named, since building a union takes longer than the test that it serves.
+_FLAGS = (bool, np.bool_)
+_INTEGERS = (int, np.integer)
+
 
 def integer(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
     try:
-        if isinstance(value, bool | np.bool_):
+        if isinstance(value, _FLAGS):
             raise TypeError
         whole = operator.index(value)
     except TypeError:
@@ -28,7 +32,7 @@ def integer(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -
 
 
 def flag(name: str, value: Any) -> bool:
-    if not isinstance(value, bool | np.bool_):
+    if not isinstance(value, _FLAGS):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
@@ -76,7 +80,7 @@ def seed(rng: Seed) -> int:
     """An int of up to 64 bits is its own seed, so that `rng=result.seed` replays a run."""
     if rng is None:
         return secrets.randbits(63)
-    if isinstance(rng, int | np.integer) and not isinstance(rng, bool) and 0 <= rng < 2**64:
+    if isinstance(rng, _INTEGERS) and not isinstance(rng, bool) and 0 <= rng < 2**64:
         return int(rng)
     try:
         if isinstance(rng, bool):

@@ -98,23 +98,39 @@ def shaped(values: list[float], shape: tuple[int, ...]) -> Any:
 
 
 def from_native(
-    raw: dict[str, Any], shape: tuple[int, ...], dim: int, method: Any, origin: "Origin"
+    raw: tuple[Any, ...], shape: tuple[int, ...], dim: int, method: Any, origin: "Origin"
 ) -> Result:
     """`shape` is that of the value. This is much of a tiny solve's time, hence the short cuts."""
-    for name in ("value", "standard_error", "error"):
-        raw[name] = shaped(raw[name], shape)
-    for name in ("z", "z_standard_error", "grad", "grad_standard_error"):
-        raw[name] = shaped(raw[name], (*shape, dim)) if raw[name] else None
-    samples = raw["samples"]
-    raw["samples"] = samples.reshape(-1, *shape) if samples.size else None
-    raw["levels"] = tuple(
-        [
-            Level(level, halved, count, shaped(mean, shape), shaped(variance, shape), Cost(*cost))
-            for level, halved, count, mean, variance, cost in raw["levels"]
-        ]
+    value, standard_error, error, success, message, *gradient = raw[:9]
+    samples, levels, cost, seed, elapsed, state = raw[9:]
+    z, z_error, grad, grad_error = (
+        [shaped(each, (*shape, dim)) for each in gradient] if gradient[0] else [None] * 4
     )
-    raw["cost"] = Cost(*raw["cost"])
-    raw["_state"], raw["_origin"], raw["method"] = raw.pop("state"), origin, method
     result = Result.__new__(Result)
-    object.__setattr__(result, "__dict__", raw)
+    vars(result).update(
+        value=shaped(value, shape),
+        standard_error=shaped(standard_error, shape),
+        error=shaped(error, shape),
+        success=success,
+        message=message,
+        z=z,
+        z_standard_error=z_error,
+        grad=grad,
+        grad_standard_error=grad_error,
+        samples=(samples.reshape(-1, *shape) if shape else samples) if samples.size else None,
+        levels=tuple(
+            [
+                Level(
+                    level, halved, count, shaped(mean, shape), shaped(variance, shape), Cost(*used)
+                )
+                for level, halved, count, mean, variance, used in levels
+            ]
+        ),
+        cost=Cost(*cost),
+        seed=seed,
+        elapsed=elapsed,
+        method=method,
+        _state=state,
+        _origin=origin,
+    )
     return result

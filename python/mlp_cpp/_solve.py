@@ -128,7 +128,7 @@ def solve(
 
         options.set_progress(report)
 
-    def finish(raw: dict[str, Any]) -> Result:
+    def finish(raw: tuple[Any, ...]) -> Result:
         return from_native(raw, shape, problem.dim, method, origin)
 
     native = problem._native(t, points)

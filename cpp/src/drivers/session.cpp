@@ -72,10 +72,8 @@ void Session::run_round(const Evaluator& evaluator, std::vector<Series>& series,
     } else {
       team_.run(ledger.work(), [&](Workspace& own) {
         while (const auto block = ledger.next()) {
-          // A task of its own, so that the team counts it as one piece.
-          team_.fork(own, 1, [&](Workspace& same, std::size_t) {
-            ledger.absorb(*block, evaluator(same, *block));
-          });
+          ledger.absorb(*block, evaluator(own, *block));
+          team_.end_piece(own);
         }
       });
     }

@@ -97,7 +97,7 @@ void Team::fork(Workspace& workspace, std::size_t count, const Task& task) {
   }
   lock.unlock();
   workspace.cost += job.cost;
-  workspace.forked_normals += job.cost.normals;
+  workspace.counted_normals += job.cost.normals;
   check();
 }
 
@@ -116,19 +116,27 @@ void Team::run_task(Workspace& workspace, Lock& lock, Job& job) {
   }
   lock.unlock();
   const Cost outer_cost = std::exchange(workspace.cost, {});
-  const std::uint64_t outer_forked = std::exchange(workspace.forked_normals, 0);
+  const std::uint64_t outer_counted = std::exchange(workspace.counted_normals, 0);
   const int outer_depth = std::exchange(workspace.depth, job.depth);
   try {
     if (!stopping_) (*job.task)(workspace, index);
   } catch (...) {
     fail();
   }
+  end_piece(workspace);
   lock.lock();
-  largest_piece_ = std::max(largest_piece_, workspace.cost.normals - workspace.forked_normals);
   job.cost += std::exchange(workspace.cost, outer_cost);
-  workspace.forked_normals = outer_forked;
+  workspace.counted_normals = outer_counted;
   workspace.depth = outer_depth;
   if (++job.finished == job.count) (job.depth == 0 ? finished_ : changed_).notify_all();
+}
+
+void Team::end_piece(Workspace& workspace) {
+  const std::uint64_t piece = workspace.cost.normals - workspace.counted_normals;
+  workspace.counted_normals = workspace.cost.normals;
+  std::uint64_t largest = largest_piece_;
+  while (piece > largest && !largest_piece_.compare_exchange_weak(largest, piece)) {
+  }
 }
 
 std::unique_lock<std::mutex> Team::take_turn() {

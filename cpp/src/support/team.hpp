@@ -50,7 +50,9 @@ class Team {
   // call is not waited for, so the lock may come back unowned.
   [[nodiscard]] std::unique_lock<std::mutex> take_turn();
 
-  // The most normals that one task drew without forking: the limit to parallel speed-up.
+  // A piece is work that no second thread could have joined. The end of a task ends one, and so
+  // does this. The largest, in normals, is the limit to parallel speed-up.
+  void end_piece(Workspace& workspace);
   [[nodiscard]] std::uint64_t largest_piece() const { return largest_piece_; }
 
  private:
@@ -87,7 +89,7 @@ class Team {
   std::exception_ptr failure_;
   std::atomic<bool> stopping_{false};
   bool closing_ = false;
-  std::uint64_t largest_piece_ = 0;
+  std::atomic<std::uint64_t> largest_piece_{0};
   std::unique_ptr<Crew> crew_;
 };
 

@@ -15,8 +15,8 @@ struct alignas(64) Workspace {
   Team* team = nullptr;
   int depth = 0;  // of the task that this thread is running
   Arena arena;
-  Cost cost;                         // of the running task, with the tasks that it forked
-  std::uint64_t forked_normals = 0;  // the part of cost.normals that those tasks drew
+  Cost cost;                          // of the running task, with the tasks that it forked
+  std::uint64_t counted_normals = 0;  // the part of cost.normals that other pieces have counted
 
   // Arguments of user functions, which may keep them: see Batch::owner.
   std::shared_ptr<void> staging;
