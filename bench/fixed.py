@@ -1,10 +1,12 @@
 """Speed of the fixed methods, on two threads unless stated."""
 
 import dataclasses
+import functools
 import os
 import statistics
 import subprocess
 import sys
+import time
 from typing import Any
 
 import numpy as np
@@ -28,7 +30,7 @@ def solving(problem: mlp.Problem, method: Any = METHOD, **options: Any) -> Task:
 
 def against_normals(task: Task) -> Comparison:
     count = task().cost.normals
-    return compare(task, lambda: native.probes().draw_normals(count, THREADS))
+    return compare(task, lambda: native.probes().draw_normals(count, THREADS), budget=6)
 
 
 def per_normal(first: Task, second: Task) -> float:
@@ -37,6 +39,32 @@ def per_normal(first: Task, second: Task) -> float:
 
 def radial_with(g: Any, f: Any) -> Task:
     return solving(dataclasses.replace(RADIAL, g=g, f=f))
+
+
+def radial_by_numpy(x: Any) -> Any:
+    return 1 / (2 + 0.4 * np.sum(x * x, axis=1))
+
+
+def radial_by_einsum(x: Any) -> Any:
+    return 1 / (2 + 0.4 * np.einsum("ij,ij->i", x, x))
+
+
+def share_inside(g: Any) -> float:
+    """The seconds spent in a callback itself, over a whole built-in solve. On one thread."""
+    inside = []
+
+    def timed(x: Any) -> Any:
+        start = time.perf_counter()
+        value = g(x)
+        inside.append(time.perf_counter() - start)
+        return value
+
+    shares = []
+    for _ in range(3):
+        inside.clear()
+        solving(dataclasses.replace(RADIAL, g=timed), threads=1)()
+        shares.append(sum(inside) / seconds(solving(RADIAL, threads=1)))
+    return statistics.median(shares)
 
 
 def radial_by_loop(x: Any) -> Any:
@@ -73,7 +101,8 @@ def implementations() -> None:
 
     cubic = mlp.jit(lambda u: u - u**3)
     for name, g, f, target in (
-        ("NumPy callbacks", lambda x: 1 / (2 + 0.4 * np.sum(x * x, axis=1)), lambda u: u - u**3, 2),
+        ("NumPy callbacks", radial_by_numpy, lambda u: u - u**3, 2),
+        ("NumPy callbacks with `einsum`", radial_by_einsum, lambda u: u - u * u * u, 2),
         ("`mlp.jit`, NumPy spelling", mlp.jit(lambda x: 1 / (2 + 0.4 * np.sum(x * x))), cubic, 1.5),
         ("`mlp.jit`, explicit loop", mlp.jit(radial_by_loop), cubic, 1.5),
         ("`mlp.jit`, `np.max`", mlp.jit(lambda x: 1 / (1 + np.max(x * x))), cubic, 1.5),
@@ -86,8 +115,12 @@ def implementations() -> None:
             target=f"≤ {target}",
             note=f"{times.first:.2g} s",
         )
-    scaling = compare(solving(RADIAL, threads=1), built_in, budget=6).ratio
-    row("Two threads over one", scaling, target="≥ 1.85")
+    row("Inside the NumPy g alone, over built-ins", share_inside(radial_by_numpy))
+
+    scaling = compare(solving(RADIAL, threads=1), built_in, budget=8).ratio
+    one, two = (functools.partial(native.probes().draw_normals, 1e8, count) for count in (1, 2))
+    note = f"the normals alone: {compare(one, two).ratio:.2f}×"
+    row("Two threads over one", scaling, target="≥ 1.85", note=note)
 
 
 def overhead() -> None:
@@ -97,11 +130,13 @@ def overhead() -> None:
         ("allen_cahn, d = 100", examples.allen_cahn(100), METHOD, 1.35),
         ("GaussLegendre(5, 5, 5)", RADIAL, mlp.GaussLegendre(5), 1.35),
         ("d = 1,000", examples.allen_cahn_radial(1000), METHOD, 1.35),
+        ("d = 10,000", examples.allen_cahn_radial(10_000), METHOD, 1.35),
         ("d = 10,000, n = M = 5", examples.allen_cahn_radial(10_000), mlp.RandomTime(5), 1.35),
         ("d = 10", examples.allen_cahn_radial(10), METHOD, 2),
         ("d = 1", examples.allen_cahn_radial(1), METHOD, 6),
     ):
-        row(name, against_normals(solving(problem, method)).ratio, target=f"≤ {target}")
+        times = against_normals(solving(problem, method))
+        row(name, times.ratio, target=f"≤ {target}", note=f"{times.first:.2g} s")
 
 
 def problems() -> None:
