@@ -156,7 +156,7 @@ def test_a_file_edited_after_its_import_is_not_believed(tmp_path):
 def from_a_cell(source, name="<cell>"):
     """Defined as a notebook does it: one statement at a time, with the text kept by linecache."""
     linecache.cache[name] = (len(source), None, source.splitlines(keepends=True), name)
-    scope = {}
+    scope = {"__name__": "__main__"}
     for statement in ast.parse(source).body:
         exec(compile(ast.Module([statement], []), name, "exec"), scope)
     return scope["g"]

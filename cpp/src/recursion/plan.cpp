@@ -84,10 +84,12 @@ std::size_t Plan::capacity(Part part, std::size_t points) const {
                             sampler.shares_starts() && sampler.volatility()->diagonal() &&
                             std::lcm(points, pack) <= capacity_;
   if (!never_stored) return capacity_;
-  constexpr std::size_t between_polls = 1U << 21U;  // normals
-  std::size_t lanes = 4096;
-  while (lanes > capacity_ && lanes * model_.setting.dim > between_polls) lanes /= 2;
-  return std::max(lanes, capacity_);
+  // Short enough to stop soon when asked, and with room in the cache for its values.
+  constexpr std::size_t most_normals = 1U << 21U;
+  constexpr std::size_t most_values = 1U << 12U;
+  const Setting& setting = model_.setting;
+  const std::size_t lanes = std::min(most_normals / setting.dim, most_values / setting.components);
+  return std::max(capacity_, lanes / pack * pack);
 }
 
 Part Plan::part(int n, int level, bool gradient) const {
