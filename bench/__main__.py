@@ -1,11 +1,14 @@
 """Measure speed against the targets, and print Markdown tables. Run nothing else meanwhile."""
 
 import argparse
+import os
+import time
 from pathlib import Path
 
 import mlp_cpp as mlp
 
 from . import adaptive, fixed, native, peer
+from .timing import stolen_seconds
 
 SECTIONS = {
     "implementations": fixed.implementations,
@@ -26,6 +29,7 @@ def main() -> None:
     arguments = parser.parse_args()
     native.built()
     print(mlp.info())
+    start, stolen = time.perf_counter(), stolen_seconds()
     for name in arguments.only:
         SECTIONS[name]()
     if arguments.peer:
@@ -34,6 +38,8 @@ def main() -> None:
         from .figures import draw
 
         draw(arguments.figure)
+    share = (stolen_seconds() - stolen) / (time.perf_counter() - start) / (os.cpu_count() or 1)
+    print(f"\nThe virtual machine's host took {share:.0%} of the processor time during this run.")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from mlp_cpp import examples
 from . import native
 from .cases import replicator_mutator_at_zero
 from .fixed import THREADS, against_normals, solving
-from .timing import heading, row
+from .timing import heading, row, undisturbed
 
 # From long runs, to 3e-5. It has no closed form.
 ALLEN_CAHN = 0.31747
@@ -20,7 +20,10 @@ TEXTBOOK_RMSE = 0.0025
 
 
 def repeated(problem: mlp.Problem, seeds: int, **request: Any) -> list[mlp.Result]:
-    return [solving(problem, None, rng=seed, **request)() for seed in range(seeds)]
+    def each_seed() -> list[mlp.Result]:
+        return [solving(problem, None, rng=seed, **request)() for seed in range(seeds)]
+
+    return undisturbed(each_seed, budget=2, least=1)[0]
 
 
 def mean_seconds(results: list[mlp.Result]) -> float:

@@ -1,6 +1,7 @@
 """The two plots of docs/performance.md."""
 
 import statistics
+from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -11,7 +12,7 @@ from mlp_cpp import examples
 from . import native
 from .adaptive import ALLEN_CAHN, mean_seconds, repeated, rmse
 from .fixed import solving
-from .timing import seconds
+from .timing import seconds, undisturbed
 
 
 def draw(path: Path) -> None:
@@ -38,7 +39,7 @@ def draw(path: Path) -> None:
 
     dims = (1, 10, 100, 1000, 10_000)
     tasks = [solving(examples.allen_cahn_radial(dim), mlp.RandomTime(5)) for dim in dims]
-    ours = [statistics.median(seconds(task) for _ in range(3)) for task in tasks]
+    ours = [statistics.median(undisturbed(partial(seconds, task), budget=1)) for task in tasks]
     baseline = [native.textbook("radial", dim, 5).seconds for dim in dims[:-1]]
     right.loglog(dims[:-1], baseline, "s-", color="grey", label="textbook C++, one thread")
     right.loglog(dims, ours, "o-", color="C1", label="mlp_cpp, two threads")

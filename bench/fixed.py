@@ -108,7 +108,7 @@ def implementations() -> None:
         ("`mlp.jit`, `np.max`", mlp.jit(lambda x: 1 / (1 + np.max(x * x))), cubic, 1.5),
         ("`mlp.jit`, `if` inside a loop", mlp.jit(maximum_by_branch), cubic, 1.5),
     ):
-        times = compare(radial_with(g, f), built_in)
+        times = compare(radial_with(g, f), built_in, budget=6)
         row(
             f"{name}, over built-ins",
             times.ratio,

@@ -19,7 +19,7 @@ from mlp_cpp import examples
 from . import native
 from .adaptive import mean_seconds, repeated, rmse
 from .fixed import solving
-from .timing import heading, row, seconds
+from .timing import heading, row, seconds, undisturbed
 
 
 class PeerRun(NamedTuple):
@@ -57,7 +57,7 @@ def against_peer(executable: Path) -> None:
         raise SystemExit(f"the peer gives {same[0].value}, not {truth}: is it another problem?")
 
     heading(f"Beside the authors' C++: allen_cahn_radial, d = {dim}, n = M = {n}")
-    ours = statistics.median(seconds(solving(problem, method)) for _ in range(5))
+    ours = statistics.median(undisturbed(lambda: seconds(solving(problem, method)), budget=2))
     skipped = native.textbook("radial", 1, n).normals * dim / method.cost(problem).normals
     row("Theirs", theirs, " s", note=f"RMSE {error:.1e}")
     row("Ours against theirs, equal estimator", theirs / ours)
