@@ -34,12 +34,9 @@ def inverse_max_square(x):
 
 
 @mlp.jit
-def running_max(x):
-    best = 0.0
-    for value in x:
-        if value * value > best:
-            best = value * value
-    return 1 / (1 + best)
+def squares_in_place(x):
+    x *= x  # writing to an array takes the point-by-point route
+    return 1 / (1 + x.max())
 
 
 def positive_part(value):
@@ -111,7 +108,7 @@ def test_the_maximum_of_a_new_array_lets_nan_through():
 def test_a_solve_matches_the_built_ins_on_any_number_of_threads():
     expected = solve(mlp.Terminal.INVERSE_MAX_SQUARE, mlp.Nonlinearity.ALLEN_CAHN).value
     f = mlp.jit(lambda u: u - u**3)
-    for g in (inverse_max_square, running_max):
+    for g in (inverse_max_square, squares_in_place):
         assert solve(g, f).value == pytest.approx(expected, rel=1e-6)
         assert solve(g, f, threads=1).value == solve(g, f, threads=5).value
 
