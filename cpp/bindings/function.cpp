@@ -23,11 +23,11 @@ py::tuple views(const Batch& batch, const std::vector<Argument>& arguments) {
   return arrays;
 }
 
-// Calls fill(out, *arguments).
+// Calls fill(trial, out, *arguments).
 Function numpy_function(const std::vector<Argument>& arguments, py::object fill) {
   const auto call = [arguments, callable = share(std::move(fill))](const Batch& batch) {
     const py::gil_scoped_acquire gil;
-    (*callable)(*views(batch, arguments));
+    (*callable)(batch.trial, *views(batch, arguments));
   };
   return {arguments, call, Layout::by_item, true};
 }
@@ -60,7 +60,7 @@ Function pointer_function(const std::vector<Argument>& arguments, std::uintptr_t
                           std::uintptr_t data, bool by_item, py::object fail) {
   const auto call = [=, callable = share(std::move(fail))](const Batch& batch) {
     const int status = call_pointer(address, data, batch, arguments);
-    if (status == 0) return;
+    if (status == 0 || batch.trial) return;
     const py::gil_scoped_acquire gil;
     (*callable)(status, *views(batch, arguments));
   };
@@ -79,7 +79,9 @@ void bind_function(py::module_& module) {
       .value("x2", Argument::x2)
       .value("u2", Argument::u2)
       .value("noise", Argument::noise);
-  py::class_<Function>(module, "Function").def(py::init<>());
+  py::class_<Function>(module, "Function")
+      .def(py::init<>())
+      .def_readwrite("ignores_t", &Function::ignores_t);
   module.def("numpy_function", numpy_function);
   module.def("pointer_function", pointer_function);
 }

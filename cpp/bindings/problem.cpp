@@ -52,7 +52,8 @@ void bind_diffusions(py::module_& module) {
       .def(py::init<Numbers, Numbers, Numbers>());
   py::class_<ReflectedBrownian>(module, "ReflectedBrownian")
       .def(py::init<Numbers, Numbers, Numbers>());
-  py::class_<SDE>(module, "SDE").def(py::init<Function, Function, bool, int, Function, Function>());
+  py::class_<SDE>(module, "SDE")
+      .def(py::init<Function, Function, bool, int, Function, Function, Numbers>());
   py::class_<Uniform>(module, "Uniform").def(py::init<Numbers, Numbers>());
   py::class_<Normal>(module, "Normal").def(py::init<Numbers>());
   py::class_<Partner>(module, "Partner").def(py::init<decltype(Partner::law), int>());

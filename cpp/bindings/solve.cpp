@@ -128,6 +128,8 @@ void bind_solve(py::module_& module) {
       .def("set_cancelled", set_cancelled)
       .def("set_executor", set_executor)
       .def("share_context", share_context)
+      .def_readwrite("component_atol", &Options::component_atol)
+      .def_readwrite("component_rtol", &Options::component_rtol)
       .def_readwrite("resume", &Options::resume);
   py::class_<Solver>(module, "Solver")
       .def(py::init([](const Problem& problem, const Options& options) {

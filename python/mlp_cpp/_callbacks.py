@@ -10,8 +10,10 @@ from ._coerce import Array
 from ._compiled import compiled, is_pointer
 from ._roles import Binding, Role, bind, native_arguments, unflatten
 from ._routine import Compilable
+from ._steady import ignores_t
 
 _SCALAR_CODE_ERRORS = ("length-1 arrays", "size-1 arrays", "0-dimensional", "truth value of an")
+_TRIAL_HALVINGS = 4
 
 
 class Callback:
@@ -51,10 +53,23 @@ class Callback:
         self._unchecked -= varying
         return whole
 
-    def fill(self, out: Array, *flat: Array) -> None:
+    def fill(self, trial: bool, out: Array, *flat: Array) -> None:
         """The core's entry point, with (points, items) arrays in Fortran order."""
         values = [unflatten(array, shape) for array, shape in zip(flat, self._shapes, strict=True)]
-        unflatten(out, self._role.output)[...] = self(len(out), values)
+        if trial:
+            with np.errstate(all="ignore"):
+                self._try(unflatten(out, self._role.output), values, _TRIAL_HALVINGS)
+        else:
+            unflatten(out, self._role.output)[...] = self(len(out), values)
+
+    def _try(self, out: Array, values: list[Array], halvings: int) -> None:
+        """Leaves `out` alone around the points that lie outside the function's domain."""
+        try:
+            out[...] = self._evaluate(len(out), values)
+        except Exception:
+            half = len(out) // 2
+            for rows in (slice(half), slice(half, None)) if halvings and half else ():
+                self._try(out[rows], [value[rows] for value in values], halvings - 1)
 
     def _vectorised(self, binding: Binding, function: Any, values: list[Array]) -> Any:
         name = self._role.name
@@ -176,9 +191,12 @@ def _compilable(function: Any) -> Compilable | None:
 def native_function(function: Any, role: Role, provisional: bool = False) -> _core.Function:
     """The core's form of a user's function. A provisional one costs no compilation."""
     if not provisional and (compilable := _compilable(function)):
-        return compilable._routine(role).native()
-    callback = Callback(function, role)
-    return _core.numpy_function(native_arguments(callback.arguments), callback.fill)
+        native = compilable._routine(role).native()
+    else:
+        callback = Callback(function, role)
+        native = _core.numpy_function(native_arguments(callback.arguments), callback.fill)
+    native.ignores_t = ignores_t(function, role)
+    return native
 
 
 def returns_matrices(sigma: Any, role: Role, t: float, x: Array) -> bool:

@@ -21,7 +21,9 @@ class _Enum:
 # function.cpp
 
 class Argument(_Enum): ...
-class Function: ...
+
+class Function:
+    ignores_t: bool
 
 def numpy_function(arguments: Sequence[Argument], fill: Callable[..., None], /) -> Function: ...
 def pointer_function(
@@ -67,6 +69,7 @@ class SDE:
         steps: int,
         mu_jacobian: Function,
         sigma_jacobian: Function,
+        times: Sequence[float],
         /,
     ) -> None: ...
 
@@ -177,6 +180,8 @@ class BlockQueue:
 # solve.cpp
 
 class Options:
+    component_atol: Sequence[float]
+    component_rtol: Sequence[float]
     resume: State | None
     def __init__(
         self,

@@ -88,7 +88,8 @@ class SDE(Frozen):
     `mu` returns (n, dim). `sigma` returns (n, dim) for a diagonal, or (n, dim, dim); `full` says
     which, and is found by a trial call if left out. `steps` is per path; by default it follows the
     drift's stiffness. Each Jacobian appends an axis for the coordinate of x. Without them, the
-    gradient uses finite differences.
+    gradient uses finite differences. No step crosses one of `times`, the dates at which a
+    coefficient changes.
     """
 
     mu: Callable[..., Any]
@@ -98,8 +99,10 @@ class SDE(Frozen):
     mu_jacobian: Callable[..., Any] | None = None
     sigma_jacobian: Callable[..., Any] | None = None
     full: bool | None = None
+    times: Any = ()
 
     def __post_init__(self) -> None:
+        self._set(times=_times(self.times))
         if self.steps is not None:
             self._set(steps=_coerce.integer("steps", self.steps, low=1))
         if self.full is not None:
@@ -126,7 +129,16 @@ class SDE(Frozen):
             for name, role in self._roles(dim, bool(full)).items()
         }
         jacobians = (made.get(name, _core.Function()) for name in ("mu_jacobian", "sigma_jacobian"))
-        return _core.SDE(made["mu"], made["sigma"], bool(full), self.steps or 0, *jacobians)
+        return _core.SDE(
+            made["mu"], made["sigma"], bool(full), self.steps or 0, *jacobians, self.times
+        )
+
+
+def _times(times: Any) -> tuple[float, ...]:
+    if times is None or (np.iterable(times) and not (times := list(times))):
+        return ()
+    given = _coerce.array("times", times, (0, 1), "a list, in the units of T,")
+    return tuple(np.unique(given).tolist())
 
 
 Diffusion: TypeAlias = Brownian | GeometricBrownian | ReflectedBrownian | SDE

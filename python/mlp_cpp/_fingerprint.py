@@ -63,7 +63,7 @@ def _describe(value: Any) -> Any:
         names = [field.name for field in dataclasses.fields(value)]
         described = {name: _describe(getattr(value, name)) for name in names}
         # Unset fields are left out, so that a later release may add its own.
-        given = {name: each for name, each in described.items() if each is not None}
+        given = {name: each for name, each in described.items() if each not in (None, [])}
         return {"kind": type(value).__name__, **given}
     if isinstance(value, tuple):
         return [_describe(each) for each in value]

@@ -36,8 +36,8 @@ def solve(
     *,
     method: Method | None = None,
     runs: int = 1,
-    atol: float | None = None,
-    rtol: float | None = None,
+    atol: ArrayLike | None = None,
+    rtol: ArrayLike | None = None,
     gradient: bool = False,
     rng: _coerce.Seed = None,
     threads: int | None = None,
@@ -58,7 +58,7 @@ def solve(
         method: `Adaptive` by default; or `GaussLegendre`, `RandomTime` or `Schedule`.
         runs: Independent repetitions of a fixed method.
         atol, rtol: `Adaptive` runs until error <= max(atol, rtol * |value|). With neither, it aims
-            for 1% and stops after 60 s.
+            for 1% and stops after 60 s. For a system, each may have one entry for each component.
         gradient: Also estimate z and ∇u.
         rng: None, an int, a `SeedSequence` or a `Generator`.
         threads: The default is OpenMP's current setting. With an executor, it is the number for
@@ -85,8 +85,8 @@ def solve(
         )
     t = _coerce.real("t", t)
     runs = _coerce.integer("runs", runs, low=1)
-    atol = None if atol is None else _coerce.real("atol", atol)
-    rtol = None if rtol is None else _coerce.real("rtol", rtol)
+    atol, component_atol = _tolerance("atol", atol)
+    rtol, component_rtol = _tolerance("rtol", rtol)
     gradient = _coerce.flag("gradient", gradient)
     threads = None if threads is None else _coerce.integer("threads", threads)
     max_time = None if max_time is None else _coerce.real("max_time", max_time)
@@ -113,6 +113,8 @@ def solve(
     options = _core.Options(
         points, t, method._native, runs, atol, rtol, gradient, seed, threads, max_time
     )
+    if component_atol or component_rtol:
+        options.component_atol, options.component_rtol = component_atol, component_rtol
     options.share_context(contextvars.copy_context())
     if state is not None:
         options.resume = state
@@ -156,3 +158,11 @@ def solve(
     if not result.success:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
     return result
+
+
+def _tolerance(name: str, value: Any) -> tuple[float | None, list[float]]:
+    """One for all components, or else one for each."""
+    if value is None or type(value) is float:
+        return value, []
+    given = _coerce.array(name, value, (0, 1), "a scalar or a (components,) array")
+    return (None, given.tolist()) if given.ndim else (float(given), [])

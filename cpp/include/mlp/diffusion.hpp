@@ -37,9 +37,10 @@ struct SDE {
   Function mu{};     // dim items
   Function sigma{};  // dim items for a diagonal, or dim^2 if `full`
   bool full = false;
-  int steps = 0;              // per path; 0 chooses them from the drift's stiffness
-  Function mu_jacobian{};     // optional: item [i][k] is d mu_i / d x_k
-  Function sigma_jacobian{};  // optional: item [j][k] is d (item j of sigma) / d x_k
+  int steps = 0;                // per path; 0 chooses them from the drift's stiffness
+  Function mu_jacobian{};       // optional: item [i][k] is d mu_i / d x_k
+  Function sigma_jacobian{};    // optional: item [j][k] is d (item j of sigma) / d x_k
+  std::vector<double> times{};  // that no step crosses, as the functions see them; in any order
 };
 
 // A process that you sample yourself, one step of one path at a time.

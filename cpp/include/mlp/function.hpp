@@ -41,6 +41,8 @@ struct Batch {
   std::array<Array, argument_count> arguments{};  // empty unless asked for
   Array out;
   std::shared_ptr<void> owner;  // a copy keeps the arrays alive and unchanged after the call
+  // The points are a look-out's, and may lie where no path goes. A failure there ends no solve.
+  bool trial = false;
 
   const Array& operator[](Argument name) const { return arguments[static_cast<std::size_t>(name)]; }
 };
@@ -51,6 +53,7 @@ struct Function {
   std::function<void(const Batch&)> call;
   Layout layout = Layout::by_point;
   bool costly_calls = false;  // as in an interpreter: the engine then gathers larger batches
+  bool ignores_t = false;     // although it asks for t, so that no event in time is looked for
 
   explicit operator bool() const { return static_cast<bool>(call); }
 };

@@ -38,6 +38,10 @@ struct Options {
   Executor executor{};
   // From a result or a Solver with the same problem, x, t, method, runs, gradient and seed.
   std::optional<State> resume{};
+
+  // For a system: one entry for each component, in place of atol and of rtol.
+  std::vector<double> component_atol{};
+  std::vector<double> component_rtol{};
 };
 
 // A solve that can be looked at while it runs and after it has thrown.
