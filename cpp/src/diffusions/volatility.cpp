@@ -53,7 +53,8 @@ void Volatility::correlate(const std::vector<double>& corr) {
   if (!factor) {
     throw InvalidArgument(text("corr is not positive semidefinite: its smallest eigenvalue is ",
                                std::setprecision(3), smallest_eigenvalue(corr, dim_),
-                               ". Replace it by the nearest correlation matrix"));
+                               ". Replace it by the nearest correlation matrix, which "
+                               "mlp.nearest_correlation(corr) gives in Python"));
   }
   factor_ = *factor;
 }

@@ -16,6 +16,13 @@ std::uint64_t fresh_seed() {
   return (std::uint64_t{device()} << 32U) | device();
 }
 
+// A t that is T but for rounding, such as 0.1 + 0.2 beside 0.3, is T.
+double time_left(double t, double T) {
+  const double larger = std::max(std::abs(t), std::abs(T));
+  const double rounding = 8 * (std::nextafter(larger, unbounded) - larger);
+  return std::abs(T - t) <= rounding ? 0 : T - t;
+}
+
 }  // namespace
 
 double Tolerance::at(double value) const { return std::max(absolute, relative * std::abs(value)); }
@@ -23,7 +30,7 @@ double Tolerance::at(double value) const { return std::max(absolute, relative * 
 Request::Request(const Model& model, const Problem& problem, const Options& options)
     : dim(model.setting.dim),
       components(model.setting.components),
-      horizon(problem.T - options.t),
+      horizon(time_left(options.t, problem.T)),
       method(options.method),
       runs(options.runs),
       gradient(options.gradient),

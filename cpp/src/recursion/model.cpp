@@ -11,8 +11,8 @@ namespace {
 Setting setting_of(const Problem& problem) {
   require(problem.dim >= 1 && problem.dim <= max_dim, "dim is ", problem.dim, ": give 1 to ",
           max_dim);
-  require(std::isfinite(problem.T) && problem.T > 0, "T is ", problem.T,
-          ": give a finite, positive horizon");
+  require(std::isfinite(problem.T) && problem.T >= 0, "T is ", problem.T,
+          ": give a finite horizon that is not negative");
   require(problem.components >= 1 && problem.components <= max_components, "components is ",
           problem.components, ": give 1 to ", max_components);
   return {choose_kernels(), static_cast<std::size_t>(problem.dim),
