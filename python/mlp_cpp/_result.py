@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -75,8 +75,9 @@ class Result:
         """What `Adaptive` chose; `Adaptive(**result.tuning)` chooses the same."""
         if self._state is None or self._state.tuning is None:
             return None
-        chosen = self._state.tuning.to_dict()
-        del chosen["stream"]
+        options = {field.name for field in fields(self.method)}
+        recorded = self._state.tuning.to_dict()
+        chosen = {name: value for name, value in recorded.items() if name in options}
         if chosen["steps"] == 1:
             chosen["steps"] = self.method.steps
         return chosen
