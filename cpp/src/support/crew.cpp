@@ -3,15 +3,26 @@
 #include <pthread.h>
 
 #include <atomic>
+#include <chrono>
+#include <cmath>
 #include <cstdlib>
+#include <exception>
+#include <system_error>
 #include <utility>
 
 #ifdef _OPENMP
 #include <omp.h>
 #endif
 
+#include "support/headroom.hpp"
+#include "support/resources.hpp"
+
 namespace mlp::detail {
 namespace {
+
+// Crews form one at a time, or each would count on the same headroom. A mutex could not be freed
+// in a forked child.
+std::atomic<bool> crew_is_forming{false};
 
 // A forked child has none of its threads, and so forgets it. At exit it must end before OpenMP
 // does, so OpenMP is started first.
@@ -19,7 +30,10 @@ std::atomic<Crew*>& spare_crew() {
   static std::atomic<Crew*> spare{nullptr};
   [[maybe_unused]] static const bool hooked = [] {
     default_threads();
-    pthread_atfork(nullptr, nullptr, [] { spare = nullptr; });
+    pthread_atfork(nullptr, nullptr, [] {
+      spare = nullptr;
+      crew_is_forming = false;
+    });
     return std::atexit([] { const std::unique_ptr<Crew> last(spare.exchange(nullptr)); }) == 0;
   }();
   return spare;
@@ -32,12 +46,24 @@ bool has_openmp() { return true; }
 
 int default_threads() {
   const bool may_nest = omp_get_active_level() < omp_get_max_active_levels();
-  return may_nest ? omp_get_max_threads() : 1;
+  if (!may_nest) return 1;
+  // OpenMP's own default is every processor, even in a container that may use only a few.
+  static const double quota = std::ceil(cpu_quota());
+  const int setting = omp_get_max_threads();
+  if (setting <= quota) return setting;
+  const bool chosen = std::getenv("OMP_NUM_THREADS") != nullptr || setting != omp_get_num_procs();
+  return chosen ? setting : static_cast<int>(quota);
 }
 
 void Crew::open_region() {
-#pragma omp parallel num_threads(threads_)
-  stand_by(omp_get_thread_num(), omp_get_num_threads(), omp_get_proc_bind() == omp_proc_bind_false);
+  while (crew_is_forming.exchange(true))
+    std::this_thread::sleep_for(std::chrono::microseconds(100));
+#pragma omp parallel num_threads(affordable_threads(threads_))
+  {
+    const int member = omp_get_thread_num();
+    if (member == 0) crew_is_forming = false;
+    stand_by(member, omp_get_num_threads(), omp_get_proc_bind() == omp_proc_bind_false);
+  }
 }
 #else
 bool has_openmp() { return false; }
@@ -58,7 +84,14 @@ Crew::~Crew() {
 
 std::unique_ptr<Crew> Crew::hire(int threads, std::function<void()> duty) {
   std::unique_ptr<Crew> crew(spare_crew().exchange(nullptr));
-  if (!crew || crew->threads_ != threads) crew = std::make_unique<Crew>(threads);
+  if (!crew || crew->threads_ != threads) {
+    crew.reset();
+    try {
+      crew = std::make_unique<Crew>(threads);
+    } catch (const std::system_error&) {
+      return nullptr;
+    }
+  }
   {
     const std::scoped_lock lock(crew->mutex_);
     crew->duty_ = std::move(duty);
@@ -82,6 +115,8 @@ void Crew::release(std::unique_ptr<Crew> crew) {
 }
 
 void Crew::stand_by(int member, int members, bool movable) {
+  // A thread's exception state is allocated on first use, which must not wait for a bad_alloc.
+  static_cast<void>(std::current_exception());
   std::unique_lock lock(mutex_);
   for (std::uint64_t done = 0;; ++done) {
     called_.wait(lock, [&] { return closing_ || duties_ > done; });

@@ -23,7 +23,8 @@ int default_threads();
 
 class Crew {
  public:
-  // Each thread calls `duty` once. It must not throw.
+  // Each thread calls `duty` once. It must not throw. If the system is short of threads there are
+  // fewer than asked for, or no crew at all.
   static std::unique_ptr<Crew> hire(int threads, std::function<void()> duty);
   // Waits for those calls to return, and leaves the threads asleep for the next `hire`.
   static void release(std::unique_ptr<Crew> crew);

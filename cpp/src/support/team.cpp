@@ -54,6 +54,7 @@ void Team::serve() {
 void Team::run(double work, const std::function<void(Workspace&)>& loop) {
   alone_ = threads_ == 1 || work < least_shared_work;
   if (!alone_ && !crew_) crew_ = Crew::hire(threads_, [this] { enter(); });
+  alone_ = alone_ || !crew_;
 
   const Task task = [&](Workspace& workspace, std::size_t) { loop(workspace); };
   Job job{&task, alone_ ? 1 : static_cast<std::size_t>(threads_), 0};
