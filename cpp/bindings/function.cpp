@@ -26,8 +26,8 @@ py::tuple views(const Batch& batch, const std::vector<Argument>& arguments) {
 // Calls fill(trial, out, *arguments).
 Function numpy_function(const std::vector<Argument>& arguments, py::object fill) {
   const auto call = [arguments, callable = share(std::move(fill))](const Batch& batch) {
-    const py::gil_scoped_acquire gil;
-    (*callable)(batch.trial, *views(batch, arguments));
+    const WithGil gil;
+    call_python(*callable, py::make_tuple(batch.trial) + views(batch, arguments));
   };
   return {arguments, call, Layout::by_item, true};
 }
@@ -59,10 +59,10 @@ int call_pointer(std::uintptr_t address, std::uintptr_t data, const Batch& batch
 Function pointer_function(const std::vector<Argument>& arguments, std::uintptr_t address,
                           std::uintptr_t data, bool by_item, py::object fail) {
   const auto call = [=, callable = share(std::move(fail))](const Batch& batch) {
-    const int status = call_pointer(address, data, batch, arguments);
+    const int status = guarded([&] { return call_pointer(address, data, batch, arguments); });
     if (status == 0 || batch.trial) return;
-    const py::gil_scoped_acquire gil;
-    (*callable)(status, *views(batch, arguments));
+    const WithGil gil;
+    call_python(*callable, py::make_tuple(status) + views(batch, arguments));
   };
   return {arguments, call, by_item ? Layout::by_item : Layout::by_point};
 }

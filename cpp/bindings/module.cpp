@@ -1,4 +1,7 @@
+#include <new>
+
 #include "bindings.hpp"
+#include "support/resources.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace mlp::bindings;
@@ -12,11 +15,17 @@ PYBIND11_MODULE(_core, module) {
       PyErr_SetString(PyExc_ValueError, error.what());
     } catch (const mlp::NonFinite& error) {
       py::set_error(py::module_::import("mlp_cpp._errors").attr("NonFiniteError"), error.what());
+    } catch (const std::bad_alloc&) {
+      PyErr_SetString(PyExc_MemoryError,
+                      "the solve needs more memory than this process may have: use fewer threads, "
+                      "points or runs, or raise the limit (ulimit -v, or the container's)");
     }
   });
+  module.def("available_memory", [] { return mlp::detail::available_memory(); });
 
   bind_function(module);
   bind_problem(module);
   bind_blocks(module);
+  bind_recorder(module);
   bind_solve(module);
 }

@@ -88,8 +88,7 @@ void bind_problem(py::module_& module) {
   py::class_<Problem>(module, "Problem")
       .def(py::init<int, double, decltype(Problem::g), decltype(Problem::f), Diffusion, Numbers,
                     int, double, double, double, std::optional<Partner>, bool>())
-      .def("validate", py::overload_cast<const Problem&>(validate),
-           py::call_guard<py::gil_scoped_release>());
+      .def("validate", py::overload_cast<const Problem&>(validate), py::call_guard<WithoutGil>());
 }
 
 }  // namespace mlp::bindings

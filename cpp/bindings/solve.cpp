@@ -1,10 +1,36 @@
 // Solving, with the GIL released.
+#include <atomic>
+
 #include "bindings.hpp"
 
 namespace mlp::bindings {
 namespace {
 
-using Release = py::call_guard<py::gil_scoped_release>;
+// Python aborts if it stops a daemon thread that is writing to stderr, as a progress bar does. So
+// at exit, other threads finish the reports that they have begun, and begin no more.
+class Report {
+ public:
+  Report() { ++under_way; }
+  Report(const Report&) = delete;
+  Report& operator=(const Report&) = delete;
+  ~Report() { --under_way; }
+
+  static bool allowed() { return !exiting || is_exiting_thread; }
+
+  static void finish_all() {
+    using Clock = std::chrono::steady_clock;
+    exiting = is_exiting_thread = true;
+    const Clock::time_point patience = Clock::now() + std::chrono::seconds(1);
+    while (under_way > 0 && Clock::now() < patience) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+  }
+
+ private:
+  static inline std::atomic<int> under_way{0};
+  static inline std::atomic<bool> exiting{false};
+  static inline thread_local bool is_exiting_thread = false;
+};
 
 py::array array_of(const std::vector<double>& values) {
   return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
@@ -28,7 +54,7 @@ py::tuple tuple_of(Result result) {
 }
 
 bool check_signals() {
-  const py::gil_scoped_acquire gil;
+  const WithGil gil;
   if (PyErr_CheckSignals() != 0) throw py::error_already_set();
   return false;
 }
@@ -64,17 +90,19 @@ Options make_options(const py::array_t<double, py::array::c_style | py::array::f
 
 void set_progress(Options& options, py::object report) {
   options.progress = [callable = share(std::move(report))](const Progress& progress) {
-    const py::gil_scoped_acquire gil;
-    return (*callable)(progress.fraction, progress.elapsed, progress.remaining, progress.value,
-                       progress.error)
-        .cast<bool>();
+    const Report begun;
+    if (!Report::allowed()) return false;
+    const WithGil gil;
+    const py::tuple arguments = py::make_tuple(progress.fraction, progress.elapsed,
+                                               progress.remaining, progress.value, progress.error);
+    return call_python(*callable, arguments).cast<bool>();
   };
 }
 
 void set_cancelled(Options& options, py::object cancelled) {
   options.cancelled = [callable = share(std::move(cancelled))] {
-    const py::gil_scoped_acquire gil;
-    return check_signals() || (*callable)().cast<bool>();
+    const WithGil gil;
+    return check_signals() || call_python(*callable, py::tuple()).cast<bool>();
   };
 }
 
@@ -83,9 +111,9 @@ py::object remote_overflow() { return py::module_::import("mlp_cpp._errors").att
 
 void set_executor(Options& options, py::object run_round) {
   options.executor = [callable = share(std::move(run_round))](BlockQueue& queue) {
-    const py::gil_scoped_acquire gil;
+    const WithGil gil;
     try {
-      (*callable)(py::cast(&queue, py::return_value_policy::reference));
+      call_python(*callable, py::make_tuple(py::cast(&queue, py::return_value_policy::reference)));
     } catch (const py::error_already_set& error) {
       if (error.matches(remote_overflow())) throw Overflow(py::str(error.value()));
       throw;
@@ -97,15 +125,16 @@ void set_executor(Options& options, py::object run_round) {
 // and sees the caller's context variables, such as NumPy's errstate.
 void share_context(Options& options, py::object context) {
   options.around_thread = [held = share(std::move(context))](const std::function<void()>& work) {
-    const py::gil_scoped_acquire gil;
-    held->attr("copy")().attr("run")(py::cpp_function([&] { work(); }, Release()));
+    const WithGil gil;
+    const py::cpp_function body([&] { work(); }, py::call_guard<WithoutGil>());
+    call_python(held->attr("copy")().attr("run"), py::make_tuple(body));
   };
 }
 
 // The solver's threads may want the GIL while it waits for them.
 template <class Call>
 auto released(const Call& call) {
-  const py::gil_scoped_release release;
+  const WithoutGil release;
   return call();
 }
 
@@ -148,6 +177,8 @@ void bind_solve(py::module_& module) {
     return py::make_tuple(found.version, found.simd, found.simd_available, found.openmp,
                           found.threads);
   });
+  py::module_::import("atexit").attr("register")(
+      py::cpp_function(Report::finish_all, py::call_guard<WithoutGil>()));
   module.attr("version") = MLP_VERSION;
 }
 

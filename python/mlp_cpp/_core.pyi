@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextvars import Context
 from typing import Any, ClassVar, Self, TypeAlias
 
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 _Numbers: TypeAlias = Sequence[float]
 
@@ -12,6 +12,8 @@ version: str
 stream_version: int
 
 class Error(RuntimeError): ...
+
+def available_memory() -> float: ...
 
 class _Enum:
     __members__: ClassVar[dict[str, Self]]
@@ -176,6 +178,15 @@ class BlockQueue:
     def next(self) -> Block | None: ...
     def absorb(self, block: Block, moments: Moments, /) -> None: ...
     def poll(self) -> None: ...
+
+# recorder.cpp
+
+class Recorder:
+    def __init__(self, problem: Problem, /) -> None: ...
+    def problem(self) -> Problem: ...
+    def forms(self) -> dict[str, tuple[list[Argument], list[int]]]: ...
+    def take(self, name: str, /) -> NDArray[Any]: ...
+    def repeat(self, name: str, rows: ArrayLike, /) -> NDArray[Any]: ...
 
 # solve.cpp
 
