@@ -29,6 +29,11 @@ _NUMBERS = (
 )
 _CHECKED = ("seed", "method", "result", "fingerprint", "state")
 
+# The least memory that loading takes. A file that might fit is tried.
+_MEMORY_PER_BYTE = 2
+_MEMORY_PER_NUMBER = 100
+_PIECE = 2**20  # bytes; a file of one piece needs no check
+
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
     _files.replace(_files.as_path("path", path), encode(result))
@@ -66,9 +71,18 @@ def load(path: str | os.PathLike[str]) -> Result:
     """Read a file that `Result.save` or `solve(checkpoint=...)` wrote. No code in it is run.
 
     The result can be given to `solve` as `resume`. A file that is truncated, damaged, foreign or
-    of a newer format raises a ValueError that says which.
+    of a newer format, or too large for the memory that is left, raises a ValueError that says
+    which.
     """
     file = _files.as_path("path", path)
+    try:
+        return _load(file)
+    except MemoryError:
+        pass  # and let go of all that was read
+    raise _too_large(file, _core.available_memory())
+
+
+def _load(file: Path) -> Result:
     document = _parse(file)
     try:
         version = document["format_version"]
@@ -87,8 +101,38 @@ def load(path: str | os.PathLike[str]) -> Result:
     )
 
 
+def _read(file: Path) -> bytearray:
+    """Gives up before the memory runs out, since a container would kill the process for that."""
+    with file.open("rb") as stream:
+        data = bytearray(stream.read(_PIECE))
+        if len(data) < _PIECE:
+            return data
+        limit = _core.available_memory()
+        size, numbers = os.fstat(stream.fileno()).st_size, data.count(b",")
+        # A pipe's size shows only as it is read.
+        while _MEMORY_PER_BYTE * max(size, len(data)) + _MEMORY_PER_NUMBER * numbers <= limit:
+            if not (piece := stream.read(_PIECE)):
+                return data
+            data += piece
+            numbers += piece.count(b",")
+    raise _too_large(file, limit)
+
+
+def _too_large(file: Path, limit: float) -> ValueError:
+    size = f" ({_amount(file.stat().st_size)})" if file.is_file() else ""
+    return ValueError(
+        f"{file}{size} is too large to load: the limit is the {_amount(limit)} of memory that this "
+        "process can still get, and a result takes about ten times its file's size. Check that it "
+        "is the right file, or load it with more memory"
+    )
+
+
+def _amount(size: float) -> str:
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.3g} MB"
+
+
 def _parse(file: Path) -> dict[str, Any]:
-    data = file.read_bytes()
+    data = _read(file)
     # This takes UTF-8, UTF-16 and UTF-32. We write only ASCII, which every code page shares.
     text = data.decode(json.detect_encoding(data), errors="replace").strip("\ufeff\0\x1a \t\r\n")
     try:
