@@ -13,13 +13,17 @@ from typing import Any, Self
 import cloudpickle
 
 from . import _core, _worker
-from ._pools import as_pool
+from ._evidence import Calls, Witness
+from ._pools import as_pool, deaths_behind
+from ._versions import versions
 
 TASKS_PER_SLOT = 2  # one running and one waiting, which hides the round trip
 _FIRST_TASK_WORK = 2.0**22  # until a task has been timed
 _POLL_SECONDS = 0.02
 _REVIEW_SECONDS = 0.5
 _DEADLINE_GRACE = 0.25
+_SLOTS_CHECKED_IN_FULL = 8  # more of them share that much evidence, which one caller must repeat
+_MOST_DEATHS = 20  # under one task, which must by then be the cause
 
 
 def task_seconds(slots: int, seconds_left: float) -> float:
@@ -34,6 +38,7 @@ class _Task:
     work: float
     pickled: bytes
     copies: dict[Future[Any], float] = field(default_factory=dict)  # and when each was sent
+    deaths: int = 0
 
 
 class Dispatcher:
@@ -80,7 +85,8 @@ class Dispatcher:
                         work += upcoming.work
                         upcoming = queue.next()
                     work_left -= work
-                    self._send(_Task(blocks, work, pickle.dumps((queue.tuning(), blocks))))
+                    share = min(_SLOTS_CHECKED_IN_FULL / self._slots, 1.0)
+                    self._send(_Task(blocks, work, pickle.dumps((queue.tuning(), blocks, share))))
                 try:
                     landed = self._landed.get(not has_room, _POLL_SECONDS)
                 except Empty:
@@ -105,7 +111,7 @@ class Dispatcher:
     def _send(self, task: _Task, job: bytes | None = None) -> None:
         sent = time.monotonic()
         future = self._pool.executor.submit(
-            _worker.mlp_blocks, _worker.versions(), self._key, job, task.pickled, self._deadline
+            _worker.mlp_blocks, versions(), self._key, job, task.pickled, self._deadline
         )
         task.copies[future] = sent
         self._flying[future] = task
@@ -116,12 +122,16 @@ class Dispatcher:
         if task is None:  # another copy was first, or its round was abandoned
             return
         sent = task.copies.pop(future)
+        if deaths := deaths_behind(future.exception()):
+            self._send_again(task, deaths, future.exception())
+            return
         kind, content = future.result()
         if kind == "sums":
+            sums, seconds, evidence, who = content
+            self._require_our_functions(evidence, who)
             for copy in task.copies:
                 del self._flying[copy]
                 copy.cancel()
-            sums, seconds = content
             self._timed_work += task.work
             self._timed_seconds += seconds
             for block, moments in zip(task.blocks, sums, strict=True):
@@ -140,6 +150,28 @@ class Dispatcher:
             error.add_note(f"On the worker:\n{content[1].rstrip()}")
             raise error
 
+    def _send_again(self, task: _Task, deaths: int, cause: BaseException | None) -> None:
+        task.deaths += deaths
+        if task.deaths >= _MOST_DEATHS:
+            raise RuntimeError(
+                f"{task.deaths} workers died under one task, so it is probably what kills them: "
+                "look in their logs for a crash in your functions, or give them more memory. With "
+                "a checkpoint, the same call then goes on from here"
+            ) from cause
+        if not task.copies:
+            self._send(task)
+
+    def _require_our_functions(self, evidence: list[Calls], who: str) -> None:
+        for calls in evidence:
+            if objection := self._witness.objection(calls):
+                raise RuntimeError(
+                    f"{calls.name} gives different values on the worker {who} than in the caller: "
+                    f"{objection}. A worker imports a function's module for itself, and so misses "
+                    "variables that the caller changed and later edits. Pass such values in with "
+                    "functools.partial or a closure, or set them on every worker too; after an "
+                    "edit, restart the workers"
+                )
+
     def _review(self, may_copy: bool) -> None:
         """Follow the pool's size. With nothing new to send, copy the tasks that are overdue."""
         if time.monotonic() < self._next_review:
@@ -151,6 +183,10 @@ class Dispatcher:
             patience = (1 + 4 * self._seconds(task.work)) * len(task.copies)
             if now > max(task.copies.values()) + patience and self._has_room():
                 self._send(task)
+
+    @cached_property
+    def _witness(self) -> Witness:
+        return self._job.witness()
 
     @cached_property
     def _pickled_job(self) -> bytes:

@@ -26,3 +26,11 @@ def as_pool(executor: Any) -> Pool:
     # The first is mpi4py's and the second the standard library's, which has no public one.
     size = getattr(executor, "num_workers", None) or getattr(executor, "_max_workers", None)
     return Pool(executor, lambda: size or os.cpu_count() or 1)
+
+
+def deaths_behind(error: BaseException | None) -> int:
+    """How many workers died under a task, if that is why a pool that still works gave it up."""
+    distributed = sys.modules.get("distributed")
+    if distributed is not None and isinstance(error, distributed.KilledWorker):
+        return int(error.allowed_failures) + 1
+    return 0

@@ -16,8 +16,10 @@ import cloudpickle
 
 from . import _core
 from ._coerce import Array
+from ._evidence import Witness
 from ._methods import Method
 from ._problem import Problem
+from ._versions import require_versions
 
 _JOBS_KEPT = 8
 
@@ -34,40 +36,38 @@ class Job(NamedTuple):
     seed: int
     threads: int | None
 
-    def solver(self) -> _core.Solver:
+    def witness(self) -> Witness:
+        return Witness(self.problem, self.x, self.t)
+
+    def solver(self, witness: Witness | None = None) -> _core.Solver:
         problem, x, t, method, runs, gradient, seed, threads = self
         options = _core.Options(
             x, t, method._native, runs, None, None, gradient, seed, threads, None
         )
         options.set_cancelled(lambda: bool(_running.is_unwanted()))
-        return _core.Solver(problem._native(t, x), options)
+        native = witness.recorder.problem() if witness else problem._native(t, x)
+        return _core.Solver(native, options)
 
 
-# By the solve's key. Those that this process began serve its threads with no pickling.
+# By the solve's key. Those that this process began serve its threads, and children forked
+# since, with the caller's very functions. Those that came by pickle have a witness to theirs.
 own_solvers: dict[str, _core.Solver] = {}
-_received_solvers: dict[str, _core.Solver] = {}
+_received: dict[str, tuple[_core.Solver, Witness]] = {}
 _receiving = threading.Lock()
 _running = threading.local()
 
 
-def versions() -> tuple[int, str]:
-    return _core.stream_version, _core.version
-
-
 def mlp_blocks(
-    expected: tuple[int, str], key: str, job: bytes | None, task: bytes, deadline: float | None
+    expected: tuple[Any, ...], key: str, job: bytes | None, task: bytes, deadline: float | None
 ) -> tuple[str, Any]:
     """Evaluate a task. Dask's dashboard shows this function's name.
 
     The arguments are plain, so that any other release can get as far as refusing them. The reply
-    is ("sums", (moments, seconds)), ("no job", who), ("late", None) or ("error", (pickle, text)).
+    is ("sums", (moments, seconds, evidence, who)), ("no job", who), ("late", None) or
+    ("error", (pickle, text)).
     """
-    if tuple(expected) != versions():
-        raise RuntimeError(
-            f"the worker on {socket.gethostname()} has version {_core.stream_version} of the "
-            f"random stream (mlp_cpp {_core.version}), but the caller has version {expected[0]} "
-            f"(mlp_cpp {expected[1]}): install the same release everywhere"
-        )
+    require_versions(expected)
+    who = f"{socket.gethostname()}:{os.getpid()}"
     is_own = key in own_solvers
     cancelled_in_dask = _dask_watcher()
 
@@ -77,27 +77,44 @@ def mlp_blocks(
 
     _running.is_unwanted = is_unwanted
     try:
-        solver = own_solvers.get(key) or _receive(key, job)
-        if solver is None:
-            return "no job", f"{socket.gethostname()}:{os.getpid()}"
-        started = time.perf_counter()
+        found = (own_solvers[key], None) if is_own else _receive(key, job)
+        if found is None:
+            return "no job", who
+        solver, witness = found
+        tuning, blocks, share = pickle.loads(task)
         with _single_threaded_libraries():
-            sums = solver.evaluate(*pickle.loads(task))
-        return "sums", (sums, time.perf_counter() - started)
+            started = time.perf_counter()
+            sums = solver.evaluate(tuning, blocks)
+            seconds = time.perf_counter() - started
+            return "sums", (sums, seconds, witness.testify(seconds, share) if witness else [], who)
     except Exception as error:
         return ("late", None) if is_unwanted() else ("error", _packed(error))
 
 
-def _receive(key: str, job: bytes | None) -> _core.Solver | None:
+def _receive(key: str, job: bytes | None) -> tuple[_core.Solver, Witness] | None:
     with _receiving:
-        solver = _received_solvers.pop(key, None)
-        if solver is None and job is not None:
-            solver = pickle.loads(job).solver()
-        if solver is not None:
-            _received_solvers[key] = solver
-            if len(_received_solvers) > _JOBS_KEPT:
-                del _received_solvers[next(iter(_received_solvers))]
-        return solver
+        found = _received.pop(key, None)
+        if found is None and job is not None:
+            unpacked = _unpack(job)
+            witness = unpacked.witness()
+            found = unpacked.solver(witness), witness
+        if found is not None:
+            _received[key] = found
+            if len(_received) > _JOBS_KEPT:
+                del _received[next(iter(_received))]
+        return found
+
+
+def _unpack(job: bytes) -> Job:
+    try:
+        unpacked: Job = pickle.loads(job)
+    except (ImportError, AttributeError) as error:
+        error.add_note(
+            "A worker could not rebuild the problem: the modules that define its functions must be "
+            "importable there, and the same as the caller's."
+        )
+        raise
+    return unpacked
 
 
 def _packed(error: Exception) -> tuple[bytes, str]:
