@@ -10,13 +10,14 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import mlp_cpp as mlp
 from checks import assert_identical
-from mlp_cpp import _core
+from mlp_cpp import _core, _versions, _worker
 from processes import wait_until
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -232,6 +233,43 @@ def test_a_killed_dask_worker_loses_nothing(client, tmp_path):
     assert_identical(result, mlp.solve(with_hook(int), **MANY_TASKS))
 
 
+@pytest.mark.slow
+def test_many_dask_workers_die_under_one_task(client, tmp_path):
+    caller, markers = os.getpid(), [tmp_path / str(death) for death in range(6)]
+
+    def die():
+        if os.getpid() != caller and any(map(is_first, markers)):
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    one_block = {"method": mlp.RandomTime(1, 100), "rng": 1}
+    result = mlp.solve(with_hook(die), executor=client, **one_block)
+    assert markers[-1].exists()
+    assert_identical(result, mlp.solve(with_hook(int), **one_block))
+
+
+class Deadly(ThreadPoolExecutor):
+    """Gives its first tasks up as Dask does, each after four deaths."""
+
+    def __init__(self, losses):
+        super().__init__(1)
+        self.losses = iter(range(losses))
+
+    def submit(self, *arguments):
+        def give_up():
+            raise sys.modules["distributed"].KilledWorker("task", mock.Mock(), 3)
+
+        return super().submit(*(arguments if next(self.losses, None) is None else [give_up]))
+
+
+def test_a_task_that_dask_gives_up_is_sent_again_but_not_for_ever():
+    pytest.importorskip("distributed")
+    with Deadly(4) as pool:
+        result = mlp.solve(HEAT, executor=pool, **MANY_TASKS)
+    assert_identical(result, mlp.solve(HEAT, **MANY_TASKS))
+    with Deadly(10**6) as pool, pytest.raises(RuntimeError, match=r"20 workers died.*memory"):
+        mlp.solve(HEAT, executor=pool, **MANY_TASKS)
+
+
 def test_a_jit_function_travels():
     pytest.importorskip("numba")
     problem = mlp.Problem(2, 1.0, mlp.jit(lambda x: x[0] * x[1] + 1), mlp.Nonlinearity.SINE)
@@ -240,15 +278,27 @@ def test_a_jit_function_travels():
     assert_identical(result, mlp.solve(problem, **MANY_TASKS))
 
 
-def test_a_worker_with_another_stream_is_refused():
-    def upgrade():
-        _core.stream_version += 1
-
+@pytest.mark.parametrize(
+    ("owner", "name", "value", "message"),
+    [
+        (_core, "stream_version", 99, r"version 99 of the random stream.*the same release"),
+        (_core, "version", "7.0.0", r"mlp_cpp 7\.0\.0.*the same release"),
+        (_versions, "_build", lambda: "0123abcd", r"build 0123abcd.*the same release"),
+        (sys, "version_info", (3, 99, 0), r"Python 3\.99.*caller runs Python 3\.\d+"),
+    ],
+)
+def test_a_worker_of_another_version_is_refused(owner, name, value, message):
+    fork = multiprocessing.get_context("fork")
     with (
-        ProcessPoolExecutor(1, multiprocessing.get_context("fork"), upgrade) as pool,
-        pytest.raises(RuntimeError, match=r"random stream.*install the same release"),
+        ProcessPoolExecutor(1, fork, setattr, (owner, name, value)) as pool,
+        pytest.raises(RuntimeError, match=message),
     ):
         mlp.solve(HEAT, executor=pool, **MANY_TASKS)
+
+
+def test_a_caller_from_before_builds_were_compared_is_refused():
+    with pytest.raises(RuntimeError, match=r"caller has mlp_cpp 0\.1\.0 \(.*the same release"):
+        _worker.mlp_blocks((1, "0.1.0"), "key", b"not a pickle", b"nor this", None)
 
 
 def test_a_worker_whose_clock_is_ahead_still_works():

@@ -32,7 +32,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # any run of its multiples, modulo 1, is evenl
 _SAME_BATCH = 1e-11
 _OTHER_BATCH = 1e-5
 # A larger one passes only if the function itself is that rough, as in single precision.
-_NUDGES = 2.0**-20 * np.array([1, 3, 7, 17])
+_NUDGES = 2.0**-20 * np.log([1, 0.1, 0.3, 0.7, 1.3, 2.3, 3.7, 11])  # 0, and then uneven steps
 _TIMES_ROUGHNESS = 32
 _SINGLE_PRECISION = 16 * 2.0**-23
 _OUTPUTS_EXAMINED = 8
@@ -184,16 +184,17 @@ class Witness:
         return None
 
     def _look(self, name: str, point: Array, output: int) -> tuple[float, float]:
-        """The value at a point away from its batch, and the largest second difference around it.
+        """The value at a point away from its batch, and how far from a line it strays nearby.
 
         t stays as it is: a step may begin on the very date of a jump, which is no roughness.
         """
-        nudged = point * (1 + np.concatenate([[0], _NUDGES, -_NUDGES]))[:, None]
+        nudged = point * (1 + _NUDGES)[:, None]
         if columns := self._columns(name).get("t"):
             nudged[:, columns] = point[columns]
-        centre, above, below = np.split(self._evaluate(name, nudged)[:, output], [1, -len(_NUDGES)])
-        bends = np.abs(above - 2 * centre + below)
-        return centre[0], np.max(bends, where=np.isfinite(bends), initial=0.0)
+        values = self._evaluate(name, nudged)[:, output]
+        rises = values - values[0]
+        bends = np.abs(rises - rises[-1] * _NUDGES / _NUDGES[-1])
+        return values[0], np.max(bends, where=np.isfinite(bends), initial=0.0)
 
     def _describe(self, name: str, point: Array) -> str:
         listed = [
