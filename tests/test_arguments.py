@@ -2,7 +2,10 @@
 
 import copy
 import dataclasses
+import datetime
+import functools
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -13,6 +16,7 @@ import mlp_cpp as mlp
 
 EYE = np.eye(3)
 METHOD = mlp.RandomTime(2, 3)
+SYSTEM = mlp.examples.pde_system(2)
 
 
 def problem(dim=3, T=1.0, g=mlp.Terminal.QUADRATIC, f=mlp.Nonlinearity.SINE, **options):
@@ -31,10 +35,14 @@ def moving(diffusion, **options):
     return solve(problem(diffusion=diffusion), **options)
 
 
+def dated(times):
+    return mlp.SDE(decay, spread, times=times)
+
+
 BAD_VALUES = {
     "dim is 0": lambda: problem(dim=0),
     "dim is 1000000000: give 1 to": lambda: problem(dim=10**9),
-    "T is 0": lambda: problem(T=0),
+    "T is -1": lambda: problem(T=-1),
     "T is nan": lambda: problem(T=np.nan),
     "T is inf": lambda: problem(T=np.inf),
     "x0 has shape .2,. but dim is 3": lambda: problem(x0=[1, 2]),
@@ -59,6 +67,12 @@ BAD_VALUES = {
     "runs is 0": lambda: solve(runs=0),
     "threads is 0": lambda: solve(threads=0),
     "cannot honour atol": lambda: solve(atol=0.1),
+    "atol has 3 entries but the problem has 2": lambda: mlp.solve(SYSTEM, atol=[1, 1, 1]),
+    "rtol has 2 entries .* points share": lambda: mlp.solve(problem(), EYE[:2], rtol=[1, 1]),
+    "atol has shape .2, 2.": lambda: mlp.solve(SYSTEM, atol=np.ones((2, 2))),
+    "t is 1.* but T is 1": lambda: solve(t=1 + 1e-12),
+    "times holds nan": lambda: dated([0.5, np.nan]),
+    "times has shape .1, 2.": lambda: dated([(0.1, 0.2)]),
     "rng must be": lambda: solve(rng=-1),
     "n is 0": lambda: mlp.RandomTime(0),
     "M is 0": lambda: mlp.RandomTime(2, 0),
@@ -139,8 +153,81 @@ def test_a_singular_sigma_is_refused_only_for_the_gradient(diffusion):
         solve(problem(f=mlp.Nonlinearity.HJB, diffusion=diffusion), x=1)
 
 
-def test_the_value_at_the_horizon_is_g():
-    assert solve(x=[[1, 2, 3], [0, 0, 2]], t=1).value.tolist() == [14, 4]
+@pytest.mark.parametrize(("t", "T"), [(1, 1), (0, 0), (0.1 + 0.2, 0.3), (0.3, 0.1 + 0.2)])
+@pytest.mark.parametrize(
+    "diffusion",
+    [
+        mlp.Brownian(corr=0.5),
+        mlp.GeometricBrownian(0.2),
+        mlp.ReflectedBrownian(1, 0, 4),
+        mlp.SDE(lambda t, x: -x, lambda t, x: 1, times=[0, 0.3]),
+    ],
+    ids=lambda each: type(each).__name__,
+)
+def test_the_value_at_the_horizon_is_g(t, T, diffusion, tmp_path):
+    made = problem(T=T, g=lambda x: np.sum(x * x, axis=1), diffusion=diffusion)
+    x, fixed = [[1, 2, 3], [1, 1, 2]], [METHOD, mlp.GaussLegendre(2), mlp.Schedule.from_rho(2)]
+    results = [mlp.solve(made, x, t, method=each) for each in (None, *fixed)]
+    results += [mlp.reference.solve(made, x, t, method=each) for each in fixed]
+    results += [mlp.solve(dataclasses.replace(made, forward_time=True), x, t)]
+    results += [mlp.solve(made, x, t, checkpoint=tmp_path / "g.json") for _ in range(2)]
+    with ThreadPoolExecutor(1) as pool:
+        results += [mlp.solve(made, x, t, executor=pool)]
+    for result in results:
+        assert result.success
+        assert pickle.loads(pickle.dumps(result)).value == pytest.approx([14, 6], rel=1e-15)
+        assert not result.standard_error.any()
+    assert mlp.study.convergence(made, [METHOD, 0.1], x=x, t=t, repeats=2).errors.max() < 1e-14
+
+
+@pytest.mark.parametrize(
+    "times", [[0.5, 0.25, 0.5], np.array([0.5, 0.25]), {0.25, 0.5}, (k / 4 for k in (2, 1))]
+)
+def test_times_are_sorted_and_each_is_kept_once(times):
+    assert dated(times).times == (0.25, 0.5)
+
+
+@pytest.mark.parametrize(
+    "date",
+    [
+        datetime.date(2030, 1, 2),
+        datetime.timedelta(30),
+        np.datetime64("2030-01-02"),
+        np.timedelta64(30, "D"),
+        "2030-01-02",
+    ],
+)
+def test_a_calendar_date_is_asked_for_as_a_year_fraction(date):
+    for times in (date, [date], np.array([date]), [0.5, date]):
+        with pytest.raises(TypeError, match="year fractions"):
+            dated(times)
+    with pytest.raises(TypeError, match="year fractions"):
+        problem(T=date)
+
+
+@pytest.mark.parametrize("dim", [6, 30, 100, 10_000])
+def test_a_problem_prints_in_a_few_lines(dim):
+    values = np.linspace(1, 2, dim)
+    named = {f"asset {i}": each for i, each in enumerate(values)}
+    g = mlp.Terminal.CALL(strike=1, weights=values)
+    diffusions = [
+        mlp.GeometricBrownian(named, values, np.eye(dim) if dim <= 100 else None),
+        mlp.ReflectedBrownian(values, -values, values),
+        mlp.SDE(functools.partial(lambda t, x, a: a, a=values), spread, times=values),
+    ]
+    for diffusion in diffusions:
+        partner = mlp.Uniform(-values, values)
+        text = repr(mlp.Problem(dim, 1, g, lambda u2: u2, diffusion, x0=values, partner=partner))
+        assert len(text) < 800
+        assert "\n" not in text
+        assert f"dim={dim}" in text
+        assert repr(diffusion) in text
+
+
+def test_an_array_is_summarised_by_its_size_and_range():
+    text = "Brownian(sigma=<100 values, from 1 to 2>, mu=0.0, corr=<100 x 100 values, from 0 to 1>)"
+    assert repr(mlp.Brownian(np.linspace(1, 2, 100), corr=np.eye(100))) == text
+    assert repr(mlp.Normal([1, 2])) == "Normal(std=array([1., 2.]), samples=1)"
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,16 @@ MIXING = {
     },
     "min that is never in the money": {"g": lambda x: np.maximum(np.min(x) + 0.3, 0)},
     "tiny values": {"g": lambda x: 1e-30 * x[:, 0] * np.max(x)},
+    "values near rounding": {"g": lambda x: 1e-16 * x[:, 0] * np.max(x)},
+    "the batch size for dim": {"g": lambda x: square(x) / len(x)},
+    "a small component beside a large one": {
+        "g": lambda x: np.stack([x[:, 0] * np.max(x), 1e9 * x[:, 1]], axis=-1),
+        "components": 2,
+    },
+    "a small coordinate of a drift": {
+        "diffusion": mlp.SDE(lambda t, x: [1e9, 0, 0] + [0, 1, 1] * x.mean(0), lambda t, x: 1)
+    },
+    "a digital payoff": {"g": lambda x: x[:, 0] > np.mean(x[:, 1])},
     "random numbers": {"g": lambda x, rng=np.random.default_rng(0): rng.random(len(x))},  # noqa: B008
     "sum of z": {"f": lambda u, z: u + np.sum(z)},
     "mean of u": {"f": lambda u: u - u.mean()},
@@ -71,7 +81,7 @@ def test_no_coincidence_of_batch_size_and_dim_hides_a_wrong_axis(dim, samples):
     ("options", "kind", "message"),
     [
         ({"g": lambda x: x[0] ** 2}, ValueError, r"g returned shape \(3,\).*x\[:, 0\]"),
-        ({"g": lambda x: x * x, "dim": 1}, ValueError, "Drop the last axis"),
+        ({"f": lambda u: -u[:, None]}, ValueError, "Drop the last axis"),
         ({"g": lambda x: math.exp(x[:, 0])}, TypeError, "g must be vectorised"),
         ({"f": lambda u: u if u > 0 else 0}, ValueError, "f must be vectorised"),
         ({"f": lambda u: max(u, 0)}, ValueError, "np.maximum"),
@@ -233,10 +243,44 @@ def test_a_squeezed_batch_of_one_is_not_taken_for_a_constant():
     assert squeezed == value(square, np.sin, method=method)
 
 
-def test_rounding_that_differs_between_batches_is_not_refused():
-    matrix = np.random.default_rng(0).standard_normal((40, 40)) / 40
-    cancels = value(lambda x: (x @ matrix).sum(axis=1) - x @ matrix.sum(axis=1), dim=40)
-    assert abs(cancels) < 1e-14
+@pytest.mark.parametrize("unit", [1e-30, 1e-3, 1, 1e9])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_rounding_that_differs_between_batches_is_not_refused(unit, dtype):
+    matrix = (unit * np.random.default_rng(0).standard_normal((40, 40)) / 40).astype(dtype)
+
+    def cancels(x):
+        x = x.astype(dtype)
+        return (x @ matrix).sum(axis=1) - x @ matrix.sum(axis=1)
+
+    rounding = 50 * np.finfo(dtype).eps * unit
+    assert abs(value(cancels, dim=40)) < rounding
+    assert abs(value(f=lambda x: cancels(x + 1), g=lambda x: 0, dim=40)) < rounding
+    both = value(lambda x: np.stack([cancels(x), square(x)], axis=-1), dim=40, components=2)
+    assert abs(both[0]) < rounding
+
+
+@pytest.mark.parametrize("solve", [mlp.solve, mlp.reference.solve])
+@pytest.mark.parametrize("dim", [1, 3])
+def test_g_may_return_a_column(solve, dim):
+    def solved(g):
+        return solve(mlp.Problem(dim, 1.0, g, np.sin), method=mlp.RandomTime(2, 3), rng=0).value
+
+    assert solved(lambda x: square(x)[:, None]) == solved(square)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 3, 200])
+@pytest.mark.parametrize("full", [False, True])
+@pytest.mark.parametrize("constant", [False, True])
+def test_the_shape_of_sigma_is_found_from_a_few_points(dim, full, constant):
+    sizes, one = [], np.eye(dim) if full else np.ones(dim)
+
+    def sigma(t, x):
+        sizes.append(len(x))
+        return one if constant else np.broadcast_to(one, (len(x), *one.shape))
+
+    problem = mlp.Problem(dim, 1.0, square, diffusion=mlp.SDE(lambda t, x: 0, sigma))
+    assert problem._has_full_sigma(0.0, np.zeros(dim)) == full
+    assert max(sizes) <= 3
 
 
 def test_names_outrank_positions():

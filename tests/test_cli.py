@@ -135,6 +135,53 @@ def test_own_model(cli, words):
     assert (done.status, done.err) == (0, "chatter\n")
 
 
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("Allen-Cahn --dim 3.0 --method Adaptive --rtol 7%", "allen-cahn --dim 3 --rtol 0.07"),
+        ("AllenCahn --Dim 1e1 --ATOL=0.1 --max_time 60", "allen-cahn --dim 10 --atol 0.1"),
+        ("hjb --dim 2 --T 1/4 --x [−1,2] --atol 1", "hjb --dim 2 --T 0.25 --x -1,2 --atol 1"),
+        (
+            "HJB --method GaussLegendre --n 2.0 --runs 2.",
+            "hjb --method gauss-legendre --n 2 --runs 2",
+        ),
+        (
+            "Two_Rates --set dim=2.0 --set sigma=30% --atol 1",
+            "two-rates --dim 2 --set sigma=0.3 --atol 1",
+        ),
+        ("model.PY --atol 0.1", "model.py --atol 0.1"),
+        ("COPY.PY:make --dim 2 --set rate=1/2 --atol 0.1", "model.py --atol 0.1"),
+    ],
+)
+def test_other_spellings(cli, typed, meant):
+    Path("COPY.PY").write_text(MODEL)
+    got = cli(f"Solve {typed} --seed 1.0 --json").json
+    assert got | {"elapsed": 0} == cli(f"solve {meant} --seed 1 --json").json | {"elapsed": 0}
+
+
+def test_a_tolerance_for_each_component(cli):
+    printed = cli("solve pde-system --dim 2 --T 0.5 --atol 0.005,0.1 --rtol 0,2% --seed 0 --json")
+    problem = mlp.examples.pde_system(2, T=0.5)
+    result = mlp.solve(problem, atol=[0.005, 0.1], rtol=[0, 0.02], rng=0)
+    assert printed.json["value"] == result.value.tolist()
+
+
+@pytest.mark.parametrize("words", ["--T 0", "--T 0.3 --t 0.30000000000000004"])
+def test_no_time_left(cli, words):
+    assert cli(f"solve allen-cahn --x 2 {words} --json --save g.json").json["value"] == 0.2
+
+
+def test_labelled_points(cli):
+    Path("basket.py").write_text(
+        "import mlp_cpp as mlp\n"
+        "g = mlp.Terminal.BASKET(weights={'B': 10, 'A': 1})\n"
+        "problem = mlp.Problem(2, 1, g, diffusion=mlp.Brownian({'A': 1, 'B': 2}))"
+    )
+    assert cli("solve basket.py --t 1 --x B=2,A=3 --x 1 --json").json["value"] == [23, 11]
+    assert "x has no labels" in cli("solve basket.py --x 3,2").err
+    assert cli("solve basket.py --atol 1 --gradient --json").json["labels"] == ["A", "B"]
+
+
 def test_a_model_imports_its_neighbours(cli):
     Path("models").mkdir()
     Path("models/neighbour.py").write_text(MODEL)
@@ -165,6 +212,24 @@ def test_progress_goes_to_stderr(cli):
         ("solve allen-cahn --ato 1", "unrecognized"),
         ("solve allen-cahn --x 1,2", "give 1 or 100"),
         ("solve allen-cahn --x one", "--x"),
+        ("solve allen-cahn --atol 0,001", "decimal comma, write a decimal point: 0.001"),
+        ("solve allen-cahn --atol 0,5", "decimal comma"),
+        ("solve pde-system --atol 0,001", "decimal comma"),
+        ("solve allen-cahn --rtol 0,5%", "decimal point: 0.5%"),
+        ("solve allen-cahn --T 1,5", "decimal comma"),
+        ("solve allen-cahn --x -0,5", "decimal point: -0.5"),
+        ("solve default-risk --set rate=0,02", "decimal comma"),
+        ("solve default-risk --set sigma=0,2", "decimal comma"),
+        ("solve allen-cahn --dim 1,000", "thousands, write 1000"),
+        ("solve allen-cahn --dim 2.5", "not a whole number"),
+        ("solve allen-cahn --dim nan", "not a whole number"),
+        ("solve allen-cahn --dim 1e999999", "too large"),
+        ("solve allen-cahn --atol 1%", "--rtol"),
+        ("solve allen-cahn --T 1/0", "not a number"),
+        ("solve pde-system --atol 1,2,3", "give 1 or 2"),
+        ("solve allen-cahn --x A=1", "the problem has none"),
+        ("solve allen-cahn --x A=1,A=2", "a label of its own"),
+        ("solve allen-cahn --method fast", "invalid choice"),
         ("solve allen-cahn --seed -1", "--seed"),
         ("solve allen-cahn --set sigma=1", "are: dim, T"),
         ("solve allen-cahn --set sigma", "NAME=VALUE"),

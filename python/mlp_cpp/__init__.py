@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from . import examples
 from ._builtins import Builtin, Nonlinearity, Terminal
 from ._core import version as __version__
+from ._correlation import nearest_correlation
 from ._diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
 from ._errors import ConvergenceWarning, NonFiniteError
 from ._info import Info, info
@@ -52,6 +53,7 @@ __all__ = [
     "info",
     "jit",
     "load",
+    "nearest_correlation",
     "plot",
     "reference",
     "solve",

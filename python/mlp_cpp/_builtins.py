@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
-from . import _coerce, _core
+import numpy as np
+
+from . import _coerce, _core, _labels
+from ._coerce import Array
+from ._display import brief
 
 _REQUIRED = object()
 _NONE: dict[str, Any] = {}
@@ -27,7 +31,11 @@ class _Family(Enum):
                 fault = f"has no parameter {unknown[0]}" if unknown else f"needs {missing[0]}"
             form = ", ".join(f"{name}=..." for name in defaults)
             raise TypeError(f"{self} {fault}: write {self}({form})")
-        return Builtin(self, tuple((name, _tidy(name, value)) for name, value in values.items()))
+        weights = values.get("weights")
+        if weights is not None:
+            values["weights"] = weights = _labels.read("weights", weights, (1,), "a list")
+        tidied = tuple((name, _tidy(name, value)) for name, value in values.items())
+        return Builtin(self, tidied, _labels.labels_of(weights))
 
     def __repr__(self) -> str:
         return str(self)
@@ -112,9 +120,24 @@ class Builtin:
 
     kind: _Family
     parameters: tuple[tuple[str, Any], ...]
+    _weight_labels: _labels.Labels | None = None
 
     def __repr__(self) -> str:
-        return f"{self.kind}({', '.join(f'{name}={value!r}' for name, value in self.parameters)})"
+        shown = (f"{name}={brief(value)}" for name, value in self._shown().items())
+        return f"{self.kind}({', '.join(shown)})"
+
+    def _shown(self) -> dict[str, Any]:
+        return dict(self.parameters)
+
+    def _weights(self) -> Array | None:
+        weights = dict(self.parameters).get("weights")
+        return weights and _labels.labelled(np.array(weights), (self._weight_labels,))
+
+    def _arranged(self, order: _labels.Order) -> "Builtin":
+        if self._weight_labels is None:
+            return self
+        weights = _labels.arranged(self._weights(), order)
+        return self.kind(**dict(self.parameters) | {"weights": weights})
 
     def _native(self) -> Any:
         values = dict(self.parameters)

@@ -1,5 +1,6 @@
 """Calling NumPy-vectorised functions, and catching those that only look vectorised."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -8,19 +9,27 @@ import numpy as np
 from . import _core
 from ._coerce import Array
 from ._compiled import compiled, is_pointer
+from ._display import listed
+from ._labels import Order, container_axes
 from ._roles import Binding, Role, bind, native_arguments, unflatten
 from ._routine import Compilable
 from ._steady import ignores_t
 
 _SCALAR_CODE_ERRORS = ("length-1 arrays", "size-1 arrays", "0-dimensional", "truth value of an")
 _TRIAL_HALVINGS = 4
+_SINGLE_PRECISION = 1e-5  # of an output's largest value
+_NUDGES = 1e-7 * np.arange(1, 9)  # of an argument's largest value; enough to show in a float32
+_JITTER_MARGIN = 16
 
 
 class Callback:
     """A user's function, taking and returning checked arrays with one row for each point."""
 
-    def __init__(self, function: Callable[..., Any], role: Role) -> None:
+    def __init__(
+        self, function: Callable[..., Any], role: Role, labels: Order | None = None
+    ) -> None:
         self._role = role
+        self._labels = labels if role.gives_coordinates else None
         self._call: Callable[[int, list[Array]], Any]
         if compilable := _compilable(function):
             self.arguments = compilable._arguments(role)
@@ -45,13 +54,44 @@ class Callback:
         given = [value.copy(order="K") for value in values]  # the function may write to its own
         result = self._evaluate(n, values)
         whole = np.array(np.broadcast_to(result, (n, *self._role.output)), float)
-        for rows in _rows_to_repeat(n, is_constant=result.ndim < whole.ndim):
-            again = self._evaluate(len(rows), [value[rows] for value in given])
-            if not _same_but_for_rounding(again, whole[rows], _magnitude(whole)):
-                raise self._mixes_points()
+        self._require_separate_points(given, whole, is_constant=result.ndim < whole.ndim)
         self._called = True
         self._unchecked -= varying
         return whole
+
+    def _require_separate_points(self, given: list[Array], whole: Array, is_constant: bool) -> None:
+        """Each output is judged on its own scale, so that no unit matters."""
+        n, scale, jitter = len(whole), _magnitude(whole), None
+        for rows in _rows_to_repeat(n, is_constant):
+            part = [value[rows] for value in given]
+            again = self._on_copies(len(rows), part)
+            if _same_but_for_rounding(again, whole[rows], scale):
+                continue
+            # Where large terms cancel, the result's own size says nothing about its rounding.
+            if jitter is None:
+                if not _same_but_for_rounding(self._on_copies(n, given), whole, scale):
+                    raise self._mixes_points()  # random numbers, which would pass for jitter
+                jitter = self._jitter(n, given)
+            noise = _magnitude(np.concatenate([jitter[rows], self._jitter(len(rows), part)]))
+            if not _same_but_for_rounding(again, whole[rows], scale, _JITTER_MARGIN * noise):
+                raise self._mixes_points()
+
+    def _on_copies(self, n: int, values: list[Array]) -> Array:
+        result = self._evaluate(n, [value.copy(order="K") for value in values])
+        return np.broadcast_to(np.asarray(result, float), (n, *self._role.output))
+
+    def _jitter(self, n: int, values: list[Array]) -> Array:
+        """How far each result moves when the arguments change by little more than rounding."""
+        sizes = [np.where(size > 0, size, 1.0) for size in map(_magnitude, values)]
+        low = high = np.full((n, *self._role.output), np.nan)
+        for nudge in _NUDGES:
+            # A nudge may leave the function's domain, and then it tells nothing.
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):
+                nudged = [value + nudge * size for value, size in zip(values, sizes, strict=True)]
+                result = self._evaluate(n, nudged)
+                low, high = np.fmin(low, result), np.fmax(high, result)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(high - low)
 
     def fill(self, trial: bool, out: Array, *flat: Array) -> None:
         """The core's entry point, with (points, items) arrays in Fortran order."""
@@ -91,6 +131,8 @@ class Callback:
         """The result in whatever shape it comes."""
         name = self._role.name
         returned = self._call(n, values)
+        if self._labels is not None:
+            self._require_order(returned, self._labels)
         try:
             result = np.asarray(
                 np.ma.filled(returned, np.nan) if np.ma.is_masked(returned) else returned
@@ -104,11 +146,23 @@ class Callback:
             raise TypeError(f"{name} returned {what}: return an array of real numbers")
         return result
 
+    def _require_order(self, returned: Any, order: Order) -> None:
+        """It cannot just be aligned: a function with another order in mind also misreads x."""
+        for labels in filter(None, container_axes(returned)):
+            if labels.firm and labels.names != order and set(labels.names) == set(order):
+                raise ValueError(
+                    f"{self._role.name} returned labels in the order {listed(labels.names)}, but "
+                    f"it is given the coordinates in the order {listed(order)}: write it for "
+                    "that order, which is problem.labels"
+                )
+
     def _evaluate(self, n: int, values: list[Array]) -> Array:
         result = self.raw(n, values)
         output = self._role.output
         if result.shape == (n, *output) or (self._role.takes_scalar and result.shape == (n, 1)):
             return result
+        if self._role.takes_column and result.shape == (n, 1):
+            return result[:, 0]
         if result.shape not in ((), output) or (result.shape == () and len(output) > 1 and result):
             raise self._wrong_shape(n, result.shape)
         if (
@@ -165,17 +219,20 @@ def _rows_to_repeat(n: int, is_constant: bool) -> list[Any]:
     return [half, n - 1 - half, *(np.full(2, row) for row in lone)]
 
 
-def _magnitude(values: Array) -> float:
-    return float(np.max(np.abs(values), where=np.isfinite(values), initial=0.0))
+def _magnitude(values: Array) -> Array:
+    """Of each item, over the points."""
+    return np.asarray(np.max(np.abs(values), axis=0, where=np.isfinite(values), initial=0.0))
 
 
-def _same_but_for_rounding(first: Array, second: Array, scale: float) -> bool:
-    """Allows for single precision, and for terms near 1 that cancel. Those leave 1e-16 or so, but
-    a density in high dimension can be far smaller, and is then taken at its word."""
-    first = np.asarray(first, float)
-    scale = max(scale, _magnitude(first))
-    tolerance = 1e-5 * scale + (1e-14 if scale > 1e-19 else 0.0)
-    return bool(np.allclose(first, second, rtol=0, atol=tolerance, equal_nan=True))
+def _same_but_for_rounding(
+    first: Array, second: Array, scale: Array, noise: Array | float = 0.0
+) -> bool:
+    if np.array_equal(first, second):
+        return True
+    tolerance = _SINGLE_PRECISION * np.maximum(scale, _magnitude(first)) + noise
+    with np.errstate(all="ignore"):
+        close = np.abs(first - second) <= tolerance
+    return bool(np.all(close | (first == second) | (np.isnan(first) & np.isnan(second))))
 
 
 def _symbolic(shape: tuple[int, ...]) -> str:
@@ -188,12 +245,14 @@ def _compilable(function: Any) -> Compilable | None:
     return function if isinstance(function, Compilable) else None
 
 
-def native_function(function: Any, role: Role, provisional: bool = False) -> _core.Function:
+def native_function(
+    function: Any, role: Role, provisional: bool = False, labels: Order | None = None
+) -> _core.Function:
     """The core's form of a user's function. A provisional one costs no compilation."""
     if not provisional and (compilable := _compilable(function)):
         native = compilable._routine(role).native()
     else:
-        callback = Callback(function, role)
+        callback = Callback(function, role, labels)
         native = _core.numpy_function(native_arguments(callback.arguments), callback.fill)
     native.ignores_t = ignores_t(function, role)
     return native
@@ -203,6 +262,6 @@ def returns_matrices(sigma: Any, role: Role, t: float, x: Array) -> bool:
     """Whether an SDE's sigma is a full matrix, judged from its result at one point."""
     if compilable := _compilable(sigma):
         return len(compilable._shape_at(role, [t, x.copy()])) == 2
-    n = role.dim + 1  # unlike dim, so that the axes can be told apart
+    n = 3 if role.dim == 2 else 2  # unlike dim, so that the axes can be told apart
     shape = Callback(sigma, role).raw(n, [np.full(n, t), np.tile(x, (n, 1))]).shape
     return len(shape) == 3 or shape == (role.dim, role.dim)

@@ -1,12 +1,16 @@
 """From what users pass to what the core takes. Ranges are the core's to check."""
 
+import datetime
 import operator
+import re
 import secrets
 from dataclasses import fields
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from ._display import brief
 
 Array: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = """(
@@ -16,6 +20,7 @@ Seed: TypeAlias = """(
 # Named, since building a union takes longer than the test that it serves.
 _FLAGS = (bool, np.bool_)
 _INTEGERS = (int, np.integer)
+_CALENDAR = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
 def integer(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
@@ -45,24 +50,38 @@ def array(name: str, value: Any, ndims: tuple[int, ...], expected: str) -> Array
         given = np.asarray(value)
         if value is None or given.dtype.kind not in "iufO":
             raise TypeError
+        if given.dtype.kind == "O" and _has_dates(given):  # NumPy's would pass for day counts
+            raise TypeError
         copy = given.astype(np.float64, order="C")
     except OverflowError:
         raise ValueError(f"{name} is too large for a float: give a smaller number") from None
     except (TypeError, ValueError):
-        raise TypeError(f"{name} must be {expected} of real numbers, not {value!r:.80}") from None
+        advice = (
+            ". Turn calendar dates and durations into year fractions, as in "
+            "(date - today).days / 365"
+        )
+        raise TypeError(
+            f"{name} must be {expected} of real numbers, not {value!r:.80}"
+            + (advice if _has_dates(value) else "")
+        ) from None
     if copy.ndim not in ndims or copy.size == 0:
         raise ValueError(f"{name} has shape {copy.shape}: give {expected}")
     copy.flags.writeable = False
     return copy
 
 
+def _has_dates(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_has_dates, value))
+    return any(
+        isinstance(each, _CALENDAR)
+        or (isinstance(each, str) and re.match(r"\d+([-/.])\w+\1\d+", each))
+        for each in np.asarray(value).flat
+    )
+
+
 def real(name: str, value: Any) -> float:
     return value if type(value) is float else float(array(name, value, (0,), "a scalar"))
-
-
-def per_coordinate(name: str, value: Any) -> float | Array:
-    given = array(name, value, (0, 1), "a scalar or a (dim,) array")
-    return float(given) if given.ndim == 0 else given
 
 
 def flat(name: str, value: float | Array | None, dim: int) -> list[float]:
@@ -97,6 +116,13 @@ class Frozen:
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={brief(value)}" for name, value in self._shown().items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _shown(self) -> dict[str, Any]:
+        return self.__getstate__()
 
     # Only the fields travel, and they are tidied again, which makes the arrays read-only.
     def __getstate__(self) -> dict[str, Any]:

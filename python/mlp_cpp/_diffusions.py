@@ -5,23 +5,21 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from . import _coerce, _core
+from . import _coerce, _core, _labels
 from ._callbacks import native_function
-from ._coerce import Array, Frozen, flat, per_coordinate
+from ._coerce import Frozen, flat
+from ._correlation import correlation, entries
+from ._labels import Order, per_coordinate
 from ._roles import Role
 
 
-def _correlation(corr: ArrayLike | None) -> Array | None:
-    return None if corr is None else _coerce.array("corr", corr, (2,), "a (dim, dim) matrix")
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Brownian(Frozen):
     """dXᵢ = μᵢ dt + σᵢ dBᵢ, where B has correlation `corr`. Sampled exactly.
 
     `sigma` and `mu` are scalars or (dim,) arrays. `sigma` may also be a (dim, dim) matrix.
+    `corr` is one number for every pair, or a matrix, of which one triangle may be NaN.
     """
 
     sigma: Any = 1.0
@@ -29,22 +27,22 @@ class Brownian(Frozen):
     corr: Any = None
 
     def __post_init__(self) -> None:
-        sigma = _coerce.array("sigma", self.sigma, (0, 1, 2), "a scalar, a vector or a matrix")
+        sigma = _labels.read("sigma", self.sigma, (0, 1, 2), "a scalar, a vector or a matrix")
+        if sigma.ndim == 2:
+            sigma = _labels.loadings("sigma", sigma)
         self._set(
             sigma=sigma if sigma.ndim else float(sigma),
             mu=per_coordinate("mu", self.mu),
-            corr=_correlation(self.corr),
+            corr=correlation(self.corr),
         )
 
     def _native(self, dim: int) -> _core.Brownian:
         sigma = flat("sigma", self.sigma, dim)
         scales, matrix = ([1.0], sigma) if np.ndim(self.sigma) == 2 else (sigma, [])
-        return _core.Brownian(
-            scales, flat("mu", self.mu, dim), flat("corr", self.corr, dim), matrix
-        )
+        return _core.Brownian(scales, flat("mu", self.mu, dim), entries(self.corr, dim), matrix)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class GeometricBrownian(Frozen):
     """dXᵢ = Xᵢ(μᵢ dt + σᵢ dBᵢ), where B has correlation `corr`. Sampled exactly."""
 
@@ -56,14 +54,15 @@ class GeometricBrownian(Frozen):
         self._set(
             sigma=per_coordinate("sigma", self.sigma),
             mu=per_coordinate("mu", self.mu),
-            corr=_correlation(self.corr),
+            corr=correlation(self.corr),
         )
 
     def _native(self, dim: int) -> _core.GeometricBrownian:
-        return _core.GeometricBrownian(*(flat(*item, dim) for item in vars(self).items()))
+        sigma, mu = flat("sigma", self.sigma, dim), flat("mu", self.mu, dim)
+        return _core.GeometricBrownian(sigma, mu, entries(self.corr, dim))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class ReflectedBrownian(Frozen):
     """σW reflected in the box [low, high]: a zero Neumann condition. Sampled exactly.
 
@@ -81,15 +80,15 @@ class ReflectedBrownian(Frozen):
         return _core.ReflectedBrownian(*(flat(*item, dim) for item in vars(self).items()))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class SDE(Frozen):
     """dX = mu(t, X) dt + sigma(t, X) dW, by Euler steps.
 
     `mu` returns (n, dim). `sigma` returns (n, dim) for a diagonal, or (n, dim, dim); `full` says
     which, and is found by a trial call if left out. `steps` is per path; by default it follows the
     drift's stiffness. Each Jacobian appends an axis for the coordinate of x. Without them, the
-    gradient uses finite differences. No step crosses one of `times`, the dates at which a
-    coefficient changes.
+    gradient uses finite differences. `times` are the dates, on the clock that `mu` and `sigma`
+    see, at which they may jump: time steps stop there under every method.
     """
 
     mu: Callable[..., Any]
@@ -122,22 +121,33 @@ class SDE(Frozen):
             if getattr(self, name) is not None or "jacobian" not in name
         }
 
-    def _native(self, dim: int, full: bool | None) -> _core.SDE:
+    def _native(self, dim: int, full: bool | None, labels: Order | None) -> _core.SDE:
         """While `full` is unknown, the result serves only to check the rest of the problem."""
         made = {
-            name: native_function(getattr(self, name), role, provisional=full is None)
+            name: native_function(getattr(self, name), role, full is None, labels)
             for name, role in self._roles(dim, bool(full)).items()
         }
-        jacobians = (made.get(name, _core.Function()) for name in ("mu_jacobian", "sigma_jacobian"))
         return _core.SDE(
-            made["mu"], made["sigma"], bool(full), self.steps or 0, *jacobians, self.times
+            made["mu"],
+            made["sigma"],
+            bool(full),
+            self.steps or 0,
+            made.get("mu_jacobian", _core.Function()),
+            made.get("sigma_jacobian", _core.Function()),
+            self.times,
         )
 
 
 def _times(times: Any) -> tuple[float, ...]:
-    if times is None or (np.iterable(times) and not (times := list(times))):
+    if np.iterable(times) and not isinstance(times, str):
+        times = list(times)  # a set or a generator will do
+    if times is None or (isinstance(times, list) and not times):
         return ()
-    given = _coerce.array("times", times, (0, 1), "a list, in the units of T,")
+    given = _coerce.array("times", times, (0, 1), "a flat list")
+    if not np.isfinite(given).all():
+        raise ValueError(
+            f"times holds {given[~np.isfinite(given)][0]}: give finite times, in the units of T"
+        )
     return tuple(np.unique(given).tolist())
 
 

@@ -1,7 +1,8 @@
-"""Results as text and as HTML."""
+"""Problems and results as short text, and results as HTML."""
 
 import html
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,6 +11,30 @@ if TYPE_CHECKING:
     from ._result import Level, Result
 
 _MOST_SHOWN = 6
+_LONGEST_FOREIGN_REPR = 80
+
+
+def brief(value: Any) -> str:
+    """A repr on one line, whose length does not grow with the dimension."""
+    if type(value) is tuple and len(value) > _MOST_SHOWN and isinstance(value[0], float):
+        value = np.array(value)
+    if isinstance(value, np.ndarray):
+        if len(value) <= _MOST_SHOWN and value.size <= 2 * _MOST_SHOWN:
+            return " ".join(repr(value).split())
+        low, high = value.min(), value.max()
+        span = f"all {low:.6g}" if low == high else f"from {low:.6g} to {high:.6g}"
+        return f"<{' x '.join(map(str, value.shape))} values, {span}>"
+    if type(value) is tuple:
+        return f"({listed(value)}{',' * (len(value) == 1)})"
+    text = " ".join(repr(value).split())
+    if len(text) <= _LONGEST_FOREIGN_REPR or hasattr(value, "_shown"):
+        return text
+    return f"{text[:_LONGEST_FOREIGN_REPR]}..."
+
+
+def listed(items: Sequence[Any]) -> str:
+    more = f", ... {len(items)} in all" if len(items) > _MOST_SHOWN else ""
+    return ", ".join(map(brief, items[:_MOST_SHOWN])) + more
 
 
 def plus_minus(value: float, error: float) -> str:

@@ -45,7 +45,7 @@ class _Fixed(_Method):
         self, problem: Problem, x: ArrayLike | None, t: float, runs: int = 1, gradient: bool = False
     ) -> tuple[_core.Problem, _core.Options]:
         points, _ = points_of(problem, x)
-        t, runs = _coerce.real("t", t), integer("runs", runs, low=1)
+        t, runs = problem._start(t), integer("runs", runs, low=1)
         gradient = _coerce.flag("gradient", gradient)
         options = _core.Options(points, t, self._native, runs, None, None, gradient, 0, None, None)
         return problem._native(t, points), options

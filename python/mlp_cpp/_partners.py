@@ -9,11 +9,12 @@ from typing import Any, TypeAlias
 
 from . import _core
 from ._callbacks import native_function
-from ._coerce import Frozen, flat, integer, per_coordinate
+from ._coerce import Frozen, flat, integer
+from ._labels import Order, per_coordinate
 from ._roles import Role
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Uniform(Frozen):
     """x2 is uniform in the box [low, high], wherever x is."""
 
@@ -29,7 +30,7 @@ class Uniform(Frozen):
         return _core.Uniform(flat("low", self.low, dim), flat("high", self.high, dim))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Normal(Frozen):
     """x2 is x plus independent normals of standard deviation `std`."""
 
@@ -44,7 +45,7 @@ class Normal(Frozen):
         return _core.Normal(flat("std", self.std, dim))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sampled(Frozen):
     """x2 is sampler(x, noise), where noise is (n, dim) standard normals from the keyed stream.
 
@@ -58,12 +59,14 @@ class Sampled(Frozen):
     def _role(self, dim: int) -> Role:
         return Role("the partner sampler", dim, 1, (dim,), ("x", "noise"))
 
-    def _law(self, dim: int) -> _core.Function:
-        return native_function(self.sampler, self._role(dim))
-
 
 Partner: TypeAlias = Uniform | Normal | Sampled
 
 
-def native_partner(partner: Partner, dim: int) -> _core.Partner:
-    return _core.Partner(partner._law(dim), integer("the partner's samples", partner.samples))
+def native_partner(partner: Partner, dim: int, labels: Order | None) -> _core.Partner:
+    law = (
+        native_function(partner.sampler, partner._role(dim), labels=labels)
+        if isinstance(partner, Sampled)
+        else partner._law(dim)
+    )
+    return _core.Partner(law, integer("the partner's samples", partner.samples))

@@ -1,21 +1,24 @@
 """The equation to solve."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from . import _coerce, _core
-from ._builtins import Nonlinearity, Terminal, as_builtin
+from . import _coerce, _core, _labels
+from ._builtins import Builtin, Nonlinearity, Terminal, as_builtin
 from ._callbacks import native_function, returns_matrices
 from ._coerce import Array, Frozen
 from ._diffusions import SDE, Brownian, Diffusion
+from ._labels import Labels, Order, arranged, labels_of
 from ._partners import Normal, Partner, Sampled, Uniform, native_partner
 from ._roles import Role, system_shape
 
+_ROUNDING_ULPS = 8  # as the core has it
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem(Frozen):
     """∂ₜu + ⟨μ, ∇u⟩ + ½ Tr(σσᵀ∇²u) + f(t, x, u, z) = 0 with u(T, ·) = g and z = σᵀ∇u.
 
@@ -26,6 +29,8 @@ class Problem(Frozen):
     f sees u clipped to `u_bounds`, a pair (low, high) in which None leaves a side open, and z
     shortened to at most `z_bound`. If there is a `partner`, f is averaged over it. `x0` is the
     default point to solve at. `forward_time` is set by `from_initial_value`.
+
+    Labelled inputs, such as Series, DataFrames and dicts, are aligned by label: see `labels`.
     """
 
     dim: int
@@ -51,13 +56,14 @@ class Problem(Frozen):
             dim=_coerce.integer("dim", self.dim, low=1),
             T=_coerce.real("T", self.T),
             g=tuple(self.g) if type(self.g) is list else self.g,
-            x0=_coerce.per_coordinate("x0", self.x0),
+            x0=_labels.per_coordinate("x0", self.x0),
             components=_coerce.integer("components", self.components, low=1),
             u_bounds=_bounds(self.u_bounds),
             z_bound=None if self.z_bound is None else _coerce.real("z_bound", self.z_bound),
             partner=_partner(self.partner),
             forward_time=_coerce.flag("forward_time", self.forward_time),
         )
+        self._align()
         # sigma is not called before a solve gives it a point, so its shape may still be unknown.
         full = self.diffusion.full if isinstance(self.diffusion, SDE) else False
         native = self._build(full)
@@ -81,6 +87,58 @@ class Problem(Frozen):
         """
         diffusion = Brownian() if diffusion is None else diffusion
         return cls(dim, T, u0, f, diffusion, forward_time=True, **options)
+
+    @property
+    def labels(self) -> Order | None:
+        """The coordinates' labels, in the order in which functions and gradients see them.
+
+        It is the order of the first labelled input among the diffusion's arguments, `x0`, g's
+        weights and the partner's arguments. None if there is none.
+        """
+        order: Order | None = vars(self)["_order"]
+        return order
+
+    def _shown(self) -> dict[str, Any]:
+        return super()._shown() | ({"labels": self.labels} if self.labels else {})
+
+    def _align(self) -> None:
+        terminals = self.g if type(self.g) is tuple else (self.g,)
+        weights = {
+            f"g[{i}]'s weights" if terminals is self.g else "weights": each._weights()
+            for i, each in enumerate(terminals)
+            if isinstance(each, Builtin)
+        }
+        partner = {f"the partner's {name}": each for name, each in _arrays(self.partner).items()}
+        given = {**_arrays(self.diffusion), "x0": self.x0, **weights, **partner}
+        inputs = {
+            name: labels_of(each) for name, each in given.items() if isinstance(each, np.ndarray)
+        }
+        order = _labels.common_order(inputs)
+        self._set(_inputs=inputs, _order=order)
+        if order is not None:
+            g = [each._arranged(order) if isinstance(each, Builtin) else each for each in terminals]
+            self._set(
+                g=tuple(g) if terminals is self.g else g[0],
+                diffusion=_arranged_part(self.diffusion, order),
+                x0=arranged(self.x0, order),
+                partner=_arranged_part(self.partner, order),
+            )
+
+    def _aligned_points(self, points: Array) -> Array:
+        inputs: dict[str, Labels | None] = vars(self)["_inputs"]
+        if points.ndim == 2:
+            _refuse_transposed(_labels.axes_of(points), self.labels)
+        points = _labels.along(points, -1)
+        # x takes the place of x0, of which only the labels still matter.
+        inputs = {name: each for name, each in inputs.items() if each or name != "x0"}
+        order = _labels.common_order(inputs | {"x": labels_of(points)})
+        return np.asarray(arranged(points, order))
+
+    def _start(self, t: Any) -> float:
+        """The time to solve at. One that is T but for rounding, like 0.1 + 0.2 for 0.3, is T."""
+        time = _coerce.real("t", t)
+        rounding = _ROUNDING_ULPS * math.ulp(max(abs(time), self.T))
+        return self.T if abs(self.T - time) <= rounding < math.inf else time
 
     def _role(self, name: str) -> Role:
         positional = ("x",) if name == "g" else None
@@ -109,7 +167,7 @@ class Problem(Frozen):
             self.T,
             self._native_g(),
             None if self.f is None else self._native_function("f", Nonlinearity),
-            diffusion._native(self.dim, full_sigma)
+            diffusion._native(self.dim, full_sigma, self.labels)
             if isinstance(diffusion, SDE)
             else diffusion._native(self.dim),
             _coerce.flat("x0", self.x0, self.dim),
@@ -117,7 +175,7 @@ class Problem(Frozen):
             low,
             high,
             math.inf if self.z_bound is None else self.z_bound,
-            None if self.partner is None else native_partner(self.partner, self.dim),
+            None if self.partner is None else native_partner(self.partner, self.dim, self.labels),
             self.forward_time,
         )
 
@@ -136,6 +194,29 @@ class Problem(Frozen):
         function = getattr(self, name)
         builtin = as_builtin(name, function, family)
         return builtin._native() if builtin else native_function(function, self._role(name))
+
+
+def _arrays(part: Frozen | None) -> dict[str, Array]:
+    """Those of a diffusion or a partner, all of which run over the coordinates."""
+    fields = {} if part is None else vars(part)
+    return {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
+
+
+def _arranged_part(part: Any, order: Order) -> Any:
+    given = _arrays(part).items()
+    moved = {name: new for name, old in given if (new := arranged(old, order)) is not old}
+    return replace(part, **moved) if moved else part
+
+
+def _refuse_transposed(axes: _labels.Axes, order: Order | None) -> None:
+    on_rows, on_columns = (
+        bool(each and each.firm and set(each.names) == set(order or ())) for each in axes
+    )
+    if on_rows and not on_columns:
+        raise ValueError(
+            "x has the coordinates' labels on its rows, but each row is a point: give x.T, or put "
+            "those labels on its columns"
+        )
 
 
 def _bounds(bounds: Any) -> tuple[float, float] | None:
@@ -164,10 +245,18 @@ def points_of(problem: Problem, x: Any) -> tuple[Array, tuple[int, ...]]:
     if x is None:
         return np.asarray(problem.x0, dtype=np.float64), ()
     dim = problem.dim
-    points = _coerce.array("x", x, (0, 1, 2), f"a scalar, a ({dim},) or an (m, {dim}) array")
+    points = _labels.read("x", x, (0, 1, 2), f"a scalar, a ({dim},) or an (m, {dim}) array")
+    if points.ndim and (problem.labels or labels_of(points)):
+        points = problem._aligned_points(points)
     if points.ndim and points.shape[-1] != dim:
         raise ValueError(
             f"x has shape {points.shape} but dim is {dim}: give a scalar, ({dim},) for one point, "
             f"or (m, {dim}) for m points"
         )
     return points, points.shape[:-1]
+
+
+def point_labels(x: Any) -> Labels | None:
+    """The labels of the points themselves, if x is a table with an index."""
+    axes = () if x is None else _labels.container_axes(x)
+    return axes[0] if len(axes) == 2 else None

@@ -10,6 +10,7 @@ from . import _core, _display
 from ._coerce import Array
 
 if TYPE_CHECKING:
+    from ._labels import Labels
     from ._origin import Origin
 
 
@@ -43,7 +44,7 @@ class Result:
     `error` is a half-width that holds the true value with 95% probability, bias included; it is
     NaN for a fixed method. `standard_error` is the sampling error alone. `z`, `grad` and their
     standard errors are None without `gradient=True`, and `samples`, each run's value, is None for
-    `Adaptive`. `rng=result.seed` replays the run.
+    `Adaptive`. `rng=result.seed` replays the run. Coordinates are in the order of `problem.labels`.
     """
 
     value: Any
@@ -63,6 +64,7 @@ class Result:
     method: Any
     _state: _core.State | None = None
     _origin: "Origin | None" = None
+    _point_labels: "Labels | None" = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this result as JSON, which `load` reads back exactly."""
@@ -99,7 +101,12 @@ def shaped(values: list[float], shape: tuple[int, ...]) -> Any:
 
 
 def from_native(
-    raw: tuple[Any, ...], shape: tuple[int, ...], dim: int, method: Any, origin: "Origin"
+    raw: tuple[Any, ...],
+    shape: tuple[int, ...],
+    dim: int,
+    method: Any,
+    origin: "Origin",
+    point_labels: "Labels | None",
 ) -> Result:
     """`shape` is that of the value. This is much of a tiny solve's time, hence the short cuts."""
     value, standard_error, error, success, message, *gradient = raw[:9]
@@ -133,5 +140,6 @@ def from_native(
         method=method,
         _state=state,
         _origin=origin,
+        _point_labels=point_labels,
     )
     return result

@@ -45,6 +45,16 @@ class Role:
         """Whether one number per point may serve every coordinate, as for a drift."""
         return self.positional == ("t", "x") and len(self.output) == 1
 
+    @property
+    def takes_column(self) -> bool:
+        """Whether (n, 1) may stand for (n,). In f it would hide a slip, such as z for u."""
+        return self.name == "g" and not self.output
+
+    @property
+    def gives_coordinates(self) -> bool:
+        """Whether the result's axes run over the coordinates, as all do but those of g and f."""
+        return self.name not in ("g", "f")
+
 
 def system_shape(components: int) -> tuple[int, ...]:
     return () if components == 1 else (components,)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from . import _coerce, _core
+from . import _coerce, _core, _labels
 from ._errors import ConvergenceWarning
 from ._methods import Adaptive, Method
 from ._origin import Origin
-from ._problem import Problem, points_of
+from ._problem import Problem, point_labels, points_of
 from ._progress import Bar, Progress, listener, wants_stop
 from ._result import Result, from_native, shaped
 from ._roles import system_shape
@@ -53,7 +53,8 @@ def solve(
     Args:
         problem: The equation.
         x: A scalar for every coordinate, a (dim,) point, or (m, dim) points, which then share
-            their random numbers. The default is `problem.x0`.
+            their random numbers. The default is `problem.x0`. Labels, such as a DataFrame's
+            columns, are aligned with `problem.labels`.
         t: The time, at most `problem.T`.
         method: `Adaptive` by default; or `GaussLegendre`, `RandomTime` or `Schedule`.
         runs: Independent repetitions of a fixed method.
@@ -83,10 +84,11 @@ def solve(
             "method must be an Adaptive, GaussLegendre, RandomTime or Schedule object, "
             f"not {method!r:.80}"
         )
-    t = _coerce.real("t", t)
+    t = problem._start(t)
     runs = _coerce.integer("runs", runs, low=1)
-    atol, component_atol = _tolerance("atol", atol)
-    rtol, component_rtol = _tolerance("rtol", rtol)
+    _require_one_order(atol, rtol)
+    atol, component_atol = _tolerance("atol", atol, problem.components)
+    rtol, component_rtol = _tolerance("rtol", rtol, problem.components)
     gradient = _coerce.flag("gradient", gradient)
     threads = None if threads is None else _coerce.integer("threads", threads)
     max_time = None if max_time is None else _coerce.real("max_time", max_time)
@@ -131,7 +133,7 @@ def solve(
         options.set_progress(report)
 
     def finish(raw: tuple[Any, ...]) -> Result:
-        return from_native(raw, shape, problem.dim, method, origin)
+        return from_native(raw, shape, problem.dim, method, origin, point_labels(x))
 
     native = problem._native(t, points)
     with contextlib.ExitStack() as stack:
@@ -160,9 +162,26 @@ def solve(
     return result
 
 
-def _tolerance(name: str, value: Any) -> tuple[float | None, list[float]]:
+def _tolerance(name: str, value: Any, components: int) -> tuple[float | None, list[float]]:
     """One for all components, or else one for each."""
     if value is None or type(value) is float:
         return value, []
     given = _coerce.array(name, value, (0, 1), "a scalar or a (components,) array")
-    return (None, given.tolist()) if given.ndim else (float(given), [])
+    if given.ndim and len(given) != components:
+        raise ValueError(
+            f"{name} has {len(given)} entries but the problem has {components} component(s): give "
+            "one number, or one for each component. All points share them"
+        )
+    return (None, given.tolist()) if given.size > 1 else (given.item(), [])
+
+
+def _require_one_order(atol: Any, rtol: Any) -> None:
+    """Components have no labels to align with, so labelled tolerances count by position."""
+    if atol is None or rtol is None or type(atol) is float or type(rtol) is float:
+        return
+    axes = (*_labels.container_axes(atol), *_labels.container_axes(rtol))
+    if len({each.names for each in axes if each and each.firm}) > 1:
+        raise ValueError(
+            "atol and rtol differ in their labels or in the order of them: give both in the order "
+            "of g's components"
+        )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _coerce
+from . import _labels
 from ._coerce import Array
 from ._display import level_name
 from ._methods import Adaptive
@@ -111,7 +111,8 @@ def line(
     For a fixed method the band is two standard errors, which leave out the bias.
     """
     _require("result", result, Result)
-    along = _coerce.array("positions", positions, (1,), "one number for each point")
+    along = _labels.read("positions", positions, (1,), "one number for each point")
+    along = _labels.by_point("positions", along, result._point_labels)
     fixed = not isinstance(result.method, Adaptive)
     value = np.asarray(result.value)
     error = np.asarray(2 * result.standard_error if fixed else result.error)

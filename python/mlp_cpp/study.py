@@ -3,24 +3,26 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _coerce
+from . import _coerce, _labels
 from ._coerce import Array
 from ._methods import Adaptive, FixedMethod, Method, Schedule
-from ._problem import Problem, points_of
+from ._problem import Problem, point_labels, points_of
 from ._roles import system_shape
 from ._solve import solve
 from ._table import table
 
 __all__ = ["Convergence", "Scaling", "Trial", "convergence", "scaling"]
 
-_Setting: TypeAlias = FixedMethod | float | tuple[Adaptive, float]
+_Setting: TypeAlias = FixedMethod | ArrayLike | tuple[Adaptive, ArrayLike]
+_Tolerance: TypeAlias = float | tuple[float, ...] | None
 _OWN_OPTIONS = ("method", "atol", "rtol", "runs", "checkpoint", "resume")
+_ROUNDING = 1e-12
+_RTOL_IF_EXACT = 0.01  # what `solve` aims for by default
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +35,7 @@ class Trial:
     """
 
     method: Method
-    atol: float | None
+    atol: _Tolerance
     values: Array
     cost: float
     time: float
@@ -42,7 +44,8 @@ class Trial:
     @property
     def label(self) -> str:
         if isinstance(self.method, Adaptive):
-            return f"{self.family}, atol={self.atol:.3g}"
+            atol = ",".join(f"{each:.3g}" for each in np.ravel(self.atol or ()))
+            return f"{self.family}, atol={atol}"
         if isinstance(self.method, Schedule):
             return f"Schedule of depth {len(self.method.samples)}"
         return repr(self.method)
@@ -103,6 +106,8 @@ def convergence(
     """Solve `repeats` times with each entry of `methods`, and measure error, cost and time.
 
     An entry is a fixed method, a number (the atol of `Adaptive()`), or (Adaptive(...), atol).
+    For a system, an atol may be a list with one number for each component.
+
     `options` go to `solve`. Without `truth`, `Adaptive` computes it to half the smallest spread of
     any trial; if that fails, it warns and the errors are NaN.
     """
@@ -111,7 +116,8 @@ def convergence(
     _, leading = points_of(problem, options.get("x"))
     shape = (*leading, *system_shape(problem.components))
     if truth is not None:
-        truth = _coerce.array("truth", truth, (0, 1, 2), "a scalar or an array")
+        truth = _labels.read("truth", truth, (0, 1, 2), "a scalar or an array")
+        truth = _labels.by_point("truth", truth, point_labels(options.get("x")))
         if truth.shape != shape:
             raise ValueError(f"truth has shape {truth.shape}: give that of the value, {shape}")
     elif repeats == 1:
@@ -122,12 +128,23 @@ def convergence(
     if truth is not None:
         return Convergence(trials, truth[()], 0.0)
 
-    # A trial whose values differ only by rounding says nothing about the accuracy that is needed.
-    spreads = [math.sqrt(np.mean(np.var(trial.values, axis=0, ddof=1))) for trial in trials]
-    rounding = 1e-12 * max(np.max(np.abs(trial.values)) for trial in trials)
-    noise = min((spread for spread in spreads if spread > rounding), default=None)
-    best = solve(problem, atol=noise and noise / 2, rng=seeds, **options)
+    best = solve(problem, atol=_finer_than(trials, problem.components), rng=seeds, **options)
     return Convergence(trials, best.value if best.success else best.value * math.nan, best.error)
+
+
+def _finer_than(trials: tuple[Trial, ...], components: int) -> Array | None:
+    """Half the smallest spread of each component. None if nothing is random."""
+    values = np.array([each.values.reshape(len(each.values), -1, components) for each in trials])
+    spreads = np.sqrt(np.var(values, axis=1, ddof=1).mean(axis=1))
+    sizes = np.abs(values).max(axis=(0, 1, 2))
+    # A trial whose values differ only by rounding says nothing about the accuracy that is needed.
+    noisy = spreads > _ROUNDING * sizes
+    if not noisy.any():
+        return None
+    noise = np.min(spreads, axis=0, where=noisy, initial=math.inf)
+    # A component that was always 0 has no scale of its own.
+    if_exact = np.where(sizes > 0, _RTOL_IF_EXACT * sizes, noise.min() / 2)
+    return np.where(noisy.any(axis=0), noise / 2, if_exact)
 
 
 def scaling(
@@ -152,25 +169,30 @@ def scaling(
     return Scaling(sizes, tuple(_trial(p, *setting, repeats, seeds, options) for p in problems))
 
 
-def _split(setting: Any) -> tuple[Method, float | None]:
+def _split(setting: Any) -> tuple[Method, _Tolerance]:
     match setting:
         case _ if isinstance(setting, FixedMethod):
             return setting, None
-        case Real() if not isinstance(setting, bool):
-            return _split((Adaptive(), setting))
-        case (Adaptive() as method, Real() as atol):
-            if not 0 < float(atol) < math.inf:
-                raise ValueError(f"a tolerance is {atol}: give a positive number")
-            return method, float(atol)
-    raise TypeError(
-        f"cannot study {setting!r}: give a fixed method, a tolerance, or (Adaptive(...), tolerance)"
-    )
+        case (Adaptive() as method, atol):
+            pass
+        case _:
+            method, atol = Adaptive(), setting
+    try:
+        given = _coerce.array("a tolerance", atol, (0, 1), "a scalar or a (components,) array")
+    except TypeError:
+        raise TypeError(
+            f"cannot study {setting!r}: give a fixed method, a tolerance, or "
+            "(Adaptive(...), tolerance)"
+        ) from None
+    if not np.all((given > 0) & (given < math.inf)):
+        raise ValueError(f"a tolerance is {atol}: give a positive number")
+    return method, tuple(given.tolist()) if given.ndim else float(given)
 
 
 def _trial(
     problem: Problem,
     method: Method,
-    atol: float | None,
+    atol: _Tolerance,
     repeats: int,
     seeds: np.random.Generator,
     options: dict[str, Any],

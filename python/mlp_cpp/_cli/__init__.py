@@ -13,6 +13,7 @@ from .. import _core
 from .._errors import ConvergenceWarning
 from . import examples, reproduce, solve
 from .failures import Status, describe
+from .values import spelled
 
 _COMMANDS = {"solve": solve, "examples": examples, "reproduce": reproduce}
 
@@ -21,8 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # an ASCII locale has no ±
-    parser = _parser()
-    args = parser.parse_args(_attach_negative_values(sys.argv[1:] if argv is None else argv))
+    parser, flags = _parser()
+    words = _respell(sys.argv[1:] if argv is None else argv, flags)
+    args = parser.parse_args(_attach_negative_values(words))
     if args.cmake_dir:
         print(Path(_core.__file__).resolve().parent / "lib" / "cmake" / "mlp")
         return Status.SUCCESS
@@ -49,7 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser() -> tuple[argparse.ArgumentParser, list[str]]:
+    """The parser, and the flags of all its commands."""
     # No abbreviations: one that works today would break when an option is added.
     parser = argparse.ArgumentParser(
         prog="mlp-cpp",
@@ -66,7 +69,18 @@ def _parser() -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.configure(command)
         command.add_argument("--traceback", action="store_true", help="show an error in full")
-    return parser
+    parsers = (parser, *commands.choices.values())
+    return parser, [flag for each in parsers for flag in each._option_string_actions]
+
+
+def _respell(argv: Sequence[str], flags: list[str]) -> list[str]:
+    """Turn `Solve --Max_Time` into `solve --max-time`. Single letters keep their case, since --t
+    and --T differ."""
+    words = [spelled(word, _COMMANDS) for word in argv[:1]] + list(argv[1:])
+    for i, word in enumerate(words):
+        if found := re.fullmatch(r"(--\w[\w-]+)(=.*)?", word):
+            words[i] = spelled(found[1], flags) + (found[2] or "")
+    return words
 
 
 def _attach_negative_values(argv: Sequence[str]) -> list[str]:

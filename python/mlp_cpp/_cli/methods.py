@@ -5,7 +5,7 @@ import dataclasses
 from typing import Any
 
 from .._methods import Adaptive, GaussLegendre, Method, RandomTime, Schedule
-from .values import integers, nodes, numbers
+from .values import integer, integers, nodes, number, numbers, spelled
 
 _METHODS: dict[str, type[Method]] = {
     "adaptive": Adaptive,
@@ -14,17 +14,17 @@ _METHODS: dict[str, type[Method]] = {
     "schedule": Schedule,
 }
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "n": {"type": int, "help": "gauss-legendre, random-time: levels"},
-    "M": {"type": int, "help": "gauss-legendre, random-time: sample base; adaptive: copies"},
-    "Q": {"type": int, "help": "gauss-legendre: quadrature nodes"},
-    "M1": {"type": int, "help": "adaptive: terminal samples in U_1"},
-    "shift": {"type": float, "help": "adaptive: the lambda of f + lambda u"},
+    "n": {"type": integer, "help": "gauss-legendre, random-time: levels"},
+    "M": {"type": integer, "help": "gauss-legendre, random-time: sample base; adaptive: copies"},
+    "Q": {"type": integer, "help": "gauss-legendre: quadrature nodes"},
+    "M1": {"type": integer, "help": "adaptive: terminal samples in U_1"},
+    "shift": {"type": number, "help": "adaptive: the lambda of f + lambda u"},
     "start": {"type": numbers, "metavar": "U,...", "help": "adaptive: the constant U_0"},
     "mirror": {"action": argparse.BooleanOptionalAction, "help": "adaptive: mirrored paths"},
-    "min_levels": {"type": int, "metavar": "N", "help": "adaptive: least number of levels"},
-    "max_levels": {"type": int, "metavar": "N", "help": "adaptive: greatest number of levels"},
+    "min_levels": {"type": integer, "metavar": "N", "help": "adaptive: least number of levels"},
+    "max_levels": {"type": integer, "metavar": "N", "help": "adaptive: greatest number of levels"},
     "steps": {"type": integers, "metavar": "N,...", "help": "adaptive, schedule: an SDE's steps"},
-    "rho": {"type": int, "help": "schedule: that of arXiv 1708.03223, in place of the lists"},
+    "rho": {"type": integer, "help": "schedule: that of arXiv 1708.03223, in place of the lists"},
     "terminal_samples": {"type": integers, "metavar": "N,...", "help": "schedule: samples of g"},
     "samples": {"type": integers, "metavar": "N,...", "help": "schedule: samples of f"},
     "nodes": {"type": nodes, "metavar": "N,...", "help": "schedule: node counts, or 'random'"},
@@ -33,7 +33,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("method")
-    group.add_argument("--method", choices=_METHODS, default="adaptive", help="default: adaptive")
+    group.add_argument(
+        "--method",
+        type=lambda text: spelled(text, _METHODS),
+        choices=_METHODS,
+        default="adaptive",
+        help="default: adaptive",
+    )
     for name, keywords in _OPTIONS.items():
         group.add_argument(_flag(name), **keywords)
 

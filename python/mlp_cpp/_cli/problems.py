@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import contextlib
 import difflib
 import importlib
 import inspect
@@ -14,6 +15,7 @@ from typing import Any
 from .. import examples
 from .._known import Known, known_values
 from .._problem import Problem
+from . import values
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,8 +25,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "or a function that returns one",
     )
     group = parser.add_argument_group("parameters of an example or of your function")
-    group.add_argument("--dim", type=int, help="dimension")
-    group.add_argument("--T", type=float, help="horizon")
+    group.add_argument("--dim", type=values.integer, help="dimension")
+    group.add_argument("--T", type=values.number, help="horizon")
     group.add_argument(
         "--set",
         type=_assignment,
@@ -39,7 +41,7 @@ def load(args: argparse.Namespace) -> tuple[Problem, list[Known]]:
     """The problem, and the known values of its u(0, x0)."""
     parameters = _parameters(args)
     name = args.problem
-    example = name.replace("-", "_")
+    example = values.spelled(name, examples.__all__)
     is_example = example in examples.__all__
     source = getattr(examples, example) if is_example else _users_object(name)
     if isinstance(source, Problem):
@@ -57,20 +59,44 @@ def load(args: argparse.Namespace) -> tuple[Problem, list[Known]]:
     except TypeError as error:
         accepted = ", ".join(signature.parameters) or "none"
         raise TypeError(f"{name}: {error}. Its parameters, for --set, are: {accepted}") from None
-    problem = source(**parameters)
+    for key, text in args.set:
+        default = signature.parameters[key].default if key in signature.parameters else None
+        parameters[key] = _value(key, text, default, is_example)
+    try:
+        problem = source(**parameters)
+    except (TypeError, ValueError) as error:
+        for advice in filter(None, (values.comma_advice(text) for _, text in args.set)):
+            error.add_note(advice)
+        raise
     if not isinstance(problem, Problem):
         raise TypeError(f"{name} returned {problem!r:.60}: return a Problem")
     return problem, known_values(example, **parameters) if is_example else []
 
 
-def _assignment(text: str) -> tuple[str, Any]:
+def _assignment(text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals or not name:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    return name.strip().replace("-", "_"), value
+
+
+def _value(name: str, text: str, default: Any, is_example: bool) -> Any:
+    """A Python literal, or else a string. Where a number is expected, any spelling of one."""
     try:
-        return name.replace("-", "_"), ast.literal_eval(value)
+        literal = ast.literal_eval(text)
     except (ValueError, SyntaxError):
-        return name.replace("-", "_"), value
+        literal = text
+    try:
+        if name == "dim" or (is_example and type(default) is int):
+            return values.integer(text) if isinstance(literal, float) else literal
+        if is_example or type(default) in (int, float):
+            values.refuse_decimal_comma(text)
+            if isinstance(literal, str):
+                with contextlib.suppress(argparse.ArgumentTypeError):
+                    return values.share(text)
+    except argparse.ArgumentTypeError as error:
+        raise ValueError(f"--set {name}: {error}") from None
+    return literal
 
 
 def _parameters(args: argparse.Namespace) -> dict[str, Any]:
@@ -86,15 +112,16 @@ def _parameters(args: argparse.Namespace) -> dict[str, Any]:
 def _users_object(spec: str) -> Any:
     named = re.fullmatch(r"(.+):(\w+)", spec)
     where, name = named.groups() if named else (spec, "problem")
-    if not named and not where.endswith(".py"):
+    is_file = where.lower().endswith(".py")
+    if not named and not is_file:
         names = [each.replace("_", "-") for each in examples.__all__]
-        close = difflib.get_close_matches(spec, names, n=1)
+        close = difflib.get_close_matches(spec.lower(), names, n=1)
         raise ValueError(
             f"there is no example {spec!r}{f'; did you mean {close[0]}?' if close else '.'} "
             "`mlp-cpp examples` lists them, and your own problem is FILE.py:NAME"
         )
     try:
-        namespace = _run_file(Path(where)) if where.endswith(".py") else _import(where)
+        namespace = _run_file(Path(where)) if is_file else _import(where)
     except SystemExit as stop:
         raise RuntimeError(
             f'{where} exited while loading: put its script under `if __name__ == "__main__":`'
@@ -107,6 +134,8 @@ def _users_object(spec: str) -> Any:
 
 
 def _run_file(path: Path) -> dict[str, Any]:
+    if not path.is_file() and path.with_suffix(".py").is_file():
+        path = path.with_suffix(".py")  # as on a file system that ignores case
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {path}")
     sys.path.insert(0, str(path.resolve().parent))

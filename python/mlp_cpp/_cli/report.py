@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._display import estimates
+from .._display import estimates, listed
 from .._known import Known
+from .._labels import Order
 from .._methods import Adaptive
 from .._result import Result
 from .._table import table
@@ -44,7 +45,7 @@ def known_fields(known: Known) -> dict[str, Any]:
     }
 
 
-def as_json(result: Result, known: Sequence[Known]) -> str:
+def as_json(result: Result, known: Sequence[Known], labels: Order | None) -> str:
     names = (
         *("value", "error", "standard_error", "success", "message"),
         *("z", "z_standard_error", "grad", "grad_standard_error"),
@@ -56,10 +57,11 @@ def as_json(result: Result, known: Sequence[Known]) -> str:
             "method": {"name": type(result.method).__name__, **result.method.__getstate__()},
             "known": [known_fields(each) for each in known],
         }
+        | ({"labels": list(map(str, labels))} if labels else {})
     )
 
 
-def as_text(result: Result, known: Sequence[Known]) -> str:
+def as_text(result: Result, known: Sequence[Known], labels: Order | None) -> str:
     adaptive = isinstance(result.method, Adaptive)
     error = result.error if adaptive else result.standard_error
     meaning = "95%, bias included" if adaptive else "standard error; bias unknown"
@@ -71,6 +73,8 @@ def as_text(result: Result, known: Sequence[Known]) -> str:
         for name in ("z", "grad")
         if (value := getattr(result, name)) is not None
     ]
+    if labels:
+        rows.append(("labels", listed(labels)))
     if known:
         rows.append(("known", f"{', '.join(map(str, known))} ({known[0].kind})"))
     cost = result.cost

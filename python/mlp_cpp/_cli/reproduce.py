@@ -16,6 +16,7 @@ from .._problem import Problem
 from .._solve import solve
 from .._table import table
 from .failures import Status
+from .values import integer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,8 +48,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--quick", action="store_true", help="tolerances ten times looser, and small figures")
     add("--output", type=Path, default=Path(), metavar="DIR", help="for the figures (default: .)")
-    add("--seed", type=int, default=0, help="default: 0")
-    add("--threads", type=int, help="default: OpenMP's setting")
+    add("--seed", type=integer, default=0, help="default: 0")
+    add("--threads", type=integer, help="default: OpenMP's setting")
 
 
 def run(args: argparse.Namespace) -> Status:

@@ -7,18 +7,16 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from .._coerce import Array
+from .._problem import Problem
 from .._result import Result
 from .._solve import solve
 from .._storage import load
-from . import methods, problems, report
+from . import methods, problems, report, request
 from .failures import Status
-from .values import numbers
+from .values import integer, number
 
 _PASSED_ON = (
-    *("t", "atol", "rtol", "runs", "gradient"),
+    *("runs", "gradient"),
     *("threads", "max_time", "progress", "checkpoint", "checkpoint_interval"),
 )
 
@@ -27,27 +25,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
     problems.configure(parser)
 
     add = parser.add_argument_group("request").add_argument
-    add(
-        "--x",
-        type=numbers,
-        action="append",
-        metavar="X,...",
-        help="the point: one number for all coordinates, or one each; repeat it for several points",
-    )
-    add("--t", type=float, default=0.0, metavar="TIME", help="the time (default: 0)")
-    add("--atol", type=float, help="absolute tolerance")
-    add("--rtol", type=float, help="relative tolerance (with neither: 1%%, for at most 60 s)")
-    add("--runs", type=int, default=1, help="independent repetitions of a fixed method")
+    request.configure(add)
+    add("--runs", type=integer, default=1, help="independent repetitions of a fixed method")
     add("--gradient", action="store_true", help="also estimate z and the gradient")
     add("--seed", type=_seed, help="replays a run (default: from the operating system)")
 
     methods.configure(parser)
 
     add = parser.add_argument_group("running").add_argument
-    add("--threads", type=int, help="default: OpenMP's setting")
-    add("--max-time", type=float, metavar="SECONDS", help="then print the best estimate so far")
+    add("--threads", type=integer, help="default: OpenMP's setting")
+    add("--max-time", type=number, metavar="SECONDS", help="then print the best estimate so far")
     add("--checkpoint", type=Path, metavar="FILE", help="save progress there, or continue from it")
-    add("--checkpoint-interval", type=float, metavar="SECONDS", help="between saves (default: 60)")
+    add("--checkpoint-interval", type=number, metavar="SECONDS", help="between saves (default: 60)")
     add("--resume", type=Path, metavar="FILE", help="tighten a result that --save wrote")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster with this scheduler")
 
@@ -68,7 +57,7 @@ def run(args: argparse.Namespace) -> Status:
         problem, known = problems.load(args)
         if args.save and (args.save.is_dir() or not args.save.parent.is_dir()):
             raise ValueError(f"cannot save to {args.save}: name a file in an existing directory")
-        options = _options(args, problem.dim)
+        options = _options(args, problem)
         with _cluster(args.scheduler) as executor:
             try:
                 result: Result = solve(problem, method=method, executor=executor, **options)
@@ -80,7 +69,8 @@ def run(args: argparse.Namespace) -> Status:
 
     known = known if args.x is None and args.t == 0 else []
     try:
-        print((report.as_json if args.json else report.as_text)(result, known), flush=True)
+        write = report.as_json if args.json else report.as_text
+        print(write(result, known, problem.labels if args.gradient else None), flush=True)
     finally:
         if args.save:
             result.save(args.save)
@@ -90,25 +80,17 @@ def run(args: argparse.Namespace) -> Status:
 
 
 def _seed(text: str) -> int:
-    if not text.isdecimal():
+    if (seed := integer(text)) < 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 0")
-    return int(text)
+    return seed
 
 
-def _options(args: argparse.Namespace, dim: int) -> dict[str, Any]:
+def _options(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
     return {name: getattr(args, name) for name in _PASSED_ON} | {
-        "x": None if args.x is None else _points(args.x, dim),
+        **request.options(args, problem),
         "rng": args.seed,
         "resume": args.resume and load(args.resume),
     }
-
-
-def _points(given: list[list[float]], dim: int) -> Array:
-    for point in given:
-        if len(point) not in (1, dim):
-            raise ValueError(f"--x has {len(point)} numbers but dim is {dim}: give 1 or {dim}")
-    points: Array = np.array([np.broadcast_to(point, dim) for point in given])
-    return points if len(given) > 1 else points.reshape(dim)
 
 
 def _cluster(address: str | None) -> contextlib.AbstractContextManager[Any]:

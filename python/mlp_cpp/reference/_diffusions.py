@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._coerce import Array
+from .._correlation import entries
 from .._diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
 from .._errors import NonFiniteError
 from .._problem import Problem
@@ -69,9 +70,11 @@ def _cholesky(corr: Array) -> Array:
 class _Exact(Process):
     """X is a function of x and W, and the integral is ΔW / Δt."""
 
-    def __init__(self, dim: int, sigma: Any, mu: Any = 0.0, corr: Array | None = None) -> None:
+    def __init__(self, dim: int, sigma: Any, mu: Any = 0.0, corr: Any = None) -> None:
         volatility: Array = sigma if np.ndim(sigma) == 2 else np.broadcast_to(sigma, dim)
-        self._sigma = volatility if corr is None else volatility[:, None] * _cholesky(corr)
+        if matrix := entries(corr, dim):
+            volatility = volatility[:, None] * _cholesky(np.reshape(matrix, (dim, dim)))
+        self._sigma = volatility
         self._mu: Array = np.broadcast_to(mu, dim)
 
     def path(

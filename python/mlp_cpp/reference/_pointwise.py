@@ -58,7 +58,7 @@ class UserFunction(Pointwise):
     """A vectorised function, given batches of one."""
 
     def __init__(self, problem: Problem, function: Any, role: Role) -> None:
-        self._callback = Callback(function, role)
+        self._callback = Callback(function, role, problem.labels)
         self._role = role
         super().__init__(problem, role.name, self._callback.arguments)
         self._first: list[Array] | None = None

@@ -10,7 +10,7 @@ from .. import _coerce, _core
 from .._coerce import Array
 from .._errors import NonFiniteError
 from .._methods import FixedMethod
-from .._problem import Problem, points_of
+from .._problem import Problem, point_labels, points_of
 from .._result import Cost, Result
 from .._roles import system_shape
 from ._counts import table_of
@@ -44,7 +44,7 @@ def solve(
     started = time.perf_counter()
     given, leading = points_of(problem, x)
     _require_runnable(problem, x, t, method, runs, gradient)
-    t, seed = _coerce.real("t", t), _coerce.seed(rng)
+    t, seed = problem._start(t), _coerce.seed(rng)
     points = np.broadcast_to(given, (*(leading or (1,)), problem.dim))
     process = process_of(problem, t, points[0])
     equation = Equation(problem, process)
@@ -75,6 +75,7 @@ def solve(
         seed=seed,
         elapsed=time.perf_counter() - started,
         method=method,
+        _point_labels=point_labels(x),
     )
 
 

@@ -1,0 +1,91 @@
+"""From the command line to the points and the tolerances, which only the problem can judge."""
+
+import argparse
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._problem import Problem
+from . import values
+
+
+class Typed(NamedTuple):
+    """A list with its text, since only its length tells 0,5 the pair from 0,5 the half."""
+
+    text: str
+    numbers: list[float]
+    labels: list[str] | None = None
+
+    def require_length(self, flag: str, size: str, length: int) -> None:
+        if len(self.numbers) not in (1, length):
+            choices = "1" if length == 1 else f"1 or {length}"
+            fault = f"{flag} has {len(self.numbers)} numbers but {size} is {length}: give {choices}"
+            raise ValueError(". ".join(filter(None, [fault, values.comma_advice(self.text)])))
+
+
+def configure(add: Callable[..., Any]) -> None:
+    add(
+        "--x",
+        type=_point,
+        action="append",
+        metavar="X,...",
+        help="the point: one number for all coordinates, one each, or LABEL=X for each; repeat it "
+        "for several points",
+    )
+    add("--t", type=values.number, default=0.0, metavar="TIME", help="the time (default: 0)")
+    add("--atol", type=_list_of(values.number), help="absolute tolerance, or one per component")
+    add(
+        "--rtol",
+        type=_list_of(values.share),
+        help="relative tolerance, such as 0.01 or 1%%, or one per component (with neither: 1%%, "
+        "for at most 60 s)",
+    )
+
+
+def options(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
+    return {
+        "x": None if args.x is None else _points(args.x, problem),
+        "t": args.t,
+        "atol": _tolerance("--atol", args.atol, problem),
+        "rtol": _tolerance("--rtol", args.rtol, problem),
+    }
+
+
+def _list_of(convert: Callable[[str], float]) -> Callable[[str], Typed]:
+    return lambda text: Typed(text, [convert(part) for part in values.parts(text)])
+
+
+def _point(text: str) -> Typed:
+    if "=" not in text:
+        return Typed(text, values.numbers(text))
+    pairs = [part.rpartition("=") for part in values.parts(text)]
+    labels = [label.strip() for label, _, _ in pairs]
+    if not all(labels) or len(set(labels)) < len(labels):
+        raise argparse.ArgumentTypeError(f"{text!r} must give each number a label of its own")
+    return Typed(text, [values.number(number) for _, _, number in pairs], labels)
+
+
+def _tolerance(flag: str, given: Typed | None, problem: Problem) -> float | list[float] | None:
+    if given is None:
+        return None
+    given.require_length(flag, "the number of components", problem.components)
+    return given.numbers if len(given.numbers) > 1 else given.numbers[0]
+
+
+def _points(given: list[Typed], problem: Problem) -> Any:
+    points = [_coordinates(each, problem) for each in given]
+    return points if len(points) > 1 else points[0]
+
+
+def _coordinates(point: Typed, problem: Problem) -> Any:
+    known = {str(label): label for label in problem.labels or ()}
+    if point.labels is not None:
+        if not known:
+            raise ValueError("--x has labels but the problem has none: give the numbers alone")
+        labels = [known.get(label, label) for label in point.labels]
+        return dict(zip(labels, point.numbers, strict=True))
+    point.require_length("--x", "dim", problem.dim)
+    if len(point.numbers) == 1 and len(known) == problem.dim:
+        return dict.fromkeys(known.values(), point.numbers[0])  # which is right in any order
+    return np.broadcast_to(point.numbers, problem.dim)

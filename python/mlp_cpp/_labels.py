@@ -1,0 +1,253 @@
+"""Labelled inputs: reading their labels, and bringing them into one order.
+
+Containers are known by their attributes, so that none of their libraries is imported.
+"""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from . import _coerce
+from ._coerce import Array
+from ._display import listed
+
+Order: TypeAlias = tuple[Hashable, ...]
+
+_BARE = frozenset({int, float, np.float64, np.ndarray, type(None)})
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The labels along one axis.
+
+    Those that are not `firm`, such as 0, 1, 2, count only beside firm ones of the same names.
+    `automatic` ones were made up by their container. `moved` says that they came in another order.
+    """
+
+    names: Order
+    firm: bool = True
+    automatic: bool = False
+    moved: bool = False
+
+
+Axes: TypeAlias = tuple[Labels | None, ...]
+
+
+class Labelled(np.ndarray[Any, np.dtype[np.float64]]):
+    """A read-only array with `Labels` on some axes. Whatever is computed from it has none.
+
+    Since the value itself holds them, they survive `dataclasses.replace` and pickling.
+    """
+
+    _axes: Axes = ()
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return np.asarray(array)[()]
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return labelled, (np.asarray(self), self._axes)
+
+    def __deepcopy__(self, memo: Any) -> Any:
+        return labelled(np.array(self), self._axes)
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+
+def labelled(values: Array, axes: Axes) -> Array:
+    if not any(axes):
+        return values
+    array = np.ascontiguousarray(values).view(Labelled)
+    array._axes = axes
+    array.flags.writeable = False
+    return array
+
+
+def axes_of(array: Any) -> Axes:
+    return getattr(array, "_axes", ()) or (None,) * np.ndim(array)
+
+
+def labels_of(array: Any) -> Labels | None:
+    """Those of an input, which has the same on each of its labelled axes."""
+    return next(filter(None, array._axes), None) if type(array) is Labelled else None
+
+
+def read(name: str, value: Any, ndims: tuple[int, ...], expected: str) -> Array:
+    """`_coerce.array`, keeping the labels of every axis."""
+    if type(value) in _BARE:
+        return _coerce.array(name, value, ndims, expected)
+    values, axes = _unwrap(name, value, expected)
+    return labelled(_coerce.array(name, values, ndims, expected), axes)
+
+
+def per_coordinate(name: str, value: Any) -> float | Array:
+    given = read(name, value, (0, 1), "a scalar or a (dim,) array")
+    return given if given.ndim else float(given)
+
+
+def _unwrap(name: str, value: Any, expected: str) -> tuple[Any, Axes]:
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        # A field that had to be renamed, to _1 for example, no longer says what it is.
+        renamed = any(field.startswith("_") for field in value._asdict())
+        value = value if renamed else value._asdict()
+    if isinstance(value, Mapping):
+        keys = list(range(len(value)) if set(value) == set(range(len(value))) else value)
+        columns, inner = _stack(name, [value[key] for key in keys], expected)
+        table = _coerce.array(name, columns, (1, 2), expected).T
+        return table, (*(inner or [None] * (table.ndim - 1)), _labels(keys))
+    if isinstance(value, list | tuple):
+        rows, inner = _stack(name, value, expected)
+        return rows, (None, *inner)
+    axes = container_axes(value)
+    if hasattr(value, "isna") and np.asarray(value).dtype == object:
+        return np.where(value.isna(), np.nan, value), axes  # pandas.NA is no float
+    return value, axes
+
+
+def _stack(name: str, entries: Any, expected: str) -> tuple[Any, Axes]:
+    """Entries that may have labels of their own, in one order."""
+    if _BARE.issuperset(map(type, entries)):
+        return entries, ()
+    parts = [_unwrap(name, entry, expected) for entry in entries]
+    if not any(any(axes) for _, axes in parts):
+        return entries, ()
+    rows = {
+        f"entry {i} of {name}": labelled(_coerce.array(name, values, (1,), expected), axes)
+        for i, (values, axes) in enumerate(parts)
+    }
+    order = common_order({key: labels_of(row) for key, row in rows.items()})
+    aligned = [arranged(row, order) for row in rows.values()]
+    found = filter(None, map(labels_of, aligned))
+    return aligned, (max(found, key=lambda labels: (labels.moved, labels.firm)),)
+
+
+def container_axes(value: Any) -> Axes:
+    """The labels of an array or a table. Empty for anything that has none."""
+    if isinstance(value, np.ndarray):
+        return getattr(value, "_axes", ())
+    if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
+        return tuple(
+            _labels(value.indexes[dim]) if dim in value.indexes else None for dim in value.dims
+        )
+    if hasattr(value, "axes") and hasattr(value, "index"):  # pandas
+        return tuple(map(_labels, value.axes))
+    columns = getattr(value, "column_names", getattr(value, "columns", None))  # Arrow, Polars
+    return () if columns is None else (None, _labels(columns))
+
+
+def _labels(index: Any) -> Labels:
+    names = tuple(index.tolist() if hasattr(index, "tolist") else index)
+    counting = tuple(range(len(names)))
+    if names == counting:
+        return Labels(names, firm=False, automatic=type(index).__name__ == "RangeIndex")
+    # As a CSV file and Polars spell a default index.
+    if all(name in (str(i), f"column_{i}") for i, name in enumerate(map(str, names))):
+        return Labels(counting, firm=False, automatic=True)
+    return Labels(names)
+
+
+def common_order(inputs: Mapping[str, Labels | None]) -> Order | None:
+    """That of the first labelled input, once it is clear that all can be brought into it."""
+    firm = next((each for each in inputs.values() if each and each.firm), None)
+    if firm is None:
+        return None
+    named = {name: each for name, each in inputs.items() if each and _counts(each, firm.names)}
+    first, order = next((name, each.names) for name, each in named.items())
+    differing = [name for name, each in named.items() if each.names != order]
+    for name in differing:
+        _require_match({first: order, name: named[name].names})
+    if moved := differing or [name for name, each in named.items() if each.moved]:
+        for name, labels in inputs.items():
+            if name not in named:
+                raise ValueError(
+                    f"{name} has no labels, and the labelled inputs differ in order, so its own "
+                    f"order is unknown ({moved[0]} did not come as {listed(order)}). Label {name} "
+                    "too, as a Series, DataFrame or dict, or give every input in one order"
+                )
+            if labels and labels.automatic:
+                raise ValueError(
+                    f"{name} has a default index, which stands for positions, but another input "
+                    f"has the same numbers as labels, in the order {listed(firm.names)}. Call "
+                    "sort_index() on that one to match by number, or to_numpy() to match by place"
+                )
+    return order
+
+
+def _counts(labels: Labels, order: Order) -> bool:
+    return labels.firm or set(labels.names) == set(order)
+
+
+def _require_match(pair: dict[str, Order]) -> None:
+    for name, names in pair.items():
+        if repeated := [label for label, count in Counter(names).items() if count > 1]:
+            raise ValueError(
+                f"the labels of {name} have duplicates, {listed(repeated)}, so "
+                f"{' and '.join(pair)} cannot be aligned: make each label unique"
+            )
+    shared = set.intersection(*map(set, pair.values()))
+    extras = {name: [each for each in names if each not in shared] for name, names in pair.items()}
+    if faults := [f"{listed(extra)} only in {name}" for name, extra in extras.items() if extra]:
+        raise ValueError(
+            f"the labels of {' and '.join(pair)} do not match: {'; '.join(faults)}. Give both the "
+            "same labels, or give plain arrays to match them by position"
+        )
+
+
+def arranged(array: Any, order: Order | None) -> Any:
+    """An input in the order that `common_order` gave. It is the same object if nothing moves."""
+    labels = labels_of(array)
+    if labels is None or order is None or labels.names == order or not _counts(labels, order):
+        return array
+    values, places = np.asarray(array), positions(order, labels.names)
+    for axis, each in enumerate(axes_of(array)):
+        values = values.take(places, axis) if each else values
+    moved = replace(labels, names=order, moved=True)
+    return labelled(values, tuple(each and moved for each in axes_of(array)))
+
+
+def positions(names: Order, among: Order) -> list[int]:
+    place = {name: i for i, name in enumerate(among)}
+    return [place[name] for name in names]
+
+
+def along(array: Array, axis: int) -> Array:
+    """With the labels of one axis only."""
+    axes = axes_of(array)
+    kept = tuple(each if i == axis % len(axes) else None for i, each in enumerate(axes))
+    return labelled(np.asarray(array), kept)
+
+
+def square(name: str, matrix: Array) -> Array:
+    """A matrix whose rows and columns are both the coordinates. The labels of either serve both."""
+    rows, columns = axes_of(matrix)
+    if matrix.shape[0] != matrix.shape[1]:
+        return np.asarray(matrix)  # its shape is refused later
+    if rows and columns and list(map(str, rows.names)) == list(map(str, columns.names)):
+        return labelled(matrix, (rows, rows))  # a CSV file's header turns numbers into text
+    order = common_order({f"{name}'s index": rows, f"{name}'s header": columns})
+    matrix = arranged(along(matrix, 1), order)
+    found = filter(None, (labels_of(matrix), rows))
+    labels = max(found, key=lambda each: (each.moved, each.firm), default=None)
+    return labelled(matrix, (labels, labels))
+
+
+def loadings(name: str, matrix: Array) -> Array:
+    """A matrix with a row for each coordinate and a column for each noise. The columns may be
+    named after the coordinates, as in a Cholesky factor, or after something else."""
+    rows, columns = axes_of(matrix)
+    if rows and columns and set(rows.names) == set(columns.names):
+        return square(name, matrix)
+    if columns and columns.firm and not (rows and rows.firm) and len(matrix) == len(matrix.T):
+        return labelled(matrix, (replace(columns, firm=False),) * 2)
+    return along(matrix, 0)
+
+
+def by_point(name: str, array: Array, points: Labels | None) -> Array:
+    """`array`, whose first axis runs over the points of a solve, in the order of those points."""
+    if points is not None and array.ndim:
+        array = along(array, 0)
+        array = arranged(array, common_order({"x's index": points, name: labels_of(array)}))
+    return np.asarray(array)
