@@ -77,7 +77,7 @@ def labels_of(array: Any) -> Labels | None:
 
 def read(name: str, value: Any, ndims: tuple[int, ...], expected: str) -> Array:
     """`_coerce.array`, keeping the labels of every axis."""
-    if type(value) in _BARE:
+    if type(value) in _BARE or (type(value) is list and _BARE.issuperset(map(type, value))):
         return _coerce.array(name, value, ndims, expected)
     values, axes = _unwrap(name, value, expected)
     return labelled(_coerce.array(name, values, ndims, expected), axes)
@@ -114,10 +114,10 @@ def _stack(name: str, entries: Any, expected: str) -> tuple[Any, Axes]:
     parts = [_unwrap(name, entry, expected) for entry in entries]
     if not any(any(axes) for _, axes in parts):
         return entries, ()
-    rows = {
-        f"entry {i} of {name}": labelled(_coerce.array(name, values, (1,), expected), axes)
-        for i, (values, axes) in enumerate(parts)
-    }
+    rows = {}
+    for i, (values, axes) in enumerate(parts):
+        entry = f"entry {i} of {name}"
+        rows[entry] = labelled(_coerce.array(entry, values, (1,), "a row or a column"), axes)
     order = common_order({key: labels_of(row) for key, row in rows.items()})
     aligned = [arranged(row, order) for row in rows.values()]
     found = filter(None, map(labels_of, aligned))
@@ -126,7 +126,7 @@ def _stack(name: str, entries: Any, expected: str) -> tuple[Any, Axes]:
 
 def container_axes(value: Any) -> Axes:
     """The labels of an array or a table. Empty for anything that has none."""
-    if isinstance(value, np.ndarray):
+    if isinstance(value, (np.ndarray, list, float)):
         return getattr(value, "_axes", ())
     if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
         return tuple(

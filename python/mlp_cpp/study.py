@@ -144,7 +144,7 @@ def _finer_than(trials: tuple[Trial, ...], components: int) -> Array | None:
     noise = np.min(spreads, axis=0, where=noisy, initial=math.inf)
     # A component that was always 0 has no scale of its own.
     if_exact = np.where(sizes > 0, _RTOL_IF_EXACT * sizes, noise.min() / 2)
-    return np.where(noisy.any(axis=0), noise / 2, if_exact)
+    return np.asarray(np.where(noisy.any(axis=0), noise / 2, if_exact))
 
 
 def scaling(
