@@ -45,6 +45,15 @@ def test_computed_truth_is_finer_than_any_trial():
     assert np.all(measured.truth_error < 0.6 * measured.errors[0])
 
 
+def test_a_system_is_studied_component_by_component():
+    sizes = np.array([1, 1e9])
+    system = mlp.Problem(1, 1, lambda x: sizes * x * x, components=2)
+    measured = study.convergence(system, [mlp.RandomTime(1, 1000), (0.1, 1e8)], rng=0)
+    assert measured.trials[1].label == "Adaptive, atol=0.1,1e+08"
+    assert np.all(np.abs(measured.truth - sizes) <= 2 * measured.truth_error)
+    assert np.all(measured.truth_error <= measured.trials[0].values.std(axis=0))
+
+
 def test_a_failed_truth_gives_no_errors_but_keeps_the_trials():
     blows_up = mlp.Problem(
         1, 1, mlp.Terminal.CONSTANT(value=3), mlp.Nonlinearity.POLYNOMIAL(coefficients=[0, 0, 1])
