@@ -40,6 +40,7 @@ def a_run_of_a_second(kind):
 
 
 @pytest.mark.parametrize("kind", ["fixed", "adaptive"])
+@pytest.mark.slow
 def test_kills_change_nothing(kind, path):
     options, whole = a_run_of_a_second(kind)
     script = f"""

@@ -25,6 +25,7 @@ import mlp_cpp as mlp
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)(`{3,}|~{3,})([^\n]*)\n(.*?)^\1\2 *$", re.MULTILINE | re.DOTALL)
+SLOW_PAGES = ("cli.md", "long-runs.md", "studies.md")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -66,7 +67,7 @@ def anchors(page):
 
 def runnable(command):
     """What to run for one command of a line. Only these few cannot run inside the suite."""
-    if command.startswith("pip install") or command in ("pytest", ".ci/run"):
+    if command.startswith("pip install") or command in ("pytest", ".ci/run", ".ci/run full"):
         # CI runs this line in a fresh environment, and its extra includes all the others.
         assert 'pip install ".[test]" && pytest\n' in read(ROOT / ".ci" / "run")
         if command.startswith("pip"):
@@ -142,7 +143,13 @@ def run_page(page, directory, path_variable):
     assert done.returncode == 0, f"{done.stdout[-1000:]}\n{done.stderr[-4000:]}"
 
 
-@each_page
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=pytest.mark.slow if page.name in SLOW_PAGES else ())
+        for page in PAGES
+    ],
+)
 def test_code_runs(page, tmp_path, path_variable):
     assert not re.search(r"```|~~~", prose(page)), "a fence is not closed, or is inside a quote"
     run_page(page, tmp_path, path_variable)

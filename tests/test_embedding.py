@@ -74,10 +74,12 @@ def assert_same_bits_as_python(directory):
     ]
 
 
+@pytest.mark.slow
 def test_add_subdirectory(subdirectory_build):
     assert_same_bits_as_python(subdirectory_build)
 
 
+@pytest.mark.slow
 def test_find_package_after_install(subdirectory_build, tmp_path):
     run("cmake", "--install", subdirectory_build, "--prefix", tmp_path / "first")
     prefix = (tmp_path / "first").rename(tmp_path / "moved since")
@@ -102,6 +104,7 @@ def test_a_host_without_a_build_type_gets_an_optimised_library_and_keeps_its_own
     sys.platform != "linux" or "avx2" not in mlp.info().simd_available or not shutil.which("nm"),
     reason="needs nm and the AVX kernels",
 )
+@pytest.mark.slow
 def test_avx_objects_define_nothing_that_baseline_code_could_link_to(subdirectory_build):
     """Without optimisation, every inline function that a kernel calls leaves a weak symbol."""
     for target in ("avx2", "avx512"):
@@ -128,6 +131,7 @@ EXAMPLES = {
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in ROOT.glob("cpp/examples/*.cpp")))
+@pytest.mark.slow
 def test_example_prints_the_true_value(examples, name):
     printed = re.findall(r"= (\S+) \+- (\S+)", run(examples / name))
     for (value, error), (truth, bars) in zip(printed, EXAMPLES[name], strict=True):

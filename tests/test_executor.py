@@ -347,6 +347,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_under_mpiexec(tmp_path):
     pytest.importorskip("mpi4py")
     mpiexec = shutil.which("mpiexec", path=os.path.dirname(sys.executable))
