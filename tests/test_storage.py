@@ -221,6 +221,23 @@ def test_a_small_edit_is_caught_in_a_hundred_dimensions(make):
         mlp.solve(edited, method=SMALL, resume=result)
 
 
+@pytest.mark.parametrize("start", [0.0, 0.1, 0.4321, 0.9999])
+@pytest.mark.parametrize("name", ["sigma", "f"])
+def test_an_edit_to_a_short_event_is_caught(name, start):
+    def solve(size, **options):
+        def event(t, where):
+            return size * (where == name) * ((start <= t) & (t < start + 1e-4))
+
+        sde = mlp.SDE(lambda t, x: 0.0, lambda t, x: 1 + event(t, "sigma")[:, None])
+        problem = mlp.Problem(3, 1.0, HEAT.g, lambda t, u: event(t, "f") - u, sde)
+        return mlp.solve(problem, method=SMALL, rng=1, **options)
+
+    first = solve(5.0)
+    assert_identical(solve(5.0, resume=first), first)
+    with pytest.raises(ValueError, match=f"{name} gives other values"):
+        solve(6.0, resume=first)
+
+
 def test_a_saved_result_remembers_what_a_variable_was(path):
     strike = 100
     problem = dataclasses.replace(call(), g=lambda x: np.maximum(x[:, 0] - strike, 0))

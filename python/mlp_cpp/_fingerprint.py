@@ -27,17 +27,19 @@ def fingerprint(problem: Problem, x: Array, t: float, runs: int, gradient: bool)
     settings = _describe(problem)
     del settings["kind"], settings["x0"]
     probes = Probes(problem, starts, t)
+    values, sweeps = {}, {}
     with np.errstate(all="ignore"):
-        values = {
-            role.name: plain(probes.values(function, role))
-            for function, role in _functions(problem, t, starts[0])
-        }
+        for function, role in _functions(problem, t, starts[0]):
+            values[role.name] = plain(probes.values(function, role))
+            if (sweep := probes.sweep(function, role)) is not None:
+                sweeps[role.name] = plain(sweep)
     same_everywhere = len(starts) == 1 and (starts == starts[0, 0]).all()
     return {
         "problem": settings,
         "point": {"t": plain(t), "x": _describe(starts[0, 0] if same_everywhere else starts)},
         "options": {"runs": runs, "gradient": gradient},
         "probes": values,
+        "sweeps": sweeps,
     }
 
 
@@ -50,6 +52,10 @@ def mismatch(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
     for name, values in now["probes"].items():
         if not _agree(floats(saved["probes"].get(name, [])), floats(values)):
             return f"another problem: {name} gives other values than it did then"
+    # Older files have no sweeps.
+    for name in sorted(saved.get("sweeps", {}).keys() & now.get("sweeps", {}).keys()):
+        if not _agree(floats(saved["sweeps"][name]), floats(now["sweeps"][name])):
+            return f"another problem: at some times, {name} gives other values than it did then"
     return None
 
 

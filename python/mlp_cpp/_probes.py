@@ -20,6 +20,8 @@ from ._roles import Role
 
 _EULER_STEPS = 4
 _NUMBERS_IN_A_CALL = 2**21
+_TIMES_IN_A_SWEEP = 2**14
+_NUMBERS_IN_A_SWEEP = 2**20
 
 
 def uniforms(label: str, *shape: int) -> Array:
@@ -52,6 +54,29 @@ class Probes:
         return self._evaluate(
             function, role, arguments, lambda _, out: out.reshape(len(out), -1) @ weights
         )
+
+    def sweep(self, function: Callable[..., Any], role: Role) -> Array | None:
+        """For a function of t: each probe's sum over many times, which together lie close enough
+        to meet a short event."""
+        callback, count = Callback(function, role), self._count
+        names = callback.arguments
+        numbers = count * (sum(map(role.size_of, names)) + role.output_size)
+        passes = min(_TIMES_IN_A_SWEEP // count, _NUMBERS_IN_A_SWEEP // numbers)
+        if "t" not in names or passes == 0:
+            return None
+        size = passes * count
+        # Off the round dates, where another machine's rounding could land across a jump.
+        times = self._clock((np.arange(size) + math.sqrt(0.5)) / size)
+        arguments = [
+            times
+            if name == "t"
+            else np.concatenate([self._argument(name, role.shape_of(name))] * passes)
+            for name in names
+        ]
+        out = np.zeros((size, role.output_size))
+        callback.fill(True, out, *(each.reshape(size, -1) for each in arguments))
+        mixed = out @ (0.5 + uniforms("weights", role.output_size))
+        return np.asarray(np.nansum(mixed.reshape(passes, count), axis=0))
 
     def _argument(self, name: str, shape: tuple[int, ...]) -> Array:
         problem, count = self._problem, self._count
