@@ -1,4 +1,10 @@
 // Users' functions: NumPy callbacks and C function pointers.
+#include <algorithm>
+#include <array>
+#include <atomic>
+#include <chrono>
+#include <cstring>
+
 #include "bindings.hpp"
 
 namespace mlp::bindings {
@@ -54,17 +60,79 @@ int call_pointer(std::uintptr_t address, std::uintptr_t data, const Batch& batch
                                         batch.out.data, from_address<void*>(data));
 }
 
-// Runs without the GIL. `fail(status, out, *arguments)` raises the error for a non-zero status,
-// and keeps the code at `address` alive.
+// Picks the batches of a compiled function that the interpreter checks: those that bring numbers
+// of a new size, and as many others as a small share of the time pays for.
+class Watch {
+ public:
+  using Clock = std::chrono::steady_clock;
+
+  bool wants(const Batch& batch, const std::vector<Argument>& arguments) {
+    bool is_new = false;
+    for (const Argument argument : arguments) {
+      is_new |= note(static_cast<std::size_t>(argument), batch[argument](0));
+    }
+    return is_new || Clock::now() >= due_.load(std::memory_order_relaxed);
+  }
+
+  // Threads may overwrite each other's payments, which only brings a check forward.
+  void pay(Clock::time_point started) {
+    const Clock::time_point now = Clock::now();
+    due_ = std::clamp(due_.load(), now - saved_up, now) + (rest_per_check * (now - started));
+  }
+
+  // After a check that failed, no later batch may pass unseen.
+  void alarm() { due_ = Clock::time_point::min(); }
+
+ private:
+  static constexpr int rest_per_check = 128;
+  static constexpr std::chrono::milliseconds saved_up{500};
+  static constexpr unsigned finer_bits = 54;  // so that one size spans a factor of 16
+  static constexpr std::size_t sizes = std::size_t{1} << (64 - finer_bits);
+
+  // Whether this is the argument's first value of that sign and size.
+  bool note(std::size_t argument, double value) {
+    std::uint64_t bits = 0;
+    std::memcpy(&bits, &value, sizeof bits);
+    std::atomic<bool>& seen = seen_[argument][bits >> finer_bits];
+    return !seen.load(std::memory_order_relaxed) && !seen.exchange(true);
+  }
+
+  std::array<std::array<std::atomic<bool>, sizes>, argument_count> seen_{};
+  std::atomic<Clock::time_point> due_{Clock::time_point::min()};
+};
+
+// Runs without the GIL. For a non-zero status, `mend(trial, status, out, *arguments)` completes
+// `out` or raises. It also keeps the code alive. Without an address, all is left to it.
 Function pointer_function(const std::vector<Argument>& arguments, std::uintptr_t address,
-                          std::uintptr_t data, bool by_item, py::object fail) {
-  const auto call = [=, callable = share(std::move(fail))](const Batch& batch) {
-    const int status = guarded([&] { return call_pointer(address, data, batch, arguments); });
-    if (status == 0 || batch.trial) return;
+                          std::uintptr_t data, bool by_item, py::object mend) {
+  const auto call = [=, callable = share(std::move(mend))](const Batch& batch) {
+    const int status =
+        address == 0 ? 1 : guarded([&] { return call_pointer(address, data, batch, arguments); });
+    if (status == 0) return;
     const WithGil gil;
-    call_python(*callable, py::make_tuple(status) + views(batch, arguments));
+    call_python(*callable, py::make_tuple(batch.trial, status) + views(batch, arguments));
   };
   return {arguments, call, by_item ? Layout::by_item : Layout::by_point};
+}
+
+// Shows `check(out, *arguments)` the batches that `watch` picks, which raises if they are wrong.
+Function watched_function(Function function, const std::shared_ptr<Watch>& watch,
+                          py::object check) {
+  function.call = [watch, call = function.call, arguments = function.arguments,
+                   callable = share(std::move(check))](const Batch& batch) {
+    call(batch);
+    if (batch.trial || batch.size == 0 || !watch->wants(batch, arguments)) return;
+    const WithGil gil;
+    const auto started = Watch::Clock::now();
+    try {
+      call_python(*callable, views(batch, arguments));
+    } catch (const py::error_already_set&) {
+      watch->alarm();
+      throw;
+    }
+    watch->pay(started);
+  };
+  return function;
 }
 
 }  // namespace
@@ -84,6 +152,8 @@ void bind_function(py::module_& module) {
       .def_readwrite("ignores_t", &Function::ignores_t);
   module.def("numpy_function", numpy_function);
   module.def("pointer_function", pointer_function);
+  py::class_<Watch, std::shared_ptr<Watch>>(module, "Watch").def(py::init<>());
+  module.def("watched_function", watched_function);
 }
 
 }  // namespace mlp::bindings

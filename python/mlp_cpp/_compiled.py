@@ -6,7 +6,6 @@ import sys
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-from ._coerce import Array
 from ._roles import F_ARGUMENTS, Role
 from ._routine import Compilable, Routine
 
@@ -39,11 +38,12 @@ class Compiled(Compilable):
         return names
 
     def _routine(self, role: Role) -> Routine:
-        def fail(status: int, _: list[Array]) -> NoReturn:
-            raise RuntimeError(
-                f"{role.name} is a compiled function that returned the status {status}: only 0 "
-                "means success"
-            )
+        def fail(trial: bool, status: int, *_: Any) -> None:
+            if not trial:
+                raise RuntimeError(
+                    f"{role.name} is a compiled function that returned the status {status}: only "
+                    "0 means success"
+                )
 
         _, address, data = _unpack(self.pointer)
         return Routine(role, self._arguments(role), address, self.pointer, "C", fail, data)

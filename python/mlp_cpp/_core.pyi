@@ -33,8 +33,14 @@ def pointer_function(
     address: int,
     data: int,
     by_item: bool,
-    fail: Callable[..., None],
+    mend: Callable[..., None],
     /,
+) -> Function: ...
+
+class Watch: ...
+
+def watched_function(
+    function: Function, watch: Watch, check: Callable[..., None], /
 ) -> Function: ...
 
 # problem.cpp

@@ -2,7 +2,8 @@
 
 There are two routes. `trace` runs the function on symbols and `across` turns what it did into
 loops across the points, which vectorise and need no array per point. What cannot be traced goes
-to `pointwise`, which compiles the function as written.
+to `pointwise`, which compiles the function as written. `routes` takes the first that `check` finds
+to agree with the interpreter. All of them work on one `frozen` copy of the function.
 """
 
 import functools
@@ -21,6 +22,7 @@ from .._roles import Role, bind
 from .._routine import Compilable, Routine
 
 _compiling = threading.RLock()
+_Use = tuple[str, int, int]  # a role's name, dim and components: sigma's shape is found later
 
 
 class Jit(Compilable):
@@ -31,6 +33,8 @@ class Jit(Compilable):
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function, updated=())
         self._routines: dict[Role, Routine] = {}
+        self._copies: dict[_Use, Any] = {}
+        self._copies_sent: dict[_Use, tuple[str, bytes]] = {}
         self._sources_sent: frozenset[str] = frozenset()
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
@@ -46,32 +50,50 @@ class Jit(Compilable):
             sys.modules.get(function.__module__), function.__qualname__, None
         ):
             function.__qualname__ += ".__wrapped__"
-        # Without the source, a worker could take the other route and round its sums differently.
-        return jit, (function,), {"_sources_sent": self._sources()}
+        from .frozen import packed
 
-    def _sources(self) -> frozenset[str]:
+        with _compiling:
+            copies = {use: each for use, copy in self._copies.items() if (each := packed(copy))}
+            # Without the source, a worker could take another route and round its sums differently.
+            sources = self._sources(function, *self._copies.values())
+        state = {"_sources_sent": sources, "_copies_sent": copies | self._copies_sent}
+        return jit, (function,), state
+
+    def _sources(self, *functions: Any) -> frozenset[str]:
         from .sources import sources_of
 
-        return self._sources_sent | sources_of(self.__wrapped__)
+        return self._sources_sent.union(*map(sources_of, functions))
+
+    def _frozen(self, role: Role) -> Any:
+        """The function as it was when first given this role."""
+        from .frozen import frozen, unpacked  # these import Numba, which takes a second
+
+        use = (role.name, role.dim, role.components)
+        with _compiling:
+            if use not in self._copies:
+                sent = self._copies_sent.get(use)
+                self._copies[use] = unpacked(*sent) if sent else frozen(self.__wrapped__)
+            return self._copies[use]
 
     def _arguments(self, role: Role) -> tuple[str, ...]:
-        return bind(self.__wrapped__, role).arguments
+        arguments = bind(self.__wrapped__, role).arguments
+        self._frozen(role)  # an SDE's coefficient may not be compiled until the first solve
+        return arguments
 
     def _routine(self, role: Role) -> Routine:
-        from . import across, pointwise, scope  # these import Numba, which takes a second
+        from . import routes
+        from .plain import Plain
 
         with _compiling:
             if role not in self._routines:
-                function = self.__wrapped__
-                binding = bind(function, role)
-                scope.refuse_hazards(function, role.name)
-                routine = across.routine(function, binding, role, self._sources())
-                self._routines[role] = routine or pointwise.routine(function, binding, role)
+                binding, function = bind(self.__wrapped__, role), self._frozen(role)
+                plain = Plain(function, binding, role)
+                self._routines[role] = routes.routine(plain, self._sources(function))
             return self._routines[role]
 
     def _shape_at(self, role: Role, point: list[Any]) -> tuple[int, ...]:
         try:
-            return tuple(np.shape(bind(self.__wrapped__, role).call(self.__wrapped__, point)))
+            return tuple(np.shape(bind(self.__wrapped__, role).call(self._frozen(role), point)))
         except Exception as error:
             error.add_note(f"Raised in {role.name}, at the start of the path.")
             raise
@@ -86,8 +108,8 @@ def jit(function: Callable[..., Any]) -> Jit:
         mlp.jit(lambda x: 1 / (1 + np.max(x * x)))
         mlp.jit(lambda u: u - u**3)
 
-    It is compiled when first used with a given role and dimension. The variables that it reads
-    from outside are frozen then.
+    All that it reads from outside is frozen when a `Problem` first gives it a role and a
+    dimension. The compiled code is checked against the interpreter, before and during a solve.
     """
     if isinstance(function, Jit):
         return function

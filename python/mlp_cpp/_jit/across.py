@@ -5,60 +5,33 @@ how the points are batched, and no fast-math flag is needed for the loops to vec
 """
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NoReturn
+from collections.abc import Iterable
+from typing import Any
 
 import numba
 import numpy as np
 
-from .._coerce import Array
-from .._roles import Binding, Role
 from .._routine import Routine
 from .entry import batch_function
-from .graph import Node, Untraceable
+from .graph import Node, Unfaithful, Untraceable
+from .plain import Plain
 from .trace import trace
 
 _MAX_LINES = 200  # more would take Numba longer to compile than they are likely to save
 _ITEMS_PER_PASS = 4
 
 
-def routine(
-    function: Callable[..., Any], binding: Binding, role: Role, sources: Iterable[str]
-) -> Routine | None:
+def routine(plain: Plain, sources: Iterable[str]) -> Routine | None:
     """None if the function cannot go this way. The other route then says what is wrong, if any."""
-
-    def fail(status: int, _: list[Array]) -> NoReturn:
-        raise RuntimeError(f"{role.name} failed with the status {status}")
-
+    arguments, role = plain.binding.arguments, plain.role
     try:
-        loops = _Loops(trace(function, binding, role, sources))
-        code = batch_function(binding.arguments, loops.lines, loops.scope)
+        loops = _Loops(trace(plain.function, plain.binding, role, sources))
+        code = batch_function(arguments, loops.lines, loops.scope)
+    except Unfaithful:
+        raise
     except (Exception, Untraceable):
         return None
-    made = Routine(role, binding.arguments, code.address, (code, loops.scope), "F", fail)
-    return made if _agrees(made, function, binding) else None
-
-
-def _agrees(made: Routine, function: Callable[..., Any], binding: Binding) -> bool:
-    """A function that looks at types, or draws random numbers, treats symbols unlike numbers."""
-    rng = np.random.default_rng(0)
-    centres = np.array([0.0, 0.0, 0.5, 100.0])
-    spreads = np.array([1.0, 0.1, 0.1, 20.0])
-    values = [
-        (centres + spreads * rng.standard_normal((*made.role.shape_of(name)[::-1], 4))).T
-        for name in made.arguments
-    ]
-    for index, result in enumerate(made(len(centres), values)):
-        try:
-            with np.errstate(all="ignore"):
-                expected = binding.call(function, [value[index].copy() for value in values])
-        except (ArithmeticError, ValueError):
-            continue  # outside its domain, where the loops give NaN
-        except Exception:
-            return False
-        if not np.allclose(result, expected, rtol=1e-7, atol=1e-10, equal_nan=True):
-            return False
-    return True
+    return Routine(role, arguments, code.address, (code, loops.scope), "F", plain.mend)
 
 
 @numba.njit

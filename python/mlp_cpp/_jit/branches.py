@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .graph import Node, Untraceable
+from .graph import Node, Unfaithful, Untraceable
 from .symbol import Symbol, Undecided, as_symbol, path, where
 
 _MAX_RUNS = 63  # 32 ways through; every one of them is then computed at every point
@@ -82,12 +82,18 @@ def _is_immutable(value: Any) -> bool:
     return value is None or isinstance(value, (Symbol, _Unset, str, range, *_NUMBERS))
 
 
+def _is_same(first: Any, second: Any) -> bool:
+    return type(first) is type(second) and repr(first) == repr(second)
+
+
 def _either(condition: Symbol, yes: Any, no: Any) -> Any:
     if yes is no:
         return yes
+    if yes is None or no is None:  # `is None` cannot be made to ask which way was taken
+        raise Unfaithful("a variable is None on one way through a branch, and not on another")
     if type(yes) is type(no) is tuple and len(yes) == len(no):
         return tuple(_either(condition, *pair) for pair in zip(yes, no, strict=True))
-    if isinstance(yes, _NUMBERS) and isinstance(no, _NUMBERS) and repr(yes) == repr(no):
+    if isinstance(yes, _NUMBERS) and isinstance(no, _NUMBERS) and _is_same(yes, no):
         return yes  # still a plain number, so it can serve as an index
     if not all(isinstance(each, (Symbol, np.ndarray, *_NUMBERS)) for each in (yes, no)):
         return UNSET

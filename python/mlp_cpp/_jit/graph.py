@@ -8,11 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_ITEMS = 1 << 22  # in one value, since moving items about takes a table of that length
+_LARGEST_INTEGER = 2.0**62
 _DTYPES = {np.dtype(np.float64), np.dtype(np.int64), np.dtype(np.bool_)}
 
 
 class Untraceable(BaseException):
     """Not an Exception, so that a handler in the user's function cannot swallow it."""
+
+
+class Unfaithful(Untraceable):
+    """The function is sound, but a graph of it might not mean the same. The text says why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,7 @@ class Node:
     | join     | item i of the operands laid end to end             |               |
 
     The last two are kept in memory. The others are worked out wherever they are needed, at the
-    price of about `weight` operations.
+    price of about `weight` operations. No item of an integer node is larger in size than `largest`.
     """
 
     kind: Literal["argument", "constant", "map", "gather", "reduce", "join"]
@@ -37,19 +42,27 @@ class Node:
     operands: tuple["Node", ...]
     detail: Any
     weight: int
+    largest: float
 
 
 _nodes: "weakref.WeakValueDictionary[tuple[Any, ...], Node]" = weakref.WeakValueDictionary()
 
 
-def _node(kind: Any, size: int, dtype: Any, operands: tuple[Node, ...], detail: Any) -> Node:
+def _node(
+    kind: Any, size: int, dtype: Any, operands: tuple[Node, ...], detail: Any, largest: float = 1.0
+) -> Node:
+    """`largest` is needed where the items may be larger than those of the operands."""
     dtype = np.dtype(dtype)
     if not 0 < size <= MAX_ITEMS or dtype not in _DTYPES:
         raise Untraceable
     weight = (
         min(sum(each.weight for each in operands), MAX_ITEMS) if kind in ("map", "gather") else 0
     )
-    node = Node(kind, size, dtype, operands, detail, weight + (kind == "map"))
+    is_integer = dtype.kind == "i"
+    largest = max((largest, *(each.largest for each in operands))) if is_integer else 1.0
+    if largest > _LARGEST_INTEGER and kind != "constant":
+        raise Unfaithful("its integers may outgrow 64 bits")
+    node = Node(kind, size, dtype, operands, detail, weight + (kind == "map"), largest)
     key = detail.tobytes() if isinstance(detail, np.ndarray) else detail
     return _nodes.setdefault((kind, size, dtype, operands, key), node)
 
@@ -62,7 +75,9 @@ def constant(values: NDArray[Any]) -> Node:
     widest = {"f": np.float64, "i": np.int64, "b": np.bool_}.get(values.dtype.kind)
     if widest is None:
         raise Untraceable
-    return _node("constant", values.size, widest, (), values.astype(widest).ravel())
+    items: NDArray[Any] = values.astype(widest).ravel()
+    largest = float(np.abs(items, dtype=float).max(initial=0)) if widest is np.int64 else 1.0
+    return _node("constant", values.size, widest, (), items, largest)
 
 
 def join(*parts: Node) -> Node:
@@ -74,9 +89,10 @@ def _for_reuse(node: Node, uses: int) -> Node:
     return join(node) if node.weight and uses > node.size else node
 
 
-def apply(formula: str, dtype: Any, *operands: Node) -> Node:
+def apply(formula: str, dtype: Any, *operands: Node, largest: float = 1.0) -> Node:
     size = max(each.size for each in operands)
-    return _node("map", size, dtype, tuple(_for_reuse(each, size) for each in operands), formula)
+    operands = tuple(_for_reuse(each, size) for each in operands)
+    return _node("map", size, dtype, operands, formula, largest)
 
 
 def gather(node: Node, table: NDArray[np.int64]) -> Node:
@@ -90,12 +106,13 @@ def gather(node: Node, table: NDArray[np.int64]) -> Node:
     return _node("gather", table.size, node.dtype, (_for_reuse(node, table.size),), table)
 
 
-def reduce(formula: str, dtype: Any, start: Node, runs: tuple[Node, ...], size: int) -> Node:
+def reduce(
+    formula: str, dtype: Any, start: Node, runs: tuple[Node, ...], size: int, largest: float = 1.0
+) -> Node:
     items = max(each.size for each in runs)
-    return _node(
-        "reduce", size, dtype, (start, *(_for_reuse(each, items) for each in runs)), formula
-    )
+    operands = (start, *(_for_reuse(each, items) for each in runs))
+    return _node("reduce", size, dtype, operands, formula, largest)
 
 
 def with_operands(node: Node, operands: tuple[Node, ...]) -> Node:
-    return _node(node.kind, node.size, node.dtype, operands, node.detail)
+    return _node(node.kind, node.size, node.dtype, operands, node.detail, node.largest)

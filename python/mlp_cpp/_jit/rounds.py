@@ -10,12 +10,16 @@ This needs the source. Without it, or if it is not what was compiled, nothing is
 import __future__
 
 import ast
+import dis
 import functools
+import itertools
 import types
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from .branches import UNSET, joined
+from .graph import Unfaithful
+from .scope import codes_in
 
 _BRANCHING = (ast.If, ast.IfExp, ast.BoolOp)
 # These see or change variables behind a round's back, or would catch its errors.
@@ -28,13 +32,21 @@ _ENTANGLING = (
 def with_joined_branches(
     function: types.FunctionType, sources: Iterable[str]
 ) -> Callable[..., Any]:
-    """The same function, with its branches joined at the end of each round and of the call."""
-    scope = function.__globals__ | {"__play__": _play, "__locals__": locals}
+    """Changes a copy, so that its branches join at the end of each round and of the call."""
+    if any(map(_tests_identity, codes_in(function.__code__))):
+        raise Unfaithful("it uses `is`, which cannot see into a value that joins two branches")
+    function.__globals__.update(__play__=_play, __locals__=locals)
     attempts = (_rewritten(function.__code__, source) for source in sources)
-    code = next(filter(None, attempts), function.__code__)
-    copy = types.FunctionType(code, scope, None, function.__defaults__, function.__closure__)
-    copy.__kwdefaults__ = function.__kwdefaults__
-    return functools.partial(joined, copy)
+    function.__code__ = next(filter(None, attempts), function.__code__)
+    return functools.partial(joined, function)
+
+
+def _tests_identity(code: types.CodeType) -> bool:
+    """With anything but None, which is never joined."""
+    return any(
+        step.opname == "IS_OP" and (before.opname, before.argval) != ("LOAD_CONST", None)
+        for before, step in itertools.pairwise(dis.get_instructions(code))
+    )
 
 
 def _play(one_round: Callable[..., Any], names: tuple[str, ...], known: dict[str, Any]) -> Any:

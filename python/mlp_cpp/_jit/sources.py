@@ -6,19 +6,16 @@ import linecache
 import types
 from typing import Any
 
-from .scope import rebound
+from .scope import helpers_of
 
 
 def sources_of(function: Any) -> frozenset[str]:
     """An excerpt for the function and for each of its helpers, if it has a loop."""
-    sources = set()
-
-    def collect(each: types.FunctionType) -> None:
-        if any("BACKWARD" in step.opname for step in dis.get_instructions(each)):
-            sources.add(_excerpt(each.__code__))
-
-    rebound(function, finish=collect)
-    return frozenset(sources)
+    return frozenset(
+        _excerpt(each.__code__)
+        for each in helpers_of(function)
+        if any("BACKWARD" in step.opname for step in dis.get_instructions(each))
+    )
 
 
 def _excerpt(code: types.CodeType) -> str:

@@ -14,7 +14,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
 
 from . import graph
-from .graph import Node, Untraceable
+from .graph import Node, Unfaithful, Untraceable
 
 
 @dataclass
@@ -125,12 +125,12 @@ def as_symbol(value: Any) -> Symbol:
     return _joined(np.stack, list(value)) if array.ndim else as_symbol(array.item())
 
 
-def formula(text: str, dtype: Any, *values: Any) -> Symbol:
+def formula(text: str, dtype: Any, *values: Any, largest: float = 1.0) -> Symbol:
     """Apply `text`, in which {0}, {1}, ... stand for items of the broadcast values."""
     symbols = [as_symbol(value) for value in values]
     shape = np.broadcast_shapes(*(each.shape for each in symbols))
     nodes = [each.node if each.size == 1 else broadcast(each, shape).node for each in symbols]
-    return Symbol(graph.apply(text, dtype, *nodes), shape)
+    return Symbol(graph.apply(text, dtype, *nodes, largest=largest), shape)
 
 
 def where(condition: Any, yes: Any, no: Any) -> Symbol:
@@ -146,13 +146,45 @@ def _elementwise(ufunc: np.ufunc, *inputs: Any) -> Symbol:
     name = ufunc.__name__
     if getattr(np, name, None) is not ufunc or ufunc.nout != 1 or ufunc.signature:
         raise Untraceable
+    if any(isinstance(each, Symbol) and each.dtype.kind == "f" for each in inputs):
+        inputs = tuple(float(each) if _is_huge(each) else each for each in inputs)
     symbols = [as_symbol(each) for each in inputs]
     dtype = ufunc.resolve_dtypes((*(each.dtype for each in symbols), None))[-1]
     if dtype.kind == "b" and ufunc is np.add:
         raise Untraceable  # True + True is 2 in Python, but True in NumPy
     if ufunc is np.power and symbols[0].dtype.kind == "f":
         return formula("{0} ** {1}", dtype, *symbols)  # a whole exponent becomes multiplications
-    return formula(f"np.{name}({', '.join(['{}'] * len(symbols))})", dtype, *symbols)
+    if ufunc is np.heaviside:
+        text = "choose({0} == 0, {1}, choose({0} > 0, 1.0, choose({0} < 0, 0.0, nan)))"
+    else:
+        text = f"np.{name}({', '.join(['{}'] * len(symbols))})"
+    largest = _largest(ufunc, *(each.node for each in symbols)) if dtype.kind == "i" else 1.0
+    return formula(text, dtype, *symbols, largest=largest)
+
+
+def _is_huge(value: Any) -> bool:
+    return type(value) is int and abs(value) >= 2**63
+
+
+def _largest(ufunc: np.ufunc, first: Node, second: Node | None = None) -> float:
+    """A bound on an integer result. Python's integers neither wrap around nor stay integers."""
+    if second is None:
+        if ufunc is not np.reciprocal:
+            return first.largest**2 if ufunc is np.square else first.largest + 1
+    elif ufunc in (np.multiply, np.lcm):
+        return first.largest * second.largest
+    elif ufunc in (np.power, np.left_shift, np.right_shift, np.floor_divide, np.remainder, np.fmod):
+        least = second.detail.min() if second.kind == "constant" else -1
+        if ufunc in (np.floor_divide, np.remainder, np.fmod) and least > 0:
+            return first.largest
+        if ufunc is np.power and least >= 0 and (first.largest <= 1 or second.largest < 16):
+            return float(first.largest**second.largest)
+    else:
+        return (first.largest + second.largest) * (1 if ufunc in _ADDING else 2)
+    raise Unfaithful(f"it uses {ufunc.__name__} on integers that depend on the point")
+
+
+_ADDING = (np.add, np.subtract, np.maximum, np.minimum)
 
 
 # Indexing, joining and reshaping are done by NumPy itself, on the positions of the items.
@@ -183,19 +215,23 @@ def _joined(function: Callable[..., Any], values: Any, axis: int | None = 0) -> 
     return _picked(node, function(positions) if axis == 0 else function(positions, axis))
 
 
-def _reduction(text: str, start: Any) -> Callable[..., Symbol]:
+def _reduction(
+    text: str, start: Any, growth: Callable[[float, int], float] = lambda largest, count: largest
+) -> Callable[..., Symbol]:
     def reduced(value: Symbol, axis: int | None = None) -> Symbol:
         if axis is not None:
             value = _picked(value.node, np.moveaxis(_positions(value), axis, -1))
         shape = () if axis is None else value.shape[:-1]
         dtype = bool if isinstance(start, bool) else np.result_type(type(start), value.dtype)
-        node = graph.reduce(text, dtype, as_symbol(start).node, (value.node,), math.prod(shape))
+        size = math.prod(shape)
+        largest = growth(value.node.largest, value.size // size)
+        node = graph.reduce(text, dtype, as_symbol(start).node, (value.node,), size, largest)
         return Symbol(node, shape)
 
     return reduced
 
 
-_sum = _reduction("{0} + {1}", 0)
+_sum = _reduction("{0} + {1}", 0, lambda largest, count: largest * count)
 # A NaN gets in by differing from itself, and stays because nothing beats it.
 _max = _reduction("choose(({1} > {0}) | ({1} != {1}), {1}, {0})", -math.inf)
 _min = _reduction("choose(({1} < {0}) | ({1} != {1}), {1}, {0})", math.inf)
@@ -203,6 +239,14 @@ _min = _reduction("choose(({1} < {0}) | ({1} != {1}), {1}, {0})", math.inf)
 
 def _mean(value: Symbol, axis: int | None = None) -> Any:
     return _sum(value, axis) / (value.size if axis is None else value.shape[axis])
+
+
+def _var(value: Symbol, axis: int | None = None, *, ddof: float = 0) -> Any:
+    mean = _mean(value, axis)
+    if axis is not None:
+        mean = _rearranged(np.expand_dims, mean, axis)
+    count = value.size if axis is None else value.shape[axis]
+    return _sum((value - mean) ** 2, axis) / max(count - ddof, 0)
 
 
 def _matmul(left: Any, right: Any) -> Symbol:
@@ -231,12 +275,12 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.amax: _max,
     np.min: _min,
     np.amin: _min,
-    np.prod: _reduction("{0} * {1}", 1),
+    np.prod: _reduction("{0} * {1}", 1, lambda largest, count: int(largest) ** min(count, 64)),
     np.any: _reduction("{0} | ({1} != 0)", False),
     np.all: _reduction("{0} & ({1} != 0)", True),
     np.mean: _mean,
-    np.var: lambda value: _mean((value - _mean(value)) ** 2),
-    np.std: lambda value: np.sqrt(np.var(value)),
+    np.var: _var,
+    np.std: lambda *args, **options: np.sqrt(_var(*args, **options)),
     np.linalg.norm: lambda value, *, axis=None: np.sqrt(_sum(value * 1.0 * value, axis)),
     np.dot: _matmul,
     np.outer: lambda left, right: np.ravel(left)[:, None] * np.ravel(right),
