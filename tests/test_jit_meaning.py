@@ -15,7 +15,6 @@ DIM = 20
 G = Role("g", DIM, 1, (), ("x",))
 METHOD = mlp.RandomTime(3, 3)
 WEIGHTS = np.linspace(1, 2, DIM)
-BACKWARDS = np.arange(DIM)[::-1]
 slow = pytest.mark.slow
 
 
@@ -52,7 +51,7 @@ def found_flag(x):
 
 
 def permutes_itself(x):
-    x[BACKWARDS] = x
+    x[::-1] = x
     x += x[::-1] * 2
     x -= x[::-1]
     np.add(x[1:], x[:-1], x[1:])

@@ -91,6 +91,17 @@ def test_frozen_objects_keep_their_kinds_and_identities():
     assert_is_everywhere(mlp.Problem(2, 1.0, mlp.jit(g)), 11.0)
 
 
+def test_a_value_that_escapes_the_copy_is_still_frozen_in_the_code():
+    @functools.lru_cache(maxsize=0)  # a library's wrapper, which is not looked into
+    def hidden():
+        return level
+
+    level = 1.0
+    problem = mlp.Problem(2, 1.0, mlp.jit(lambda x: hidden()))
+    level = 7.0
+    assert value(problem) == 1.0
+
+
 def test_a_view_is_frozen_on_the_point_by_point_route():
     matrix = np.ones((3, 3))
     column = matrix[:, 0]
