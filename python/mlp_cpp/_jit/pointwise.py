@@ -34,8 +34,10 @@ def routine(plain: Plain, dialect: Dialect) -> Routine:
 
     # Called through its address, the function cannot be inlined. So every point meets the same
     # instructions, and a reordered sum does not depend on the point's place in its batch.
-    # It gets a copy of the point, which it may write to: the interpreter may need the original.
-    sizes, size = {name: role.size_of(name) for name in arguments}, role.output_size
+    # It gets copies of the point's arrays, since it may write to what the interpreter needs.
+    sizes = {name: role.size_of(name) for name in arguments if role.shape_of(name)}
+    passed = (f"own_{name}.ctypes" if name in sizes else name for name in arguments)
+    size = role.output_size
     body = [
         *(f"own_{name} = np.empty({count})" for name, count in sizes.items()),
         "status = 0",
@@ -44,7 +46,7 @@ def routine(plain: Plain, dialect: Dialect) -> Routine:
             f" for i in range({count}): own_{name}[i] = {name}[p * {count} + i]"
             for name, count in sizes.items()
         ),
-        f" if point(p, {''.join(f'own_{name}.ctypes, ' for name in arguments)}out):",
+        f" if point({', '.join(('p', *passed, 'out'))}):",
         "  status = 1",
         f"  for i in range({size}): out[p * {size} + i] = np.nan",
         "return status",
@@ -78,7 +80,7 @@ def _point_function(plain: Plain, dialect: Dialect) -> Any:
 
 
 def _row(array: str, shape: tuple[int, ...]) -> str:
-    return f"numba.carray({array}, {shape})" if shape else f"{array}[0]"
+    return f"numba.carray({array}, {shape})" if shape else f"{array}[p]"
 
 
 def _stores(value: str, kind: Any, role: Role) -> list[str]:
