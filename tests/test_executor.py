@@ -326,6 +326,32 @@ def test_a_run_moves_between_threads_and_an_executor():
     assert_identical(mlp.solve(HEAT, resume=begun, **options), mlp.solve(HEAT, **options))
 
 
+@pytest.mark.parametrize("tolerance", ["atol", "rtol"])
+def test_dates_and_tolerances_by_component_survive_workers_and_files(executor, tolerance, tmp_path):
+    """u = E cos(X) in two units, where X has a variance of 0.04 and another 0.5 from one day."""
+    units, day = np.array([1.0, 1e6]), (0.1, 0.104)
+    truth = units * np.exp(-(0.04 * 0.996 + 0.5) / 2)
+
+    def sigma(t, x):
+        return np.where((day[0] <= t) & (t < day[1]), 125**0.5, 0.2)[:, None]
+
+    def solve(share, times=day, **options):
+        sde = mlp.SDE(lambda t, x: 0.0, sigma, times=times)
+        problem = mlp.Problem(1, 1.0, lambda x: np.cos(x) * units, None, sde, components=2)
+        sizes = share * np.array([1.0, 0.5]) * (units if tolerance == "atol" else 1)
+        return mlp.solve(problem, rng=1, **{tolerance: sizes}, **options)
+
+    path = tmp_path / "run.json"
+    rough = solve(0.04, executor=executor, checkpoint=path)
+    assert_identical(mlp.load(path), solve(0.04))
+    fine = solve(0.01, executor=executor, checkpoint=path)
+    assert_identical(fine, solve(0.01, resume=rough))
+    assert np.all(fine.error <= units * [0.01, 0.005])
+    assert np.all(np.abs(fine.value - truth) <= 2 * fine.error)
+    with pytest.raises(ValueError, match="times"):
+        solve(0.01, times=(0.1, 0.2), checkpoint=path)
+
+
 def test_something_else_is_refused():
     with pytest.raises(TypeError, match="executor must be"):
         mlp.solve(HEAT, executor=4)

@@ -221,6 +221,7 @@ def test_a_small_edit_is_caught_in_a_hundred_dimensions(make):
         mlp.solve(edited, method=SMALL, resume=result)
 
 
+@pytest.mark.filterwarnings("ignore::mlp_cpp.ConvergenceWarning")
 @pytest.mark.parametrize("start", [0.0, 0.1, 0.4321, 0.9999])
 @pytest.mark.parametrize("name", ["sigma", "f"])
 def test_an_edit_to_a_short_event_is_caught(name, start):
