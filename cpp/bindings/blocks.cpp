@@ -5,6 +5,9 @@
 namespace mlp::bindings {
 namespace {
 
+// A key that an earlier format lacks keeps its default.
+enum class Since : std::uint8_t { format1, format2 };
+
 template <class T, class Visit>
 void fields(T& value, const Visit& visit) {
   if constexpr (std::is_same_v<T, Cost>) {
@@ -20,6 +23,11 @@ void fields(T& value, const Visit& visit) {
     visit("steps", value.steps);
     visit("min_levels", value.min_levels);
     visit("stream", value.stream);
+    visit("stops", value.stops, Since::format2);
+    visit("emphasis", value.emphasis, Since::format2);
+  } else if constexpr (std::is_same_v<T, Emphasis>) {
+    visit("edges", value.edges);
+    visit("weights", value.weights);
   } else if constexpr (std::is_same_v<T, Term>) {
     visit("level", value.level);
     visit("refinement", value.refinement);
@@ -65,7 +73,7 @@ py::object dump(T& value) {
     return items;
   } else {
     py::dict items;
-    fields(value, [&](const char* name, auto& field) { items[name] = dump(field); });
+    fields(value, [&](const char* name, auto& field, Since = {}) { items[name] = dump(field); });
     return items;
   }
 }
@@ -81,7 +89,9 @@ void load(const py::object& source, T& value) {
       load(py::reinterpret_borrow<py::object>(item), value.emplace_back());
     }
   } else {
-    fields(value, [&](const char* name, auto& field) { load(source[name], field); });
+    fields(value, [&](const char* name, auto& field, Since since = Since::format1) {
+      if (since == Since::format1 || source.contains(name)) load(source[name], field);
+    });
   }
 }
 

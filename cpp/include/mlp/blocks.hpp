@@ -25,6 +25,13 @@ struct Cost {
   }
 };
 
+// How much more often than otherwise f is sampled in each piece of time. The edges are given as
+// T - t, and increase. There is one weight more than edges, or there are none of either.
+struct Emphasis {
+  std::vector<double> edges{};
+  std::vector<double> weights{};
+};
+
 // What Adaptive chose. Fixed methods ignore it.
 struct Tuning {
   int M = 2;
@@ -35,6 +42,10 @@ struct Tuning {
   int steps = 1;
   int min_levels = 4;
   std::uint32_t stream = 0;  // pilots and restarts each draw from their own
+
+  // For the events that were found in the problem's functions.
+  std::vector<double> stops{};  // as T - t: no time step crosses one
+  Emphasis emphasis{};
 };
 
 inline constexpr int terminal_level = -1;

@@ -19,24 +19,25 @@ TailKind larger_tail(const Assessment& output, double Tail::* measure) {
 class Adviser {
  public:
   Adviser(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
-          const Tolerance& tolerance)
+          const std::vector<Tolerance>& tolerances, const std::vector<Unseen>& unseen)
       : request_(evaluator.request()),
         series_(series),
-        tolerance_(tolerance),
-        assess_(model, series, evaluator.tuning().min_levels),
+        tolerances_(tolerances),
+        unseen_(unseen),
+        assess_(model, series, evaluator.tuning().min_levels, total(unseen)),
         min_levels_(evaluator.tuning().min_levels),
         works_(sample_works(evaluator, series)) {
     advice_.goals.resize(series.size());
-    for (std::size_t i = 0; i < series.size(); ++i) advice_.spent_work += works_[i] * count(i);
+    advice_.spent_work = spent_work(evaluator, series);
   }
 
   Advice operator()() {
     const std::size_t values = request_.components * request_.points;
     for (std::size_t at = 0; at < values; ++at) {
       const Assessment u = assess_(at);
-      consider_value(u);
+      consider_value(at, u);
       seek_rare_events(at, u);
-      if (request_.gradient) consider_gradient(at, tolerance_.at(u.value));
+      if (request_.gradient) consider_gradient(at, tolerances_[at].at(u.value));
     }
     // A few percent of the work on each level keeps its variance, and so the tail's rate, known.
     for (std::size_t i = 0; i < series_.size() && !advice_.met; ++i) {
@@ -83,14 +84,33 @@ class Adviser {
     return variance;
   }
 
-  void consider_value(const Assessment& u) {
-    const double tolerance = tolerance_.at(u.value);
+  // Only more samples can turn what is unseen into a variance.
+  void seek_unseen(std::size_t at, const Assessment& u) {
+    constexpr double growth = 4;
+    constexpr double worth_seeking = 0.25;  // of the largest series' part
+    double largest = 0;
+    for (const Unseen& each : unseen_) {
+      if (!each.mean.empty()) largest = std::max(largest, each.mean[at]);
+    }
+    const Tolerance& tolerance = tolerances_[at];
+    const double aim = std::isfinite(u.unseen) ? tolerance.at(std::abs(u.value) + u.unseen) : 1;
+    for (std::size_t i = 0; i < unseen_.size(); ++i) {
+      if (unseen_[i].mean.empty() || unseen_[i].mean[at] < worth_seeking * largest) continue;
+      raise(i, growth * count(i));
+      const double root = standard_errors_in_bar * unseen_[i].root_mean_square[at] / aim;
+      advice_.unseen_work = std::max(advice_.unseen_work, root * root * works_[i]);
+    }
+  }
+
+  void consider_value(std::size_t at, const Assessment& u) {
+    const double tolerance = tolerances_[at].at(u.value);
     const double error = u.error();
-    if (u.all_zero) {
-      advice_.blind = advice_.blind || tolerance == 0;
+    if (u.all_zero && tolerances_[at].absolute == 0) {
+      advice_.blind = true;
       return;
     }
-    const double hopeful = tolerance_.at(std::abs(u.value) + std::min(error, 8 * u.standard_error));
+    const double hopeful =
+        tolerances_[at].at(std::abs(u.value) + std::min(error, 8 * u.standard_error));
     advice_.projected_work = std::max(advice_.projected_work, project(u, tolerance));
     advice_.hopeful_work = std::max(advice_.hopeful_work, project(u, hopeful));
     // Means that are small beside their samples may have cancelled by chance. One more level tells.
@@ -100,6 +120,11 @@ class Adviser {
     advice_.exploding = advice_.exploding || u.outburst > 3e3;
     advice_.below_rounding =
         advice_.below_rounding || (hopeful < 2 * u.rounding && error < 8 * u.rounding);
+
+    if (u.unseen > bias_share * std::max(tolerance, u.noise())) {
+      seek_unseen(at, u);
+      if (u.unseen > u.noise()) return;
+    }
 
     // Aim a third of the way down at a time, so that each round is planned on sound variances.
     const double aim = std::max({tolerance, 2 * u.standard_error / 3, 2 * u.rounding});
@@ -132,9 +157,9 @@ class Adviser {
       const double largest = peak(moments, at);
       const bool terminal = series_[i].term.level == terminal_level;
       const bool flat = largest <= u.rounding;
-      const bool sparse = moments.squares[at] < 8 * largest * largest;
-      const double matters = 0.1 * tolerance_.at(u.value) * std::sqrt(count(i));
-      if (depth_of(series_[i].term) > 1 || !(flat || (sparse && largest > matters))) continue;
+      const double matters = 0.1 * tolerances_[at].at(u.value) * std::sqrt(count(i));
+      if (depth_of(series_[i].term) > 1 || !(flat || (sparse(moments, at) && largest > matters)))
+        continue;
       const double budget = u.all_zero && terminal ? 0x1p28 : (terminal ? 0x1p24 : 0x1p21);
       const double enough = std::max(budget / std::max(works_[i], 1.0), terminal ? 4096.0 : 256.0);
       if (count(i) < enough && raise(i, std::min(8 * count(i), enough))) advice_.settled = false;
@@ -150,8 +175,8 @@ class Adviser {
     double aim = tolerance / std::sqrt(request_.horizon);
     for (std::size_t row = first; row < first + request_.dim; ++row) {
       zs.push_back(assess_((row * request_.points) + point, 3));
-      aim = std::max(aim,
-                     tolerance_.relative * (std::abs(zs.back().value) + zs.back().standard_error));
+      aim = std::max(aim, tolerances_[value_at].relative *
+                              (std::abs(zs.back().value) + zs.back().standard_error));
     }
     for (const Assessment& z : zs) {
       if (z.standard_error > aim) {
@@ -202,7 +227,8 @@ class Adviser {
 
   const Request& request_;
   const std::vector<Series>& series_;
-  Tolerance tolerance_;
+  const std::vector<Tolerance>& tolerances_;
+  const std::vector<Unseen>& unseen_;
   Assessor assess_;
   int min_levels_;
   std::vector<double> works_;
@@ -212,8 +238,8 @@ class Adviser {
 }  // namespace
 
 Advice advise(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
-              const Tolerance& tolerance) {
-  return Adviser(model, evaluator, series, tolerance)();
+              const std::vector<Tolerance>& tolerances, const std::vector<Unseen>& unseen) {
+  return Adviser(model, evaluator, series, tolerances, unseen)();
 }
 
 }  // namespace mlp::detail

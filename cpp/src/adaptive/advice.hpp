@@ -5,7 +5,7 @@
 #include <array>
 #include <vector>
 
-#include "drivers/evaluator.hpp"
+#include "adaptive/unseen.hpp"
 
 namespace mlp::detail {
 
@@ -23,9 +23,14 @@ struct Advice {
   double spent_work = 0;
   double projected_work = 0;  // to meet the tolerance, from scratch
   double hopeful_work = 0;    // the same if the value is as large as its error bar allows
+  double unseen_work = 0;     // to sample the events that none has hit, if they matter
+
+  [[nodiscard]] bool deeper() const { return deepen[0] || deepen[1]; }
+  [[nodiscard]] bool done() const { return met && settled && !deeper(); }
 };
 
+// `tolerances` is by [component][point]. `unseen` is empty if there has been no look for it.
 Advice advise(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
-              const Tolerance& tolerance);
+              const std::vector<Tolerance>& tolerances, const std::vector<Unseen>& unseen = {});
 
 }  // namespace mlp::detail

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace mlp::detail {
 
@@ -9,10 +10,17 @@ double peak(const Moments& moments, std::size_t at) {
   return std::max({moments.high[at] - moments.mean[at], moments.mean[at] - moments.low[at], 0.0});
 }
 
-Assessor::Assessor(const Model& model, const std::vector<Series>& series, int min_levels)
+bool sparse(const Moments& moments, std::size_t at) {
+  constexpr double handful = 8;
+  return moments.squares[at] < handful * peak(moments, at) * peak(moments, at);
+}
+
+Assessor::Assessor(const Model& model, const std::vector<Series>& series, int min_levels,
+                   std::vector<double> unseen)
     : series_(series),
       has_tail_{model.f.uses_solution(), !model.sampler->exact()},
-      min_levels_(min_levels) {
+      min_levels_(min_levels),
+      unseen_(std::move(unseen)) {
   std::array<int, 2> unjudged{max_depth, max_depth};
   for (std::size_t index = 0; index < series.size(); ++index) {
     const Term& term = series[index].term;
@@ -32,6 +40,21 @@ Assessor::Assessor(const Model& model, const std::vector<Series>& series, int mi
   }
   for (const TailKind kind : {picard_tail, time_tail})
     depths_[kind] = std::min(depths_[kind], unjudged[kind] - 1);
+  find_unhit_points(model);
+}
+
+// Where g and f(U_0) were always 0, in every component, the deeper levels hold only what an inner
+// sample happened to hit. Partners are the exception, since they look elsewhere.
+void Assessor::find_unhit_points(const Model& model) {
+  const std::size_t points = series_.empty() ? 1 : series_[0].term.targets;
+  unhit_.assign(points, !model.partner);
+  for (const Series& each : series_) {
+    const Moments& moments = each.moments;
+    if (each.term.level > 0 || moments.count == 0) continue;
+    for (std::size_t at = 0; at < model.setting.components * each.term.targets; ++at) {
+      if (moments.low[at] != 0 || moments.high[at] != 0) unhit_[at % points] = false;
+    }
+  }
 }
 
 // Rare large samples are the main threat to a variance. So each series is charged for three more
@@ -48,6 +71,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   double scale = 0;
   double early = 0;
   double largest = 0;
+  double largest_peak = 0;
   for (std::size_t index = 0; index < series_.size(); ++index) {
     const Moments& moments = series_[index].moments;
     if (moments.count == 0) continue;
@@ -56,6 +80,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     const double inherited = peaks[parent_[index]] / 4;
     peaks[index] = std::max(peak(moments, at), inherited);
     result.variance[index] = (moments.squares[at] + (3 * peaks[index] * peaks[index])) / count;
+    largest_peak = std::max(largest_peak, peaks[index]);
     result.value += mean;
     result.all_zero = result.all_zero && mean == 0 && peaks[index] == 0;
     variance_of_value += result.variance[index] / count;
@@ -79,7 +104,11 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   }
   result.standard_error = std::sqrt(variance_of_value);
   result.outburst = early > 0 ? largest / early : 0;
-  result.rounding = 1e-13 * std::max(scale, std::abs(result.value));
+  result.all_zero = result.all_zero || unhit_[at % unhit_.size()];
+  result.unseen = at < unseen_.size() ? unseen_[at] : 0;
+  constexpr double square_underflows = 1e-150;  // so that a variance no longer shows it
+  result.rounding = std::max(relative_rounding * std::max(scale, std::abs(result.value)),
+                             std::min(largest_peak, square_underflows));
   for (const TailKind kind : {picard_tail, time_tail}) {
     if (!has_tail_[kind]) continue;
     Tail& tail = result.tails[kind];
@@ -91,16 +120,21 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   return result;
 }
 
-std::vector<double> error_bars(const Model& model, const Request& request, const State& state) {
+std::vector<double> error_bars(const Model& model, const Request& request, const State& state,
+                               const std::vector<double>& unseen) {
   std::vector<double> errors(request.points * request.components);
   if (request.horizon == 0) return errors;
-  const Assessor assess(model, state.series, state.tuning.value_or(Tuning{}).min_levels);
+  const Assessor assess(model, state.series, state.tuning.value_or(Tuning{}).min_levels, unseen);
   for (std::size_t at = 0; at < errors.size(); ++at) {
     const Assessment assessment = assess(at);
     // Nothing but zeros says nothing of the size of what was never hit.
-    const double blind = request.tolerance.absolute > 0 ? request.tolerance.absolute : unbounded;
+    double floor = 0;
+    if (assessment.all_zero) {
+      const double absolute = request.tolerance(at).absolute;
+      floor = absolute > 0 && !unseen.empty() ? absolute : unbounded;
+    }
     errors[(at % request.points * request.components) + (at / request.points)] =
-        assessment.all_zero && assess.depth(picard_tail) >= 0 ? blind : assessment.error();
+        std::max(floor, assessment.error());
   }
   return errors;
 }

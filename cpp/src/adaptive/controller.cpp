@@ -9,6 +9,7 @@
 #include "adaptive/levels.hpp"
 #include "adaptive/pilot.hpp"
 #include "diffusions/stepper.hpp"
+#include "drivers/events.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -17,6 +18,9 @@ namespace {
 constexpr double opening_work = 0x1p16;   // for each level and point
 constexpr double patience_work = 0x1p29;  // about a second: levels still rising then have diverged
 constexpr double patience_seconds = 24 * 3600;
+constexpr double lookout_work = 0x1p26;  // for each point
+constexpr double unseen_patience_work =
+    0x1p36;  // a minute or two, for what may not be there at all
 
 const char* const bounds_remedy =
     "If you know the solution's range, give u_bounds or z_bound; otherwise shorten T, or check "
@@ -28,12 +32,18 @@ class Controller {
       : session_(session),
         request_(session.request()),
         choices_(*request_.adaptive()),
-        state_(session.state()) {}
+        state_(session.state()) {
+    for (std::size_t at = 0; at < request_.components * request_.points; ++at) {
+      tolerances_.push_back(request_.tolerance(at));
+    }
+  }
 
   Outcome operator()() {
     if (state_.tuning) {
       validate(*state_.tuning, session_.model());
-    } else {
+      if (stepped_over_events()) state_.tuning.reset();
+    }
+    if (!state_.tuning) {
       state_ = {};
       choose_tuning();
     }
@@ -55,17 +65,31 @@ class Controller {
   }
 
  private:
+  // A state of format 1 was sampled with no regard for events. Its sums are no use if there are
+  // any.
+  bool stepped_over_events() {
+    const Tuning& tuning = *state_.tuning;
+    if (!tuning.stops.empty() || !tuning.emphasis.weights.empty()) return false;
+    const Events events = find_events(session_.workspace(), session_.model(), request_);
+    return events.diffusion.missed(unbounded, {}) ||
+           (events.f.missed(unbounded, {}) && !events.f.emphasis().weights.empty());
+  }
+
   // The guess gets a first look at every point. A cheap problem needs no more than that.
   void choose_tuning() {
-    const Request few = request_.thinned(3);
-    const Guess first = guess(session_, few);
+    const Events events = find_events(session_.workspace(), session_.model(), request_);
+    Tuning timing;
+    timing.stops = events.diffusion.stops();
+    timing.emphasis = events.f.emphasis();
+    const Request few = representatives(session_);
+    const Guess first = guess(session_, few, timing);
     state_.overhead = first.cost;
     bool costly = true;
     try {
       Evaluator evaluator(session_.workspace(), session_.model(), request_, first.tuning);
       state_.series = open(evaluator);
       session_.run_round(evaluator, state_.series, true);
-      const Advice advice = advise(session_.model(), evaluator, state_.series, request_.tolerance);
+      const Advice advice = advise(session_.model(), evaluator, state_.series, tolerances_);
       const double share = static_cast<double>(few.points) / static_cast<double>(request_.points);
       costly =
           !advice.met && advice.projected_work > 30 * std::max(share * advice.spent_work, 0x1p19);
@@ -92,8 +116,8 @@ class Controller {
       return false;
     }
     state_.series = sound_;
-    const Request few = request_.thinned(3);
-    const Tuned tuned = tune(session_, few, guess(session_, few), 1);
+    const Request few = representatives(session_);
+    const Tuned tuned = tune(session_, few, guess(session_, few, *state_.tuning), 1);
     if (same_choices(tuned.tuning, *state_.tuning)) {
       state_.overhead += tuned.cost;
       state_.restarts = 1;
@@ -139,9 +163,8 @@ class Controller {
     for (;;) {
       session_.run_round(evaluator, series);
       sound_ = series;
-      const Advice advice = advise(session_.model(), evaluator, series, request_.tolerance);
-      const bool deeper = advice.deepen[picard_tail] || advice.deepen[time_tail];
-      if (advice.met && advice.settled && !deeper) return finished(advice);
+      const Advice advice = take_stock(evaluator);
+      if (advice.done()) return finished(advice);
       session_.expect(advice.projected_work - advice.spent_work);
 
       if (auto outcome = give_up(advice)) return outcome;
@@ -150,8 +173,8 @@ class Controller {
       const int levels = reach.depth + 1;
       reach.level += advice.deepen[picard_tail] ? 1 : 0;
       reach.depth += advice.deepen[time_tail] ? 1 : 0;
-      if (deeper && (std::max(reach.level, reach.depth) >= choices_.max_levels ||
-                     !extend(session_, evaluator, series, reach))) {
+      if (advice.deeper() && (std::max(reach.level, reach.depth) >= choices_.max_levels ||
+                              !extend(session_, evaluator, series, reach))) {
         return Outcome{false, text("the bias is still too large after ", levels,
                                    " levels: raise max_levels, or loosen the tolerance")};
       }
@@ -163,12 +186,32 @@ class Controller {
                             ". ", bounds_remedy),
                        true};
       }
+      if (work > patience_work && state_.tuning->min_levels > choices_.max_levels) {
+        series = sound_;
+        return Outcome{false, text("the slopes of f lie so far from the shift, ",
+                                   state_.tuning->shift, ", that over ", choices_.max_levels,
+                                   " levels (max_levels) are needed. ", bounds_remedy)};
+      }
       if (work == 0 || work > max_work) {
         series = sound_;
         return Outcome{false, "the tolerance is beyond reach of any computer: loosen it"};
       }
       if (reconsider(advice, work)) return std::nullopt;
     }
+  }
+
+  // The tails are looked into before a run ends, and in any round long enough to hide the cost.
+  Advice take_stock(const Evaluator& evaluator) {
+    const Model& model = session_.model();
+    const std::vector<Series>& series = state_.series;
+    if (spent_work(evaluator, series) < lookout_work * static_cast<double>(request_.points)) {
+      Advice advice = advise(model, evaluator, series, tolerances_);
+      if (!advice.done()) return advice;
+    }
+    const std::vector<Unseen> unseen =
+        look_for_unseen(session_.workspace(), model, evaluator, series);
+    session_.unseen() = total(unseen);
+    return advise(model, evaluator, series, tolerances_, unseen);
   }
 
   static Outcome finished(const Advice& advice) {
@@ -181,7 +224,17 @@ class Controller {
   // The clock may end a run, but it never steers one.
   std::optional<Outcome> give_up(const Advice& advice) {
     if (advice.below_rounding) {
-      return Outcome{false, "the tolerance is below the rounding error of the value: loosen it"};
+      return Outcome{false,
+                     "the tolerance is below the rounding error of the value: loosen it, "
+                     "or rescale a solution that is below 1e-140"};
+    }
+    const double limit = request_.max_time_given ? max_work : unseen_patience_work;
+    if (advice.unseen_work > std::max(limit, 8 * advice.projected_work)) {
+      return Outcome{
+          false, text("the value depends on events too rare for the samples to have hit, "
+                      "and error is a generous estimate of their part. Loosen the tolerance",
+                      advice.unseen_work < max_work ? ", set max_time to sample for longer," : "",
+                      " or change the drift so that paths reach them")};
     }
     if (request_.max_time_given || advice.rising || advice.spent_work < 0x1p28) return std::nullopt;
     const double per_work = session_.seconds_per_work();
@@ -193,7 +246,7 @@ class Controller {
     return Outcome{
         false, text("the tolerance is beyond reach: the projected time is ",
                     duration(advice.projected_work * per_work), ". Loosen the tolerance",
-                    request_.tolerance.absolute == 0 ? " (for a value near 0, give atol)" : "",
+                    request_.lacks_atol() ? " (for a value near 0, give atol)" : "",
                     ", give u_bounds or z_bound if the levels fall slowly, or set max_time to run "
                     "for that long anyway")};
   }
@@ -239,12 +292,18 @@ class Controller {
   // As with any divergent series, the best estimate stops at the smallest term.
   void drop_growing_levels() {
     std::vector<double> sizes(static_cast<std::size_t>(reach_of(state_.series).depth) + 1);
-    for (const Series& each : state_.series) {
-      const Moments& moments = each.moments;
-      double& size = sizes[static_cast<std::size_t>(depth_of(each.term))];
-      for (std::size_t at = 0; at < request_.components * request_.points; ++at) {
-        size += (moments.mean[at] * moments.mean[at]) +
-                (moments.squares[at] / static_cast<double>(moments.count));
+    for (std::size_t at = 0; at < tolerances_.size(); ++at) {
+      std::vector<double> own(sizes.size());
+      for (const Series& each : state_.series) {
+        const Moments& moments = each.moments;
+        own[static_cast<std::size_t>(depth_of(each.term))] +=
+            (moments.mean[at] * moments.mean[at]) +
+            (moments.squares[at] / static_cast<double>(moments.count));
+      }
+      // Each output is measured against its own first term.
+      const auto unit = std::find_if(own.begin(), own.end(), [](double size) { return size > 0; });
+      for (std::size_t depth = 0; unit != own.end() && depth < own.size(); ++depth) {
+        sizes[depth] += own[depth] / *unit;
       }
     }
     const auto best = std::min_element(sizes.begin(), sizes.end()) - sizes.begin();
@@ -263,6 +322,7 @@ class Controller {
   const Request& request_;
   const Adaptive& choices_;
   State& state_;
+  std::vector<Tolerance> tolerances_;  // by [component][point]
 
   std::vector<Series> sound_;  // as they stood after the last whole round
 };
@@ -270,9 +330,20 @@ class Controller {
 }  // namespace
 
 void validate(const Tuning& tuning, const Model& model) {
+  const auto positive = [](double value) { return std::isfinite(value) && value > 0; };
+  const auto increasing = [&](const std::vector<double>& times) {
+    return std::all_of(times.begin(), times.end(), positive) &&
+           std::is_sorted(times.begin(), times.end());
+  };
+  const std::vector<double>& edges = tuning.emphasis.edges;
+  const std::vector<double>& weights = tuning.emphasis.weights;
   require(tuning.M >= 2 && tuning.M <= max_copies && tuning.M1 >= 1 && tuning.steps >= 1 &&
               tuning.steps <= max_steps && std::isfinite(tuning.shift) &&
-              tuning.start.size() == model.setting.components &&
+              tuning.start.size() == model.setting.components && increasing(tuning.stops) &&
+              increasing(edges) &&
+              (weights.size() == edges.size() + 1 || (weights.empty() && edges.empty())) &&
+              std::all_of(weights.begin(), weights.end(), positive) &&
+              (tuning.stops.empty() || !model.sampler->exact()) &&
               (!tuning.mirror || model.sampler->can_mirror()),
           "the tuning does not fit this problem: take it from a solve of the same problem");
 }

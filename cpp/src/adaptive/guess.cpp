@@ -1,144 +1,48 @@
-// Each of a few lanes takes one random site and one value of g, and follows u' = f(u) back from T.
-// The mean of u along the way is the start U_0, and the mean of -df/du is the shift.
+// The mean of u along the frozen equation is the start U_0, and the mean of -df/du is the shift.
 #include "adaptive/guess.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-#include "diffusions/stepper.hpp"
+#include "adaptive/frozen.hpp"
+#include "drivers/steps.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
 namespace {
 
-constexpr std::size_t frozen_lanes = 64;
-constexpr std::uint32_t guess_stream = 0xFFFFFFFF;
-
-double mean_of(const double* values) {
-  return std::accumulate(values, values + frozen_lanes, 0.0) / frozen_lanes;
+std::vector<double> magnitudes_of(const FrozenEquation& equation) {
+  std::vector<double> magnitudes = equation.means();
+  for (std::size_t at = 0; at < magnitudes.size(); ++at) {
+    magnitudes[at] = std::max(std::abs(magnitudes[at]), equation.spreads()[at] / 30);
+  }
+  return magnitudes;
 }
 
-class FrozenEquation {
- public:
-  FrozenEquation(Session& session, const Request& request, int steps)
-      : workspace_(session.workspace()),
-        model_(session.model()),
-        components_(request.components),
-        horizon_(request.horizon),
-        sites_(Tile::allocate(workspace_.arena, {request.dim, frozen_lanes})),
-        u_(workspace_.arena.rows({components_, frozen_lanes})) {
-    const Tile from = request.tile(workspace_, model_, guess_stream, 0, frozen_lanes);
-    const Sampler& sampler = *model_.sampler;
-    Path to_end{from, from.draws(path_tag(terminal_tag)), {steps}};
-    sampler.begin(workspace_, to_end);
-    for (std::uint32_t lane = 0; lane < frozen_lanes; ++lane) from.theta[2][lane] += lane;
-    sampler.advance(workspace_, to_end, {from.remaining, 1.0, false},
-                    {Statistic::store, false, nullptr, sites_.x});
-    model_.g(workspace_, frozen_lanes, sites_.x, sampler.logarithmic(), u_);
-
-    double* elapsed = workspace_.arena.row(frozen_lanes);
-    for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
-      elapsed[lane] = horizon_ * (static_cast<double>(lane) + 0.5) / frozen_lanes;
-      sites_.remaining[lane] = horizon_ - elapsed[lane];
+// U_0 stands for u at all points and at their partners, and an offset can swamp a small solution.
+std::vector<double> start_of(const std::vector<double>& means, const FrozenEquation& equation,
+                             std::size_t points) {
+  constexpr double swamping = 10;
+  const std::vector<double> at_partners = equation.partner_means();
+  std::vector<double> start;
+  for (std::size_t first = 0; first < means.size(); first += points) {
+    const auto mean_of = [&](const std::vector<double>& values) {
+      return std::accumulate(&values[first], &values[first] + points, 0.0) /
+             static_cast<double>(points);
+    };
+    const auto size = [&](std::size_t at) { return std::abs(means[at]) + equation.spreads()[at]; };
+    std::size_t smallest = first;
+    for (std::size_t at = first; at < first + points; ++at) {
+      if (size(at) < size(smallest)) smallest = at;
     }
-    Path to_site{from, to_end.draws, {steps}};
-    sampler.begin(workspace_, to_site);
-    sampler.advance(workspace_, to_site, {elapsed, 1.0, false},
-                    {Statistic::store, false, nullptr, sites_.x});
-    copy({3, frozen_lanes}, from.theta, sites_.theta);
-    if (model_.partner) partner_x_ = (*model_.partner)(workspace_, sites_);
-    if (model_.f.uses(Argument::u2)) {
-      u2_ = workspace_.arena.rows({components_, frozen_lanes});
-      model_.g(workspace_, frozen_lanes, partner_x_, sampler.logarithmic(), u2_);
-    }
-
-    // u is a conditional mean of g, so it spreads less widely: the odd lanes are drawn in.
-    for (std::size_t row = 0; row < components_; ++row) {
-      const double mean = mean_of(u_[row]);
-      for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
-        spread_ = std::max(spread_, std::abs(u_[row][lane] - mean));
-        if (lane % 2 == 1) u_[row][lane] = (u_[row][lane] + mean) / 2;
-      }
-    }
+    const double mean = mean_of(means);
+    const double own = std::abs(mean) > swamping * size(smallest) ? means[smallest] : mean;
+    start.push_back(
+        !at_partners.empty() && std::abs(mean_of(at_partners)) < std::abs(own) / 2 ? 0 : own);
   }
-
-  [[nodiscard]] std::vector<double> means() const {
-    std::vector<double> means(components_);
-    for (std::size_t row = 0; row < components_; ++row) means[row] = mean_of(u_[row]);
-    return means;
-  }
-
-  // U_0 stands for u at the partners too, and an offset there can swamp a small solution.
-  [[nodiscard]] double start(std::size_t row, double mean) const {
-    if (u2_.data == nullptr) return mean;
-    return std::abs(mean_of(u2_[row])) < std::abs(mean) / 2 ? 0 : mean;
-  }
-
-  [[nodiscard]] double magnitude() const { return std::max(smallest_mean(), spread_ / 30); }
-
-  [[nodiscard]] double largest() const {
-    double largest = 1e-300;
-    for (const double mean : means()) largest = std::max(largest, std::abs(mean) + spread_);
-    return largest;
-  }
-
-  [[nodiscard]] double smallest_mean() const {
-    double smallest = unbounded;
-    for (const double mean : means()) smallest = std::min(smallest, std::abs(mean));
-    return smallest;
-  }
-
-  // One exponential Euler step. A lane finds the slope of one component of a system.
-  void step(double dt, std::vector<double>& slopes) {
-    const Arena::Scope scope(workspace_.arena);
-    const Matrix f = drive(0);
-    const double nudge = 1e-5 * std::max({magnitude(), spread_, 1e-100});
-    const Matrix nudged = drive(nudge);
-
-    for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
-      const std::size_t own = lane / 2 % components_;
-      const double slope = (nudged[own][lane] - f[own][lane]) / nudge;
-      const double rate = std::min(slope * dt, 3.0);
-      const double effective_dt = std::abs(rate) < 1e-8 ? dt : dt * std::expm1(rate) / rate;
-      for (std::size_t row = 0; row < components_; ++row)
-        u_[row][lane] += effective_dt * f[row][lane];
-      slopes.push_back(slope);
-    }
-    // Diffusion mixes the values. The even lanes stay apart, to show the extremes that may last.
-    const std::vector<double> centre = means();
-    for (std::size_t row = 0; row < components_; ++row) {
-      for (std::size_t lane = 1; lane < frozen_lanes; lane += 2) {
-        u_[row][lane] += (centre[row] - u_[row][lane]) * 2 * dt / horizon_;
-      }
-    }
-  }
-
- private:
-  Matrix drive(double nudge) {
-    const Matrix solution = workspace_.arena.rows({model_.f.solution_rows(), frozen_lanes});
-    const Matrix out = workspace_.arena.rows({components_, frozen_lanes});
-    fill_start(model_, {}, frozen_lanes, solution);
-    for (std::size_t row = model_.f.own_rows(); row < model_.f.solution_rows(); ++row) {
-      std::copy_n(u2_[row % components_], frozen_lanes, solution[row]);
-    }
-    copy({components_, frozen_lanes}, u_, solution);
-    for (std::size_t lane = 0; lane < frozen_lanes; ++lane)
-      solution[lane / 2 % components_][lane] += nudge;
-    model_.f(workspace_, sites_, partner_x_, solution, out);
-    return out;
-  }
-
-  Workspace& workspace_;
-  const Model& model_;
-  std::size_t components_;
-  double horizon_;
-  Tile sites_;
-  Matrix u_;
-  Matrix partner_x_{};
-  Matrix u2_{};
-  double spread_ = 0;
-};
+  return start;
+}
 
 void choose_shift(Guess& guess, double horizon) {
   if (guess.slopes.empty()) return;
@@ -152,59 +56,67 @@ void choose_shift(Guess& guess, double horizon) {
   }
 }
 
-Guess follow(Session& session, const Request& request, int path_steps) {
+Guess follow(Session& session, const Request& request, const Tuning& paths) {
   const Arena::Scope scope(session.workspace().arena);
-  FrozenEquation equation(session, request, path_steps);
+  FrozenEquation equation(session, request, paths);
   Guess result;
-  result.magnitude = equation.magnitude();
-  result.tuning.steps = path_steps;
-  std::vector<double> start = equation.means();
+  result.magnitudes = magnitudes_of(equation);
+  result.negligible.resize(request.points);
+  result.tuning = paths;
+  const std::vector<double> of_g = equation.means();
+  std::vector<double> means = of_g;
   if (session.model().f.uses_solution()) {
     constexpr int steps = 16;
-    const double largest_g = equation.largest();
-    std::vector<double> along(start.size());
+    std::vector<double> along(means.size());
     bool sane = true;
     try {
       for (int step = 0; step < steps; ++step) {
-        const std::vector<double> means = equation.means();
-        for (std::size_t row = 0; row < means.size(); ++row) along[row] += means[row] / steps;
+        const std::vector<double> now = equation.means();
+        for (std::size_t at = 0; at < now.size(); ++at) along[at] += now[at] / steps;
         equation.step(request.horizon / steps, result.slopes);
       }
     } catch (const NonFinite&) {
       sane = false;
     }
     // The frozen equation may blow up where the real one does not. Then its first step must do.
+    const std::vector<double> last = equation.means();
     const auto bounded = [&](double slope) { return slope * request.horizon < 40; };
+    const auto storable = [](double mean) { return std::abs(mean) < 1e140; };
     if (sane && std::all_of(result.slopes.begin(), result.slopes.end(), bounded) &&
-        equation.magnitude() < 1e100) {
-      start = along;
-      result.magnitude = equation.magnitude();
-      result.negligible =
-          std::min(0.05, 0.1 * request.tolerance.at(equation.smallest_mean()) / largest_g);
-    } else if (result.slopes.size() > frozen_lanes) {
-      result.slopes.resize(frozen_lanes);
+        std::all_of(last.begin(), last.end(), storable)) {
+      means = along;
+      result.magnitudes = magnitudes_of(equation);
+      result.negligible.assign(request.points, 0.05);
+      for (std::size_t at = 0; at < last.size(); ++at) {
+        const double largest_g = std::abs(of_g[at]) + equation.spreads()[at];
+        double& negligible = result.negligible[at % request.points];
+        if (largest_g > 0)
+          negligible = std::min(negligible, 0.1 * request.tolerance(at).at(last[at]) / largest_g);
+      }
+    } else {
+      result.slopes.resize(std::min(result.slopes.size(), frozen_lanes_per_point * request.points));
     }
     choose_shift(result, request.horizon);
   }
-  for (std::size_t row = 0; row < start.size(); ++row) {
-    result.tuning.start.push_back(equation.start(row, start[row]));
-  }
+  result.tuning.start = start_of(means, equation, request.points);
   return result;
 }
 
-// Euler's scheme is stable from about one step per unit of stiffness. Seven steps, unlike a power
-// of two, do not fall in phase with quarterly or monthly coefficients.
-Guess follow_with_enough_steps(Session& session, const Request& request) {
-  const Sampler& sampler = *session.model().sampler;
-  const int given = request.adaptive()->steps.value_or(sampler.given_steps());
-  if (sampler.exact() || given > 0) return follow(session, request, sampler.exact() ? 1 : given);
-  const double stable = 2 * stiffness(session.workspace(), session.model(), request);
-  const auto least = static_cast<int>(std::clamp<double>(std::round(stable), 7, 4096));
-  for (int steps = least;; steps *= 4) {
+Guess follow_with_enough_steps(Session& session, const Request& request, const Tuning& timing) {
+  const Model& model = session.model();
+  Tuning paths;
+  paths.stops = timing.stops;
+  paths.emphasis = timing.emphasis;
+  if (model.sampler->exact()) return follow(session, request, paths);
+  paths.steps = request.adaptive()->steps.value_or(model.sampler->given_steps());
+  if (paths.steps > 0) return follow(session, request, paths);
+  const int least =
+      stable_steps(session.workspace(), model, request, all_stops(model, request, paths.stops));
+  for (paths.steps = least;; paths.steps *= 4) {
     try {
-      return follow(session, request, steps);
+      return follow(session, request, paths);
     } catch (const Overflow&) {
-      if (steps >= 16 * least) throw;
+      if (paths.steps >= 16 * least) throw;
     }
   }
 }
@@ -212,22 +124,54 @@ Guess follow_with_enough_steps(Session& session, const Request& request) {
 }  // namespace
 
 int Guess::min_levels(double shift, const Request& request) const {
-  const double steps = std::max(1.0, static_cast<double>(slopes.size()) / frozen_lanes);
+  const std::size_t lanes = frozen_lanes_per_point * request.points;
+  const double steps =
+      std::max(1.0, static_cast<double>(slopes.size()) / static_cast<double>(lanes));
   double miss = 0;
-  for (std::size_t lane = 0; lane < frozen_lanes; ++lane) {
+  for (std::size_t lane = 0; lane < lanes; ++lane) {
     double slope = 0;
     double distance = 0;
-    for (std::size_t i = lane; i < slopes.size(); i += frozen_lanes) {
+    for (std::size_t i = lane; i < slopes.size(); i += lanes) {
       slope += slopes[i] / steps;
       distance += std::abs(slopes[i] + shift) / steps;
     }
-    if (std::exp(slope * request.horizon) > negligible) miss = std::max(miss, distance);
+    if (std::exp(slope * request.horizon) > negligible[lane % request.points])
+      miss = std::max(miss, distance);
   }
   const double peak = std::clamp(std::min(miss, shift) * request.horizon, 0.0, 30.0);
   return std::max(request.adaptive()->min_levels, 3 + static_cast<int>(peak));
 }
 
-Guess guess(Session& session, const Request& request) {
+Request representatives(Session& session) {
+  constexpr std::size_t few = 3;
+  const Request& request = session.request();
+  if (request.points <= few || !session.model().f.uses_solution()) return request.thinned(few);
+  // Logarithms, so that the order does not depend on the units of a component.
+  std::vector<double> sizes(request.points);
+  Workspace& workspace = session.workspace();
+  const Model& model = session.model();
+  const Trial trial(workspace);
+  const std::size_t width = std::max((1U << 16U) / std::max(request.dim, request.components), pack);
+  for (std::size_t first = 0; first < request.points; first += width) {
+    const Arena::Scope scope(workspace.arena);
+    const std::size_t lanes = std::min(width, request.points - first);
+    const Tile points = request.tile(workspace, model, 0, first, std::max(lanes, pack));
+    const Matrix g = workspace.arena.rows({request.components, points.lanes});
+    model.g(workspace, points.lanes, points.x, model.sampler->logarithmic(), g);
+    for (std::size_t row = 0; row < request.components; ++row) {
+      for (std::size_t lane = 0; lane < lanes; ++lane) {
+        sizes[first + lane] += std::log(std::fmax(std::abs(g[row][lane]), 1e-300));
+      }
+    }
+  }
+  std::vector<std::size_t> order(request.points);
+  std::iota(order.begin(), order.end(), 0);
+  std::stable_sort(order.begin(), order.end(),
+                   [&](std::size_t a, std::size_t b) { return sizes[a] < sizes[b]; });
+  return request.thinned(few, order);
+}
+
+Guess guess(Session& session, const Request& request, const Tuning& timing) {
   const Adaptive& choices = *request.adaptive();
   const Model& model = session.model();
   require(!choices.steps || !model.sampler->exact(),
@@ -235,7 +179,7 @@ Guess guess(Session& session, const Request& request) {
   require(!choices.mirror.value_or(false) || model.sampler->can_mirror(),
           "this diffusion's paths cannot be mirrored: drop mirror");
   session.workspace().cost = {};
-  Guess result = follow_with_enough_steps(session, request);
+  Guess result = follow_with_enough_steps(session, request, timing);
   result.cost = session.workspace().cost;
 
   Tuning& tuning = result.tuning;

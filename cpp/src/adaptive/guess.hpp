@@ -10,10 +10,11 @@ namespace mlp::detail {
 struct Guess {
   Tuning tuning;
   Cost cost;
-  double magnitude = 0;    // of u(t, x), roughly
-  double least_slope = 0;  // these two leave out the few most extreme
+  std::vector<double> magnitudes;  // of u(t, x), roughly, by [component][point]
+  double least_slope = 0;          // these two leave out the few most extreme
   double most_slope = 0;
-  double negligible = 0;       // a sensitivity of u to g that the tolerance cannot see
+  std::vector<double>
+      negligible;              // by point: a sensitivity of u to g that the tolerance cannot see
   std::vector<double> slopes;  // df/du over the values that u takes, by [step][lane]
 
   // Where the shift misses a lane's slope by R on average, the levels rise until about level R (T -
@@ -22,7 +23,10 @@ struct Guess {
   [[nodiscard]] int min_levels(double shift, const Request& request) const;
 };
 
-// The user's own choices are kept.
-Guess guess(Session& session, const Request& request);
+// The request at a few of its points, which span the sizes of g.
+Request representatives(Session& session);
+
+// The user's own choices are kept, and so are the stops and the emphasis of `timing`.
+Guess guess(Session& session, const Request& request, const Tuning& timing);
 
 }  // namespace mlp::detail

@@ -48,6 +48,15 @@ std::vector<double> sample_works(const Evaluator& evaluator, const std::vector<S
   return works;
 }
 
+double spent_work(const Evaluator& evaluator, const std::vector<Series>& series) {
+  const std::vector<double> works = sample_works(evaluator, series);
+  double spent = 0;
+  for (std::size_t i = 0; i < series.size(); ++i) {
+    spent += works[i] * static_cast<double>(series[i].moments.count);
+  }
+  return spent;
+}
+
 double set_goals(const Evaluator& evaluator, std::vector<Series>& series,
                  const std::vector<double>& goals) {
   const std::vector<double> works = sample_works(evaluator, series);

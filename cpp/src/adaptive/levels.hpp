@@ -24,6 +24,8 @@ bool extend(Session& session, Evaluator& evaluator, std::vector<Series>& series,
 // The work of one sample of each series, at all points; 0 where one sample stands for all.
 std::vector<double> sample_works(const Evaluator& evaluator, const std::vector<Series>& series);
 
+double spent_work(const Evaluator& evaluator, const std::vector<Series>& series);
+
 // Raises the goals, where they are lower, and cuts what is new into blocks. Returns the new work.
 double set_goals(const Evaluator& evaluator, std::vector<Series>& series,
                  const std::vector<double>& goals);

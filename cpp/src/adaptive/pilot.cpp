@@ -22,10 +22,13 @@ class Pilot {
   Pilot(Session& session, const Request& request, const Guess& first, std::size_t points)
       : session_(session),
         request_(request),
-        tolerance_{request.tolerance.at(first.magnitude), 0},
         scale_(static_cast<double>(points) / static_cast<double>(request.points)),
         first_(first),
-        best_(first.tuning) {}
+        best_(first.tuning) {
+    for (std::size_t at = 0; at < first.magnitudes.size(); ++at) {
+      tolerances_.push_back({request.tolerance(at).at(first.magnitudes[at]), 0});
+    }
+  }
 
   // A pattern search, repeated with more samples and levels for as long as the budget lasts.
   Tuned operator()(int attempt) {
@@ -126,7 +129,7 @@ class Pilot {
       series = opening(session_, evaluator, levels, level_work_);
       spent_ += set_goals(evaluator, series, {}) + call_work(tuning, levels);
       session_.run_round(evaluator, series, true);
-      score = scale_ * advise(session_.model(), evaluator, series, tolerance_).projected_work;
+      score = scale_ * advise(session_.model(), evaluator, series, tolerances_).projected_work;
     } catch (const NonFinite&) {
       spent_ += level_work_;  // this candidate strays too far; the real run reports it if all do
     }
@@ -141,7 +144,7 @@ class Pilot {
 
   Session& session_;
   const Request& request_;
-  Tolerance tolerance_;
+  std::vector<Tolerance> tolerances_;
   double scale_;
   const Guess& first_;
   Tuning best_;

@@ -24,6 +24,7 @@ class Coefficient {
   [[nodiscard]] std::size_t items() const { return items_; }
   [[nodiscard]] bool has_jacobian() const { return jacobian_.has_value(); }
   [[nodiscard]] bool costly_calls() const { return function_.function().costly_calls; }
+  [[nodiscard]] bool reads_t() const { return function_.reads_t(); }
 
   Evaluation operator()(Workspace& workspace, const Tile& at, bool with_jacobian = false) const;
 

@@ -57,6 +57,25 @@ class CustomSampler final : public Stepper {
             "the gradient needs the CustomDiffusion's weight and to_grad: give both");
   }
 
+  // An exact step takes care of its own events. Any other shows them in how far it moves.
+  [[nodiscard]] std::vector<TimedFunction> timed_functions() const override {
+    if (exact()) return {};
+    const auto read = [this](Workspace& workspace, const Tile& at, double dt) {
+      const std::size_t dim = setting().dim;
+      const Matrix moves = workspace.arena.rows({dim, at.lanes});
+      const Column x(workspace.arena, dim);
+      std::vector<double> noise(dim);
+      for (std::size_t i = 0; i < dim; ++i) noise[i] = std::cos(static_cast<double>(i * i));
+      for (std::size_t lane = 0; lane < at.lanes; ++lane) {
+        diffusion_.step(setting().clock.at(at.remaining[lane]), dt, noise.data(),
+                        x.read(at.x, lane));
+        for (std::size_t i = 0; i < dim; ++i) moves[i][lane] = x.data()[i] - at.x[i][lane];
+      }
+      return moves;
+    };
+    return {{"the CustomDiffusion's step", setting().dim, read}};
+  }
+
   [[nodiscard]] bool can_mirror() const override { return false; }
   [[nodiscard]] bool exact() const override { return diffusion_.steps == 0; }
   [[nodiscard]] double work_per_normal(const PathKind& /*kind*/) const override { return 8; }
@@ -67,6 +86,7 @@ class CustomSampler final : public Stepper {
     const Column noise(workspace.arena, setting().dim);
     const Column weight(workspace.arena, setting().dim);
     for (std::size_t lane = 0; lane < step.at.lanes; ++lane) {
+      if (step.dt[lane] == 0 && !step.first) continue;
       const double t = setting().clock.at(step.at.remaining[lane]);
       const double* normals = noise.read(step.noise, lane);
       double* point = x.read(path.x, lane);

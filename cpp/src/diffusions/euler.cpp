@@ -25,7 +25,14 @@ class EulerSampler final : public Stepper {
         dim_(setting.dim),
         full_(sde.full),
         mu_(setting, sde.mu, sde.mu_jacobian, "mu", dim_),
-        sigma_(setting, sde.sigma, sde.sigma_jacobian, "sigma", full_ ? dim_ * dim_ : dim_) {}
+        sigma_(setting, sde.sigma, sde.sigma_jacobian, "sigma", full_ ? dim_ * dim_ : dim_) {
+    require(sde.times.size() <= max_steps, "the SDE has ", sde.times.size(),
+            " times: give at most ", max_steps);
+    for (const double time : sde.times) {
+      require(std::isfinite(time), "the SDE's times holds ", time, ": give finite numbers");
+      stops_.push_back(setting.clock.remaining(time));
+    }
+  }
 
   void begin(Workspace& workspace, Path& path) const override {
     Stepper::begin(workspace, path);
@@ -43,32 +50,53 @@ class EulerSampler final : public Stepper {
     }
   }
 
-  // The largest rate at which mu changes along a direction, by power iteration.
-  double stiffness(Workspace& workspace, const Tile& points) const override {
+  void drift_growth(Workspace& workspace, const Tile& points, bool own_units,
+                    Matrix out) const override {
     const Arena::Scope scope(workspace.arena);
     const Extent extent{dim_, points.lanes};
     const auto drift = mu_(workspace, points);
+    const Matrix units = workspace.arena.rows(extent);
+    fill(extent, units, 1.0);
+    if (own_units) measure(workspace, points, drift.value, units);
     Matrix direction = workspace.arena.rows(extent);
+    const auto convert = [&](auto by) {
+      for (std::size_t k = 0; k < dim_; ++k) {
+        std::transform(direction[k], direction[k] + points.lanes, units[k], direction[k], by);
+      }
+    };
     for (std::size_t k = 0; k < dim_; ++k) {
       std::fill_n(direction[k], points.lanes, 1.5 + std::sin(static_cast<double>(k * k)));
     }
     double* length = workspace.arena.row(points.lanes);
-    double largest = 0;
-    for (int iteration = 0; iteration <= 6; ++iteration) {
+    for (std::size_t round = 0; round <= growth_rounds; ++round) {
       setting().kernels.read(extent, direction,
                              {Statistic::sum_squares, false, nullptr, as_row(length)});
       for (std::size_t lane = 0; lane < points.lanes; ++lane) {
-        if (iteration > 0) largest = std::max(largest, std::sqrt(length[lane]));
+        if (round > 0) out[round - 1][lane] = std::sqrt(length[lane]);
         length[lane] = length[lane] > 0 ? 1 / std::sqrt(length[lane]) : 0;
       }
       setting().kernels.update({extent, direction, direction, false, 1.0, length});
+      convert(std::multiplies<>());
       try {
         direction = mu_.derivative(workspace, drift, direction);
       } catch (const NonFinite&) {
         break;  // the start lies on the edge of mu's domain
       }
+      convert(std::divides<>());
     }
-    return largest;
+  }
+
+  [[nodiscard]] std::vector<double> given_stops() const override { return stops_; }
+
+  [[nodiscard]] std::vector<TimedFunction> timed_functions() const override {
+    std::vector<TimedFunction> timed;
+    for (const Coefficient* each : {&mu_, &sigma_}) {
+      const auto read = [each](Workspace& workspace, const Tile& at, double /*dt*/) {
+        return (*each)(workspace, at).value;
+      };
+      if (each->reads_t()) timed.push_back({each == &mu_ ? "mu" : "sigma", each->items(), read});
+    }
+    return timed;
   }
 
   [[nodiscard]] bool exact() const override { return false; }
@@ -87,6 +115,22 @@ class EulerSampler final : public Stepper {
   }
 
  private:
+  // How large each coordinate is, with how far it moves; 1 if all that is 0.
+  void measure(Workspace& workspace, const Tile& points, Matrix drift, Matrix units) const {
+    const Matrix sigma = sigma_(workspace, points).value;
+    const std::size_t noises = full_ ? dim_ : 1;
+    for (std::size_t i = 0; i < dim_; ++i) {
+      for (std::size_t lane = 0; lane < points.lanes; ++lane) {
+        const double horizon = points.remaining[lane];
+        double size = std::abs(points.x[i][lane]) + (std::abs(drift[i][lane]) * horizon);
+        for (std::size_t j = 0; j < noises; ++j) {
+          size += std::abs(sigma[(i * noises) + j][lane]) * std::sqrt(horizon);
+        }
+        if (size > 0 && std::isfinite(size)) units[i][lane] = size;
+      }
+    }
+  }
+
   void step(Workspace& workspace, Path& path, const Step& step) const override {
     const bool tangent = needs_tangent(path.kind);
     const auto mu = mu_(workspace, step.at, tangent);
@@ -195,6 +239,7 @@ class EulerSampler final : public Stepper {
   bool full_;
   Coefficient mu_;
   Coefficient sigma_;
+  std::vector<double> stops_;
 };
 
 }  // namespace

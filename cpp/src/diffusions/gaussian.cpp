@@ -46,7 +46,7 @@ class GaussianSampler final : public Sampler {
 
   // `weight` holds the standard normal (W_s - W_t) / sqrt(s - t), if it must be kept at all.
   void begin(Workspace& workspace, Path& path) const override {
-    if (path.kind.weighted || path.kind.several_legs || !volatility_.diagonal()) {
+    if (path.kind.weighted || path.kind.several_legs || !fused(path)) {
       path.weight = workspace.arena.rows<float>({setting().dim, path.from.lanes});
     }
     if (path.kind.weighted) path.weight_scale = workspace.arena.row(path.from.lanes);
@@ -67,9 +67,12 @@ class GaussianSampler final : public Sampler {
       kernels.unary(Unary::reciprocal, extent.lanes, 1.0, root, path.weight_scale);
     }
 
-    const bool draws_in_walk = !leg.mirror_image && path.slot == 0 && volatility_.diagonal();
+    const bool draws_in_walk = !leg.mirror_image && path.slot == 0 && fused(path);
     if (!leg.mirror_image) {
       if (!draws_in_walk) extend(workspace, path, leg.fraction);
+      if (path.push != nullptr) {
+        Bridge(workspace.arena, *path.push, extent, leg.elapsed).steer(path.weight, leg.elapsed);
+      }
       workspace.cost.normals += extent.rows * extent.lanes;
       path.slot += slots_for(extent.rows);
       path.reached = leg.fraction;
@@ -131,6 +134,10 @@ class GaussianSampler final : public Sampler {
   }
 
  private:
+  [[nodiscard]] bool fused(const Path& path) const {
+    return volatility_.diagonal() && path.push == nullptr;
+  }
+
   // Carries the standardised increment on from the last node to `fraction`.
   void extend(Workspace& workspace, const Path& path, double fraction) const {
     const Extent extent{setting().dim, path.from.lanes};

@@ -43,7 +43,7 @@ Matrix PartnerSampler::operator()(Workspace& workspace, const Tile& sites) const
     } else {
       draw_uniform(workspace, draws, extent, out);
     }
-    if (logarithmic_) to_chart(extent, out);
+    if (logarithmic_) to_chart(workspace, extent, out);
   }
   workspace.cost.normals += normals() * sites.lanes;
   return points;
@@ -83,11 +83,11 @@ void PartnerSampler::draw_around(Workspace& workspace, const Draws& draws, const
   (*user_)(workspace, extent.lanes, inputs, out);
 }
 
-void PartnerSampler::to_chart(Extent extent, Matrix points) const {
+void PartnerSampler::to_chart(const Workspace& workspace, Extent extent, Matrix points) const {
   for (std::size_t i = 0; i < extent.rows; ++i) {
     setting_.kernels.unary(Unary::log, extent.lanes, 1.0, points[i], points[i]);
   }
-  require(setting_.kernels.all_finite(extent, points),
+  require(workspace.trial || setting_.kernels.all_finite(extent, points),
           "a partner point is not positive, so GeometricBrownian cannot start there: give a "
           "partner that stays above zero");
 }

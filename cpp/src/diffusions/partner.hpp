@@ -18,6 +18,7 @@ class PartnerSampler {
   // Normals drawn for each site.
   [[nodiscard]] std::size_t normals() const { return low_.empty() ? count_ * setting_.dim : 0; }
   [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
+  [[nodiscard]] bool reads_t() const { return user_ && user_->reads_t(); }
 
   // `dim` rows for each partner, in the arena and in the diffusion's chart.
   Matrix operator()(Workspace& workspace, const Tile& sites) const;
@@ -25,7 +26,7 @@ class PartnerSampler {
  private:
   void draw_uniform(Workspace& workspace, const Draws& draws, Extent extent, Matrix out) const;
   void draw_around(Workspace& workspace, const Draws& draws, const Tile& sites, Matrix out) const;
-  void to_chart(Extent extent, Matrix points) const;
+  void to_chart(const Workspace& workspace, Extent extent, Matrix points) const;
 
   Setting setting_;
   std::size_t count_;

@@ -1,9 +1,12 @@
 // The forward process, as the recursion sees it.
 #pragma once
 
+#include <functional>
 #include <memory>
+#include <string>
 #include <vector>
 
+#include "diffusions/push.hpp"
 #include "mlp/diffusion.hpp"
 #include "support/tile.hpp"
 
@@ -17,6 +20,15 @@ struct PathKind {
   bool weighted = false;  // the gradient's weight is wanted
   bool mirrored = false;  // the path is followed twice, with opposite signs
   bool several_legs = false;
+  const std::vector<double>* stops = nullptr;  // as stops_within gives them; null if there are none
+  int split = 1;  // `steps` is a multiple of this, and a span that a stop cuts off gets this many
+};
+
+// A user's function that may change with t, at a tile whose lanes stand `dt` apart in time.
+struct TimedFunction {
+  std::string name;
+  std::size_t items;
+  std::function<Matrix(Workspace&, const Tile& at, double dt)> read;  // into the arena
 };
 
 // One path for each lane of a tile. `begin` allocates what the sampler needs of the rest.
@@ -26,6 +38,7 @@ struct Path {
   PathKind kind;
   // The points repeat after this many lanes, and from.x may hold no more: see `shares_starts`.
   std::size_t period = padded(from.lanes);
+  const Push* push = nullptr;  // for a path of one leg
 
   // After a leg, z = E[phi(X) * weight * weight_scale].
   Rows<float> weight{};
@@ -73,9 +86,17 @@ class Sampler {
   [[nodiscard]] virtual bool costly_calls() const { return false; }
   [[nodiscard]] virtual const Volatility* volatility() const { return nullptr; }
 
-  // The steps that the user gave, or 0; and how fast the drift pulls near these points.
+  // The steps that the user gave, or 0; and the user's stops, as T - t.
   [[nodiscard]] virtual int given_steps() const { return 0; }
-  virtual double stiffness(Workspace& /*workspace*/, const Tile& /*points*/) const { return 0.0; }
+  [[nodiscard]] virtual std::vector<double> given_stops() const { return {}; }
+  [[nodiscard]] virtual std::vector<TimedFunction> timed_functions() const { return {}; }
+
+  // Power iteration on the drift's derivative at these points: a row of `out` is the growth in one
+  // round, and is left alone if that fails. With `own_units`, each coordinate is measured against
+  // its own size and movement.
+  static constexpr std::size_t growth_rounds = 6;
+  virtual void drift_growth(Workspace& /*workspace*/, const Tile& /*points*/, bool /*own_units*/,
+                            Matrix /*out*/) const {}
 
   // For planning. A leg covers the fraction `length` of T - t.
   [[nodiscard]] virtual double normals(const PathKind& /*kind*/, double /*length*/) const {

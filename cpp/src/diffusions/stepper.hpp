@@ -1,6 +1,8 @@
 // What the time-stepped diffusions share: the grid, its normals, and the check for overflow.
 #pragma once
 
+#include <optional>
+
 #include "diffusions/sampler.hpp"
 
 namespace mlp::detail {
@@ -31,8 +33,9 @@ class Stepper : public Sampler {
   virtual void end_leg(Path& /*path*/) const {}
 
  private:
-  [[nodiscard]] int steps_in(const PathKind& kind, double length) const;
-  void draw(Workspace& workspace, Path& path, Rows<float> noise) const;
+  [[nodiscard]] int equal_steps(const PathKind& kind, double length) const;
+  void draw(Workspace& workspace, Path& path, const double* dt, std::optional<Bridge>& bridge,
+            Rows<float> noise) const;
 
   int steps_;
 };

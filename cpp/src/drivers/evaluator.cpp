@@ -4,8 +4,10 @@
 #include <cmath>
 #include <utility>
 
+#include "diffusions/grid.hpp"
 #include "diffusions/stepper.hpp"
 #include "drivers/moments.hpp"
+#include "drivers/steps.hpp"
 
 namespace mlp::detail {
 
@@ -24,18 +26,29 @@ double Evaluator::block_lanes(const Term& term, double round_work) const {
 
 Evaluator::Evaluator(Workspace& workspace, const Model& model, const Request& request,
                      Tuning tuning)
-    : model_(model), request_(request), tuning_(std::move(tuning)) {
-  fine_.emplace_back(workspace, model,
-                     request.adaptive() != nullptr
-                         ? nested_scheme(tuning_, 0, false)
-                         : fixed_scheme(request.method, default_steps(workspace, model, request)),
-                     request.gradient);
+    : model_(model),
+      request_(request),
+      tuning_(request.adaptive() != nullptr ? std::move(tuning) : Tuning{}),
+      stops_(all_stops(model, request, tuning_.stops)) {
+  fine_.emplace_back(
+      workspace, model,
+      with_stops(request.adaptive() != nullptr
+                     ? nested_scheme(tuning_, 0, false)
+                     : fixed_scheme(request.method, default_steps(workspace, model, request))),
+      request.gradient);
+}
+
+Scheme Evaluator::with_stops(Scheme scheme) const {
+  scheme.stops = stops_;
+  return scheme;
 }
 
 void Evaluator::prepare(Workspace& workspace, int refinement) {
   for (auto next = static_cast<int>(fine_.size()); next <= refinement; ++next) {
-    coarse_.emplace_back(workspace, model_, nested_scheme(tuning_, next, true), request_.gradient);
-    fine_.emplace_back(workspace, model_, nested_scheme(tuning_, next, false), request_.gradient);
+    coarse_.emplace_back(workspace, model_, with_stops(nested_scheme(tuning_, next, true)),
+                         request_.gradient);
+    fine_.emplace_back(workspace, model_, with_stops(nested_scheme(tuning_, next, false)),
+                       request_.gradient);
   }
 }
 
@@ -51,9 +64,9 @@ double Evaluator::sample_work(const Term& term) const {
 }
 
 bool Evaluator::admits(const Term& term) const {
-  const bool refinable = request_.adaptive() != nullptr && !model_.sampler->exact() &&
-                         term.refinement > 0 &&
-                         std::ldexp(tuning_.steps, term.refinement) <= max_steps;
+  const bool refinable =
+      request_.adaptive() != nullptr && !model_.sampler->exact() && term.refinement > 0 &&
+      std::ldexp(tuning_.steps + static_cast<double>(stops_.size()), term.refinement) <= max_steps;
   return term.level >= terminal_level && term.level < plan().levels(plan().scheme().depth()) &&
          (term.refinement == 0 || refinable) && term.targets >= 1 &&
          term.first_target < request_.targets() &&
@@ -74,6 +87,31 @@ Moments Evaluator::operator()(Workspace& workspace, const Block& block) const {
   moments.cost = {workspace.cost.normals - before.normals, workspace.cost.g_evals - before.g_evals,
                   workspace.cost.f_evals - before.f_evals};
   return moments;
+}
+
+Matrix Evaluator::pushed(Workspace& workspace, const Block& block, const Tile& points,
+                         const Push& push) const {
+  const Part what = part(block.term);
+  Spread spread = fine_[static_cast<std::size_t>(block.term.refinement)].spread(
+      workspace, what, points, block.count, false);
+  spread.push = &push;
+  const Matrix values = workspace.arena.rows({model_.rows(what.gradient), spread.tile.lanes});
+  sample(workspace, block, spread, values);
+  return values;
+}
+
+// The block must fit the spread.
+void Evaluator::sample(Workspace& workspace, const Block& block, const Spread& spread,
+                       Matrix out) const {
+  const auto refinement = static_cast<std::size_t>(block.term.refinement);
+  const Part what = part(block.term);
+  fine_[refinement].sample(workspace, what, spread, block.first, block.count, out);
+  if (refinement == 0) return;
+  const Arena::Scope scope(workspace.arena);
+  const Extent extent{model_.rows(what.gradient), block.count * spread.points};
+  const Matrix coarse = workspace.arena.rows(extent);
+  coarse_[refinement - 1].sample(workspace, what, spread, block.first, block.count, coarse);
+  model_.setting.kernels.update({extent, out, coarse, true, -1.0, nullptr});
 }
 
 void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::size_t first,
@@ -101,17 +139,18 @@ void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::
   const std::size_t rows = model_.rows(what.gradient);
   const std::size_t outputs = what.gradient ? request_.outputs() : rows;
   const Matrix values = arena.rows({outputs, slabs * targets});
-  const Matrix coarse = refinement > 0 ? arena.rows({rows, slabs * targets}) : Matrix{};
+  Tile origin = spread.tile;
+  if (what.gradient && !stops_.empty()) {
+    // z comes from the first step, so grad needs the sigma that this step saw.
+    origin.remaining = arena.row(origin.lanes);
+    std::fill_n(origin.remaining, origin.lanes, just_after(request_.horizon, model_.setting.clock));
+  }
   Accumulator accumulator(arena, kernels, {outputs, targets}, interleave);
   for (std::uint64_t done = 0; done < count; done += slabs) {
     const std::size_t now = std::min<std::uint64_t>(slabs, count - done);
-    recursion.sample(workspace, what, spread, block.first + done, now, values);
-    if (refinement > 0) {
-      coarse_[refinement - 1].sample(workspace, what, spread, block.first + done, now, coarse);
-      kernels.update({{rows, now * targets}, values, coarse, true, -1.0, nullptr});
-    }
+    sample(workspace, {block.term, block.first + done, now}, spread, values);
     if (what.gradient) {
-      model_.sampler->to_grad(workspace, spread.tile.slice(0, now * targets),
+      model_.sampler->to_grad(workspace, origin.slice(0, now * targets),
                               values.from_row(request_.components), values.from_row(rows));
     }
     accumulator.add(values, now);

@@ -15,6 +15,7 @@ class Evaluator {
 
   [[nodiscard]] const Request& request() const { return request_; }
   [[nodiscard]] const Tuning& tuning() const { return tuning_; }
+  [[nodiscard]] const std::vector<double>& stops() const { return stops_; }
 
   // Call this, from one thread, before using a term of that refinement.
   void prepare(Workspace& workspace, int refinement);
@@ -32,13 +33,20 @@ class Evaluator {
 
   Moments operator()(Workspace& workspace, const Block& block) const;
 
+  // The block's samples at these points, a slab each and in the arena, with their paths pushed.
+  Matrix pushed(Workspace& workspace, const Block& block, const Tile& points,
+                const Push& push) const;
+
  private:
+  [[nodiscard]] Scheme with_stops(Scheme scheme) const;
+  void sample(Workspace& workspace, const Block& block, const Spread& spread, Matrix out) const;
   void evaluate_targets(Workspace& workspace, const Block& block, std::size_t first,
                         std::size_t targets, Moments& moments) const;
 
   const Model& model_;
   const Request& request_;
   Tuning tuning_;
+  std::vector<double> stops_;
   std::deque<Recursion> fine_;    // by refinement
   std::deque<Recursion> coarse_;  // by refinement - 1
 };

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "drivers/events.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -52,6 +53,30 @@ std::map<int, double> totals(const std::vector<Series>& series) {
   return totals;
 }
 
+// A fixed method keeps its grid and its nodes, so all that can be done is to say so.
+std::optional<std::string> missed_event(Session& session, const Evaluator& evaluator) {
+  constexpr double enough_hits = 10;
+  const Request& request = session.request();
+  const Plan& plan = evaluator.plan();
+  const Events events = find_events(session.workspace(), session.model(), request);
+  const double steps = plan.path_kind(evaluator.part({terminal_level})).steps;
+  const Part first = evaluator.part({0});
+  const double random_times = plan.samples(first) * static_cast<double>(request.runs) / enough_hits;
+  const auto nodes = static_cast<double>(plan.rule(first).nodes.size());
+
+  auto missed = events.diffusion.missed(request.horizon / steps, evaluator.stops());
+  const char* remedy = "Give its dates as SDE(times=...), or drop";
+  if (!missed) {
+    missed = events.f.missed(request.horizon / (nodes > 0 ? nodes : random_times), {});
+    remedy = "Drop";
+  }
+  if (!missed) return std::nullopt;
+  const Clock& clock = session.model().setting.clock;
+  const std::pair<double, double> span = std::minmax(clock.at(missed->from), clock.at(missed->to));
+  return text(missed->name, " has an event from t = ", span.first, " to ", span.second,
+              ", too short for this method to see. ", remedy, " method and give a tolerance");
+}
+
 }  // namespace
 
 Effort predict(const Evaluator& evaluator) {
@@ -78,6 +103,7 @@ Outcome run_fixed(Session& session) {
             "the state to resume does not fit this solve: give the same method and runs");
   }
   session.run_round(evaluator, series);
+  if (auto missed = missed_event(session, evaluator)) return {false, *std::move(missed)};
   return {true, "finished; a fixed method's bias is not estimated"};
 }
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <random>
 
-#include "diffusions/stepper.hpp"
+#include "support/resources.hpp"
 #include "support/team.hpp"
 #include "support/text.hpp"
 
@@ -21,6 +21,19 @@ double time_left(double t, double T) {
   const double larger = std::max(std::abs(t), std::abs(T));
   const double rounding = 8 * (std::nextafter(larger, unbounded) - larger);
   return std::abs(T - t) <= rounding ? 0 : T - t;
+}
+
+std::vector<double> per_component(const char* name, std::optional<double> shared,
+                                  std::vector<double> each, std::size_t components) {
+  require(!shared || each.empty(), name, " and component_", name, " are both set: give one");
+  if (each.empty()) each.assign(components, shared.value_or(0));
+  require(each.size() == components, name, " has ", each.size(), " entries but components is ",
+          components, ": give one number, or one for each component");
+  for (const double value : each) {
+    require(std::isfinite(value) && value >= 0, name, " is ", value,
+            ": give a finite, positive tolerance");
+  }
+  return each;
 }
 
 }  // namespace
@@ -81,8 +94,10 @@ void Request::place(const Model& model, const Problem& problem, const Options& o
 
 void Request::aim(const Options& options) {
   const Adaptive* choices = adaptive();
+  const bool given = options.atol || options.rtol || !options.component_atol.empty() ||
+                     !options.component_rtol.empty();
   if (choices == nullptr) {
-    require(!options.atol && !options.rtol,
+    require(!given,
             "a fixed method cannot honour atol or rtol: drop the tolerance, or drop method to use "
             "Adaptive");
     return;
@@ -91,26 +106,34 @@ void Request::aim(const Options& options) {
           "runs, or choose a fixed method");
   require(choices->start.size() <= 1 || choices->start.size() == components, "start has length ",
           choices->start.size(), ": give one number, or one for each component");
-  tolerance = {options.atol.value_or(0), options.rtol.value_or(0)};
-  if (!options.atol && !options.rtol) {
-    tolerance.relative = 0.01;
+  const std::vector<double> absolute =
+      per_component("atol", options.atol, options.component_atol, components);
+  std::vector<double> relative =
+      per_component("rtol", options.rtol, options.component_rtol, components);
+  if (!given) {
+    relative.assign(components, 0.01);
     if (!max_time) max_time = 60;
   }
-  for (const auto& [name, value] :
-       {std::pair{"atol", tolerance.absolute}, std::pair{"rtol", tolerance.relative}}) {
-    require(std::isfinite(value) && value >= 0, name, " is ", value,
-            ": give a finite, positive tolerance");
+  for (std::size_t i = 0; i < components; ++i) {
+    tolerances.push_back({absolute[i], relative[i]});
+    require(tolerances[i].at(1) > 0, "atol and rtol ask for an error of 0",
+            components > 1 ? text(" in component ", i) : "", ": give a positive tolerance");
   }
-  require(tolerance.at(1) > 0, "atol and rtol ask for an error of 0: give a positive tolerance");
 }
 
-Request Request::thinned(std::size_t most) const {
+bool Request::lacks_atol() const {
+  return std::any_of(tolerances.begin(), tolerances.end(),
+                     [](const Tolerance& each) { return each.absolute == 0; });
+}
+
+Request Request::thinned(std::size_t most, const std::vector<std::size_t>& order) const {
   Request fewer = *this;
   if (points <= most) return fewer;
   fewer.points = most;
   fewer.x.clear();
   for (std::size_t i = 0; i < most; ++i) {
-    const double* point = &x[i * (points - 1) / (most - 1) * dim];
+    const std::size_t rank = i * (points - 1) / (most - 1);
+    const double* point = &x[(order.empty() ? rank : order[rank]) * dim];
     fewer.x.insert(fewer.x.end(), point, point + dim);
   }
   return fewer;
@@ -138,21 +161,22 @@ Tile Request::tile(Workspace& workspace, const Model& model, std::uint32_t strea
   return tile;
 }
 
-double stiffness(Workspace& workspace, const Model& model, const Request& request) {
-  const Arena::Scope scope(workspace.arena);
-  const Tile tile = request.thinned(4).tile(workspace, model, 0, 0, pack);
-  for (std::size_t lane = 0; lane < pack; ++lane) {
-    tile.remaining[lane] *= 1 - (static_cast<double>(lane) / pack);
-  }
-  return model.sampler->stiffness(workspace, tile) * request.horizon;
-}
-
-// Euler's error in a mean-reverting variance is half the rate times the step: here about 1%.
-int default_steps(Workspace& workspace, const Model& model, const Request& request) {
-  if (model.sampler->exact()) return 1;
-  if (model.sampler->given_steps() > 0) return model.sampler->given_steps();
-  return static_cast<int>(
-      std::clamp<double>(std::round(40 * stiffness(workspace, model, request)), 50, max_steps));
+// An interpreter holds a sigma several times over: in its temporaries, its result and our copies.
+void require_memory(const Model& model, const Request& request) {
+  constexpr double copies = 5;
+  constexpr double never_short = 0x1p28;
+  constexpr double gigabyte = 1e9;
+  const auto items = static_cast<double>(model.sampler->rows_per_lane({}));
+  if (items <= static_cast<double>(request.dim)) return;
+  const double one_thread = copies * pack * sizeof(double) * items;
+  const double needed = one_thread * request.threads;
+  if (needed < never_short) return;
+  const double available = available_memory();
+  require(needed <= available, "a full sigma at dim = ", request.dim, " needs about ",
+          roughly(needed / gigabyte), " GB of memory on ", request.threads,
+          " thread(s), and the limit here is ", roughly(available / gigabyte),
+          " GB: ", one_thread <= available ? "lower threads, " : "",
+          "have sigma return its diagonal, or give a constant matrix to Brownian");
 }
 
 }  // namespace mlp::detail

@@ -29,8 +29,12 @@ struct Request {
   // u for each component; then, with the gradient, z and grad.
   [[nodiscard]] std::size_t outputs() const { return components * (gradient ? 1 + (2 * dim) : 1); }
 
-  // The same, for at most `most` evenly spaced points.
-  [[nodiscard]] Request thinned(std::size_t most) const;
+  // For the value at that index of a Moments.
+  [[nodiscard]] const Tolerance& tolerance(std::size_t at) const { return tolerances[at / points]; }
+  [[nodiscard]] bool lacks_atol() const;
+
+  // The same for at most `most` points, evenly spaced in the given order or else in their own.
+  [[nodiscard]] Request thinned(std::size_t most, const std::vector<std::size_t>& order = {}) const;
 
   // The targets [first, first + count) at the starting time, each with its run's theta.
   Tile tile(Workspace& workspace, const Model& model, std::uint32_t stream, std::uint64_t first,
@@ -46,7 +50,7 @@ struct Request {
   bool gradient;
   std::uint64_t seed;
   int threads;
-  Tolerance tolerance;
+  std::vector<Tolerance> tolerances;  // by component; empty for a fixed method
   std::optional<double> max_time;
   bool max_time_given;
 
@@ -55,8 +59,7 @@ struct Request {
   void aim(const Options& options);
 };
 
-// How fast the drift pulls near the request's points, times its horizon.
-double stiffness(Workspace& workspace, const Model& model, const Request& request);
-int default_steps(Workspace& workspace, const Model& model, const Request& request);
+// Throws InvalidArgument if the tiles of a full sigma would not fit the memory that is left.
+void require_memory(const Model& model, const Request& request);
 
 }  // namespace mlp::detail

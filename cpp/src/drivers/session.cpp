@@ -44,6 +44,8 @@ State Session::snapshot() const {
   return state_;
 }
 
+Result Session::summary() const { return summarise(model_, request_, snapshot(), unseen_); }
+
 void Session::start() {
   started_ = Clock::now();
   last_report_ = work_ = expected_work_ = 0;
@@ -105,7 +107,7 @@ double Session::remaining_seconds() const {
 
 void Session::report(bool finished) {
   if (!options_.progress) return;
-  Result result = summarise(model_, request_, snapshot());
+  Result result = summary();
   if (request_.adaptive() == nullptr) {
     result.error = result.standard_error;
     for (double& error : result.error) error *= 2;

@@ -31,6 +31,11 @@ class Session {
   State& state() { return state_; }
   [[nodiscard]] State snapshot() const;
 
+  // What the last look into the tails added to the error bars, by [component][point]. It follows
+  // from the state, and is empty until there has been a look.
+  std::vector<double>& unseen() { return unseen_; }
+  [[nodiscard]] Result summary() const;
+
   // Starts the clock, and checks a resumed state's series against the evaluator.
   void start();
   void admit(Evaluator& evaluator);
@@ -59,6 +64,7 @@ class Session {
   const Options& options_;
   mutable std::mutex mutex_;
   State state_;
+  std::vector<double> unseen_;
   Clock::time_point started_ = Clock::now();
   double last_report_ = 0;
   double work_ = 0;  // of finished rounds

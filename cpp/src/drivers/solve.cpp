@@ -5,8 +5,9 @@
 #include <utility>
 
 #include "adaptive/controller.hpp"
+#include "adaptive/unseen.hpp"
 #include "drivers/fixed.hpp"
-#include "drivers/summary.hpp"
+#include "drivers/steps.hpp"
 #include "kernels/dispatch.hpp"
 #include "support/text.hpp"
 
@@ -23,6 +24,7 @@ struct Solver::Parts {
 
   Outcome control() {
     if (request.horizon == 0) return run_terminal(session);
+    require_memory(model, request);
     return request.adaptive() != nullptr ? run_adaptive(session) : run_fixed(session);
   }
 
@@ -38,7 +40,7 @@ struct Solver::Parts {
     if (by_clock) {
       message += adaptive ? ". Raise max_time, or loosen the tolerance"
                           : ". Raise max_time, or choose a cheaper method";
-      if (adaptive && request.tolerance.absolute == 0) message += "; for a value near 0, give atol";
+      if (request.lacks_atol()) message += "; for a value near 0, give atol";
     }
     return {false, message};
   }
@@ -71,12 +73,15 @@ Result Solver::run() {
   Result result = partial();
   result.success = outcome.success;
   result.message = std::move(outcome.message);
+  if (!outcome.success && session.stop() != Session::Stop::request) {
+    result.message += doubt_about_percent(parts_->model, parts_->request);
+  }
   if (outcome.diverged) std::fill(result.error.begin(), result.error.end(), unbounded);
   return result;
 }
 
 Result Solver::partial() const {
-  Result result = summarise(parts_->model, parts_->request, parts_->session.snapshot());
+  Result result = parts_->session.summary();
   result.message = "unfinished: this is the estimate so far";
   result.elapsed = parts_->session.elapsed();
   return result;
@@ -84,6 +89,7 @@ Result Solver::partial() const {
 
 std::vector<Moments> Solver::evaluate(const Tuning& tuning,
                                       const std::vector<Block>& blocks) const {
+  require_memory(parts_->model, parts_->request);
   Team team(
       parts_->request.threads,
       [this] {

@@ -139,7 +139,8 @@ class Summary {
 
 }  // namespace
 
-Result summarise(const Model& model, const Request& request, State state) {
+Result summarise(const Model& model, const Request& request, State state,
+                 const std::vector<double>& unseen) {
   const Summary summary(model, request, state.series);
   const std::size_t components = request.components;
   Result result;
@@ -155,7 +156,7 @@ Result summarise(const Model& model, const Request& request, State state) {
   result.cost = state.overhead;
   for (const Series& series : state.series) result.cost += series.moments.cost;
   if (request.adaptive() != nullptr) {
-    result.error = error_bars(model, request, state);
+    result.error = error_bars(model, request, state, unseen);
   } else {
     result.error.assign(result.value.size(), unknown);
     result.samples = summary.samples();

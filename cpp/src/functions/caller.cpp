@@ -97,6 +97,20 @@ Caller::Caller(const Setting& setting, Function function, std::string name, std:
   }
 }
 
+bool Caller::reads_t() const {
+  const std::vector<Argument>& named = function_.arguments;
+  return !function_.ignores_t && std::find(named.begin(), named.end(), Argument::t) != named.end();
+}
+
+// An interpreter's exception may be Ctrl-C, so its functions deal with trials themselves.
+void Caller::call(const Batch& batch) const {
+  try {
+    function_.call(batch);
+  } catch (const std::exception&) {
+    if (!batch.trial || function_.costly_calls) throw;
+  }
+}
+
 Matrix Caller::place_for_x(Workspace& workspace, std::size_t lanes) const {
   if (function_.layout == Layout::by_point || lanes % pack != 0 ||
       function_.arguments.size() != 1) {
@@ -132,7 +146,7 @@ void Caller::operator()(Workspace& workspace, std::size_t lanes, const Inputs& i
   for (const Argument argument : function_.arguments) items += inputs[argument].items;
   double* next = reserve_staging(workspace, items * padded(lanes));
 
-  Batch batch{lanes, setting_.dim, {}, {}, workspace.staging};
+  Batch batch{lanes, setting_.dim, {}, {}, workspace.staging, workspace.trial};
   for (const Argument argument : function_.arguments) {
     batch.arguments[static_cast<std::size_t>(argument)] =
         stage(workspace, lanes, inputs[argument], next);
@@ -146,7 +160,7 @@ void Caller::operator()(Workspace& workspace, std::size_t lanes, const Inputs& i
     const bool in_turn =
         function_.costly_calls && items * lanes < small && workspace.team != nullptr;
     const auto turn = in_turn ? workspace.team->take_turn() : std::unique_lock<std::mutex>();
-    function_.call(batch);
+    call(batch);
   }
 
   if (batch.out.point_stride == 1) {
@@ -156,7 +170,7 @@ void Caller::operator()(Workspace& workspace, std::size_t lanes, const Inputs& i
       for (std::size_t lane = 0; lane < lanes; ++lane) out[item][lane] = batch.out(lane, item);
     }
   }
-  check_finite(setting_.kernels, name_, inputs, {outputs_, lanes}, out);
+  if (!workspace.trial) check_finite(setting_.kernels, name_, inputs, {outputs_, lanes}, out);
 }
 
 }  // namespace detail

@@ -35,6 +35,7 @@ class Caller {
          std::initializer_list<Argument> allowed);
 
   [[nodiscard]] const Function& function() const { return function_; }
+  [[nodiscard]] bool reads_t() const;
 
   // Where to put the x of a function of x alone, so that it need not be copied again.
   Matrix place_for_x(Workspace& workspace, std::size_t lanes) const;
@@ -42,6 +43,7 @@ class Caller {
   void operator()(Workspace& workspace, std::size_t lanes, const Inputs& inputs, Matrix out) const;
 
  private:
+  void call(const Batch& batch) const;
   Array stage(Workspace& workspace, std::size_t lanes, const Input& input, double* to) const;
   [[nodiscard]] Array array(double* data, Extent extent) const;
 

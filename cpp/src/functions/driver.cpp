@@ -204,7 +204,7 @@ void Driver::run_builtin(Workspace& workspace, std::size_t lanes, const Inputs& 
                           lanes, u[component], other, features, out[component]});
   }
   static const std::string name = "f";
-  check_finite(kernels, name, inputs, {setting_.components, lanes}, out);
+  if (!workspace.trial) check_finite(kernels, name, inputs, {setting_.components, lanes}, out);
 }
 
 }  // namespace mlp::detail

@@ -17,6 +17,7 @@ class Driver {
 
   [[nodiscard]] bool exists() const { return user_ || builtin_; }
   [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
+  [[nodiscard]] bool reads_t() const { return user_ && user_->reads_t(); }
   [[nodiscard]] bool uses(Argument name) const { return uses_[static_cast<std::size_t>(name)]; }
   [[nodiscard]] bool uses_gradient() const { return uses(Argument::z) || uses(Argument::grad); }
   [[nodiscard]] bool uses_position() const { return uses(Argument::x) || uses(Argument::x2); }

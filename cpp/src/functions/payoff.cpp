@@ -109,7 +109,7 @@ void Payoff::finish(Workspace& workspace, std::size_t lanes, const Reading& read
     }
     kernels.terminal(component.builtin.kind, component.builtin.parameters.data(), lanes, basket,
                      out[row]);
-    if (kernels.all_finite({1, lanes}, out.from_row(row))) continue;
+    if (workspace.trial || kernels.all_finite({1, lanes}, out.from_row(row))) continue;
     const double* bad = std::find_if(out[row], out[row] + lanes,
                                      [](double value) { return !std::isfinite(value); });
     throw NonFinite(text("the built-in g returned ", std::isnan(*bad) ? "NaN" : text(*bad),

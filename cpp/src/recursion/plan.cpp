@@ -43,8 +43,13 @@ Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradien
           max_rows, ": lower dim or components, or use Adaptive for an SDE's gradient");
   capacity_ = capacity_for(rows, model.costly_calls());
 
+  double legs = 1;
+  for (const Quadrature& rule : scheme_.rules) {
+    legs = std::max(legs, static_cast<double>(rule.nodes.size()));
+  }
+  const double at_stops = legs * static_cast<double>(scheme_.stops.size()) * scheme_.split;
   const double slots =
-      (*std::max_element(scheme_.steps.begin(), scheme_.steps.end()) + 1.0 * max_nodes) *
+      (*std::max_element(scheme_.steps.begin(), scheme_.steps.end()) + at_stops + max_nodes) *
       scheme_.merge * slots_for(model.setting.dim);
   require(slots < 0x1p32, "a path would need over 2^34 normals: lower steps");
 
@@ -106,8 +111,13 @@ double Plan::samples(Part part) const {
 }
 
 PathKind Plan::path_kind(Part part) const {
-  return {scheme_.steps[index(part)], scheme_.merge, part.gradient, part.gradient && scheme_.mirror,
-          part.level != terminal_level && rule(part).nodes.size() > 1};
+  return {scheme_.steps[index(part)],
+          scheme_.merge,
+          part.gradient,
+          part.gradient && scheme_.mirror,
+          part.level != terminal_level && rule(part).nodes.size() > 1,
+          scheme_.stops.empty() ? nullptr : &scheme_.stops,
+          scheme_.split};
 }
 
 Effort Plan::sample_effort(Part part) const {

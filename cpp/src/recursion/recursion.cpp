@@ -109,8 +109,12 @@ void Recursion::sample(Workspace& workspace, Part part, const Spread& spread, st
                        std::size_t count, Matrix out) const {
   workspace.team->check();
   const Arena::Scope scope(workspace.arena);
-  const Samples samples{spread.tile.slice(0, count * spread.points), spread.period, first,
-                        spread.sample_offset, spread.strata};
+  const Samples samples{spread.tile.slice(0, count * spread.points),
+                        spread.period,
+                        first,
+                        spread.sample_offset,
+                        spread.strata,
+                        spread.push};
   if (part.level == terminal_level) {
     sample_terminal(workspace, part, samples, spread.control, out);
   } else if (plan_.deterministic(part)) {
@@ -127,7 +131,7 @@ void Recursion::sample_terminal(Workspace& workspace, Part part, const Samples& 
   const Sampler& sampler = *model_.sampler;
   const Extent values{model_.setting.components, tile.lanes};
   Path path{tile, tile.draws(path_tag(terminal_tag), samples.first, samples.offset),
-            plan_.path_kind(part), samples.period};
+            plan_.path_kind(part), samples.period, samples.push};
   sampler.begin(workspace, path);
   const auto follow = [&](bool mirror_image, Matrix to) {
     const Arena::Scope scope(workspace.arena);
@@ -182,7 +186,7 @@ void Recursion::sample_level(Workspace& workspace, Part part, const Samples& sam
   const std::size_t components = model_.setting.components;
   const auto tag = path_tag(static_cast<std::uint32_t>(part.level));
   Path path{samples.tile, samples.tile.draws(tag, samples.first, samples.offset),
-            plan_.path_kind(part), samples.period};
+            plan_.path_kind(part), samples.period, samples.push};
   if (plan_.needs_path(part)) model_.sampler->begin(workspace, path);
 
   const std::size_t count =
@@ -232,11 +236,23 @@ void Recursion::reach(Workspace& workspace, Part part, const Samples& samples, P
 
   double* elapsed = workspace.arena.row(tile.lanes);
   const double fraction = random ? 1.0 : rule.nodes[node];
-  kernels_.timing({tile.lanes, tile.remaining, random ? stops.sites.theta[3] : nullptr,
-                   samples.strata, static_cast<std::uint32_t>(samples.first % samples.strata),
-                   samples.offset, fraction, random ? 1.0 : rule.weights[node],
-                   part.gradient && !mirrored, plan_.scheme().shift, elapsed, stops.sites.remaining,
-                   stops.factor});
+  constexpr double just_before_T = 0.999;
+  const bool pushed = samples.push != nullptr;
+  const Timing timing{tile.lanes,
+                      tile.remaining,
+                      random && !pushed ? stops.sites.theta[3] : nullptr,
+                      samples.strata,
+                      static_cast<std::uint32_t>(samples.first % samples.strata),
+                      samples.offset,
+                      pushed ? just_before_T : fraction,
+                      random ? 1.0 : rule.weights[node],
+                      part.gradient && !mirrored,
+                      density_ ? 0 : plan_.scheme().shift,
+                      elapsed,
+                      stops.sites.remaining,
+                      stops.factor};
+  kernels_.timing(timing);
+  if (density_) density_->redistribute(timing);
   if (mirrored) {
     const Matrix factor = as_row(stops.factor);
     kernels_.update({{1, tile.lanes}, factor, factor, false, 0.5, nullptr});

@@ -8,8 +8,10 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <utility>
 
+#include "recursion/emphasis.hpp"
 #include "recursion/plan.hpp"
 #include "support/team.hpp"
 
@@ -22,8 +24,9 @@ struct Spread {
   std::size_t slabs;
   std::size_t period;  // see Path
   const std::uint32_t* sample_offset;
-  Matrix control;            // g at the points, if the part needs it
-  std::uint32_t strata = 1;  // see Timing
+  Matrix control;              // g at the points, if the part needs it
+  std::uint32_t strata = 1;    // see Timing
+  const Push* push = nullptr;  // if given, a level is taken just before T, where paths get furthest
 };
 
 class Recursion {
@@ -31,7 +34,10 @@ class Recursion {
   Recursion(Workspace& workspace, const Model& model, Scheme scheme, bool gradient)
       : model_(model),
         kernels_(model.setting.kernels),
-        plan_(workspace, model, std::move(scheme), gradient) {}
+        plan_(workspace, model, std::move(scheme), gradient) {
+    const Emphasis& emphasis = plan_.scheme().emphasis;
+    if (!emphasis.weights.empty()) density_.emplace(emphasis, plan_.scheme().shift);
+  }
 
   [[nodiscard]] const Plan& plan() const { return plan_; }
 
@@ -50,6 +56,7 @@ class Recursion {
     std::uint64_t first;
     const std::uint32_t* offset;
     std::uint32_t strata;
+    const Push* push;
   };
 
   // The places where one batch of samples evaluates D_l, with their factors in the sum.
@@ -92,13 +99,14 @@ class Recursion {
   template <class Task>
   static void share(Workspace& workspace, double work, std::size_t count, const Task& task) {
     constexpr double grain = 1 << 20;
-    if (work > grain) return workspace.team->fork(workspace, count, task);
+    if (work > grain && !workspace.trial) return workspace.team->fork(workspace, count, task);
     for (std::size_t index = 0; index < count; ++index) task(workspace, index);
   }
 
   const Model& model_;
   const Kernels& kernels_;
   Plan plan_;
+  std::optional<TimeDensity> density_;
 };
 
 }  // namespace mlp::detail

@@ -105,14 +105,16 @@ Scheme fixed_scheme(const Method& method, int steps) {
 
 // Unrolling U_l = mean of M (U_(l-1) + Y_(l-1)) gives U_n the shape of the paper's scheme.
 Scheme nested_scheme(const Tuning& tuning, int refinement, bool coarse) {
-  const int steps = tuning.steps * (1 << (coarse ? refinement - 1 : refinement));
-  Scheme scheme = geometric_scheme(max_depth, tuning.M, {}, steps);
+  const int split = 1 << (coarse ? refinement - 1 : refinement);
+  Scheme scheme = geometric_scheme(max_depth, tuning.M, {}, tuning.steps * split);
   for (double& count : scheme.terminal_samples) count = count / tuning.M * tuning.M1;
   scheme.copies = tuning.M;
   scheme.shift = tuning.shift;
   scheme.start = tuning.start;
   scheme.mirror = tuning.mirror;
+  scheme.emphasis = tuning.emphasis;
   scheme.merge = coarse ? 2 : 1;
+  scheme.split = split;
   return scheme;
 }
 

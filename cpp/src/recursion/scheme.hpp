@@ -25,7 +25,12 @@ struct Scheme {
   double shift = 0.0;         // lambda
   std::vector<double> start;  // U_0; empty for 0
   bool mirror = false;
-  int merge = 1;  // see PathKind
+  Emphasis emphasis;
+
+  // See PathKind.
+  int merge = 1;
+  int split = 1;
+  std::vector<double> stops;
 
   [[nodiscard]] int depth() const { return static_cast<int>(samples.size()); }
 };

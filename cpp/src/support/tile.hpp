@@ -68,6 +68,7 @@ struct Clock {
   bool forward;
 
   [[nodiscard]] double at(double remaining) const { return forward ? remaining : T - remaining; }
+  [[nodiscard]] double remaining(double time) const { return at(time); }
 
   double* at(Arena& arena, const Tile& tile) const {
     double* times = arena.row(tile.lanes);

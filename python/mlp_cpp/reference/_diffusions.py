@@ -1,5 +1,6 @@
 """Paths of X, with the weight I = (1, the Bismut–Elworthy–Li integral) of the paper's section 2."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,8 @@ from .._errors import NonFiniteError
 from .._problem import Problem
 from ._pointwise import UserFunction
 from ._streams import Stream
+
+_SAME_TIME = 1e-10  # the core's rule, relative to T
 
 
 class Grid(NamedTuple):
@@ -126,7 +129,13 @@ def _fold(y: float, low: float, high: float) -> float:
 class _Euler(Process):
     """Steps X and its derivative process D together; V = D σ(t, x) is what the weight needs."""
 
-    def __init__(self, problem: Problem, sde: SDE, full: bool) -> None:
+    def __init__(self, problem: Problem, sde: SDE, t: float, full: bool) -> None:
+        self._T = problem.T
+        self._stops: list[float] = []
+        slack = self._slack(t)
+        for stop in sorted(problem.T - each if problem.forward_time else each for each in sde.times):
+            if (self._stops[-1] + slack if self._stops else t - slack) < stop < problem.T - slack:
+                self._stops.append(stop)
         self._functions = {
             name: UserFunction(problem, getattr(sde, name), role)
             for name, role in sde._roles(problem.dim, full).items()
@@ -141,15 +150,15 @@ class _Euler(Process):
         integral, reached = np.zeros(len(x)), 0.0
         for elapsed in grid.elapsed:
             steps = max(1, math.ceil((elapsed - reached) / grid.step - 1e-9))
-            dt = (elapsed - reached) / steps
-            for step in range(steps):
-                r = grid.t + reached + step * dt
+            for r, dt in self._steps(grid.t + reached, elapsed - reached, steps):
                 dw = math.sqrt(dt) * stream.normals(len(x))
+                if dt == 0:
+                    continue
                 sigma = self.sigma(r, x)
                 if gradient:
                     integral = integral + _solve(sigma, V).T @ dw
-                    V = V + self._step_jacobian(r, x, dt, dw) @ V
-                x = x + self._functions["mu"](t=r, x=x) * dt + _times(sigma, dw)
+                    V = V + self._step_jacobian(self._just_after(r), x, dt, dw) @ V
+                x = x + self._functions["mu"](t=self._just_after(r), x=x) * dt + _times(sigma, dw)
             if not np.isfinite(x).all():
                 raise NonFiniteError(
                     "a path of the SDE overflowed: raise steps, or tame the growth of mu and sigma"
@@ -158,7 +167,25 @@ class _Euler(Process):
             yield x, np.append(1.0, integral / elapsed) if gradient else np.ones(1)
 
     def sigma(self, t: float, x: Array) -> Array:
-        return self._functions["sigma"](t=t, x=x)
+        """Just after a stop, as are all coefficients: they may take either side's value at it."""
+        return self._functions["sigma"](t=self._just_after(t), x=x)
+
+    def _slack(self, t: float) -> float:
+        return _SAME_TIME * (2 * self._T - t)
+
+    def _just_after(self, t: float) -> float:
+        return min(t + 2 * self._slack(t), (t + self._T) / 2) if self._stops else t
+
+    def _steps(self, t: float, length: float, equal: int) -> list[tuple[float, float]]:
+        """(start, length) of equal steps that are cut at the stops. Each stop that cuts none adds an
+        empty step at the end, so that the count of random numbers is fixed."""
+        dt = length / equal
+        steps = []
+        for start in (t + step * dt for step in range(equal)):
+            slack = self._slack(start)
+            cuts = [stop - start for stop in self._stops if slack < stop - start < dt - slack]
+            steps += [(start + a, b - a) for a, b in itertools.pairwise([0.0, *cuts, dt])]
+        return steps + [(t + length, 0.0)] * (equal + len(self._stops) - len(steps))
 
     def _step_jacobian(self, t: float, x: Array, dt: float, dw: Array) -> Array:
         """Of μ dt + σ dW."""
@@ -185,4 +212,4 @@ def process_of(problem: Problem, t: float, x: Array) -> Process:
         return _Geometric(problem.dim, diffusion)
     if isinstance(diffusion, ReflectedBrownian):
         return _Reflected(problem.dim, diffusion)
-    return _Euler(problem, diffusion, problem._has_full_sigma(t, x))
+    return _Euler(problem, diffusion, t, problem._has_full_sigma(t, x))

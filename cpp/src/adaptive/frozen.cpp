@@ -1,0 +1,170 @@
+#include "adaptive/frozen.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "drivers/steps.hpp"
+
+namespace mlp::detail {
+namespace {
+
+constexpr std::uint32_t guess_stream = 0xFFFFFFFF;
+
+}  // namespace
+
+FrozenEquation::FrozenEquation(Session& session, const Request& request, const Tuning& tuning)
+    : workspace_(session.workspace()),
+      model_(session.model()),
+      components_(request.components),
+      points_(request.points),
+      lanes_(frozen_lanes_per_point * points_),
+      horizon_(request.horizon),
+      sites_(Tile::allocate(workspace_.arena, {request.dim, lanes_})),
+      u_(workspace_.arena.rows({components_, lanes_})),
+      spreads_(components_ * points_) {
+  const Tile from = request.tile(workspace_, model_, guess_stream, 0, lanes_);
+  for (std::uint32_t lane = 0; lane < lanes_; ++lane) from.theta[2][lane] += lane;
+  const std::vector<double> stops = all_stops(model_, request, tuning.stops);
+  Path path{from, from.draws(path_tag(terminal_tag)), {tuning.steps}};
+  if (!stops.empty()) path.kind.stops = &stops;
+  const bool logarithmic = model_.sampler->logarithmic();
+  walk(path, from.remaining);
+  model_.g(workspace_, lanes_, sites_.x, logarithmic, u_);
+
+  double* elapsed = workspace_.arena.row(lanes_);
+  choose_times(tuning.emphasis, elapsed);
+  for (std::size_t lane = 0; lane < lanes_; ++lane)
+    sites_.remaining[lane] = horizon_ - elapsed[lane];
+  walk(path, elapsed);
+  copy({3, lanes_}, from.theta, sites_.theta);
+  if (model_.partner) partner_x_ = (*model_.partner)(workspace_, sites_);
+  if (model_.f.uses(Argument::u2)) {
+    u2_ = workspace_.arena.rows({components_, lanes_});
+    model_.g(workspace_, lanes_, partner_x_, logarithmic, u2_);
+  }
+
+  const std::vector<double> centre = means();
+  for (std::size_t row = 0; row < components_; ++row) {
+    for (std::size_t lane = 0; lane < lanes_; ++lane) {
+      const std::size_t at = (row * points_) + (lane % points_);
+      spreads_[at] = std::max(spreads_[at], std::abs(u_[row][lane] - centre[at]));
+    }
+  }
+  // u is a conditional mean of g, so it spreads less widely.
+  draw_in_odd_lanes(0.5);
+}
+
+// A few lanes at a time, since a step of a full sigma takes much memory.
+void FrozenEquation::walk(const Path& like, const double* elapsed) {
+  constexpr std::size_t most_numbers = 1U << 22U;
+  const Sampler& sampler = *model_.sampler;
+  const std::size_t width =
+      sampler.rows_per_lane(like.kind) * lanes_ > most_numbers ? pack : lanes_;
+  for (std::size_t first = 0; first < lanes_; first += width) {
+    const Arena::Scope scope(workspace_.arena);
+    const Tile from = like.from.slice(first, width);
+    Path path{from, from.draws(like.draws.tag), like.kind};
+    sampler.begin(workspace_, path);
+    sampler.advance(workspace_, path, {elapsed + first, 1.0, false},
+                    {Statistic::store, false, nullptr, sites_.x.from_lane(first)});
+  }
+}
+
+// A lane feels its f over the whole horizon, so one that falls in a short event goes elsewhere.
+void FrozenEquation::choose_times(const Emphasis& emphasis, double* elapsed) const {
+  constexpr double eventful = 4;
+  const std::vector<double>& edges = emphasis.edges;
+  const auto time = [&](std::size_t index) {
+    const auto place = static_cast<double>(index % frozen_lanes_per_point);
+    return horizon_ * (place + 0.5) / frozen_lanes_per_point;
+  };
+  const auto in_event = [&](std::size_t index) {
+    const auto piece = std::lower_bound(edges.begin(), edges.end(), horizon_ - time(index));
+    return !edges.empty() &&
+           emphasis.weights[static_cast<std::size_t>(piece - edges.begin())] > eventful;
+  };
+  for (std::size_t lane = 0; lane < lanes_; ++lane) {
+    std::size_t index = lane / points_;
+    while (index < 2 * frozen_lanes_per_point && in_event(index)) ++index;
+    elapsed[lane] = time(index);
+  }
+}
+
+// The even lanes stay apart, to show the extremes that may last.
+void FrozenEquation::draw_in_odd_lanes(double share) {
+  const std::vector<double> centre = means();
+  for (std::size_t row = 0; row < components_; ++row) {
+    for (std::size_t lane = 0; lane < lanes_; ++lane) {
+      if (lane / points_ % 2 == 0) continue;
+      u_[row][lane] += (centre[(row * points_) + (lane % points_)] - u_[row][lane]) * share;
+    }
+  }
+}
+
+std::vector<double> FrozenEquation::means(Matrix values) const {
+  std::vector<double> means(components_ * points_);
+  for (std::size_t at = 0; at < means.size(); ++at) {
+    for (std::size_t lane = at % points_; lane < lanes_; lane += points_) {
+      means[at] += values[at / points_][lane];
+    }
+    means[at] /= frozen_lanes_per_point;
+  }
+  return means;
+}
+
+std::vector<double> FrozenEquation::partner_means() const {
+  return u2_.data == nullptr ? std::vector<double>{} : means(u2_);
+}
+
+// Pairs of lanes take the components in turn, or an even selection of many.
+std::size_t FrozenEquation::own_component(std::size_t lane) const {
+  constexpr std::size_t pairs = frozen_lanes_per_point / 2;
+  const std::size_t pair = lane / points_ / 2;
+  return components_ <= pairs ? pair % components_ : pair * (components_ - 1) / (pairs - 1);
+}
+
+void FrozenEquation::step(double dt, std::vector<double>& slopes) {
+  constexpr double relative_nudge = 1e-5;
+  constexpr double least_size = 1e-200;
+  const Arena::Scope scope(workspace_.arena);
+  const Matrix f = drive(nullptr);
+  const std::vector<double> centre = means();
+  double* nudges = workspace_.arena.row(lanes_);
+  for (std::size_t lane = 0; lane < lanes_; ++lane) {
+    const std::size_t own = own_component(lane);
+    const std::size_t at = (own * points_) + (lane % points_);
+    double size = std::max({std::abs(centre[at]), spreads_[at], std::abs(u_[own][lane])});
+    // Where u starts at or near 0, it is f that sets the scale.
+    size = std::max(size, relative_nudge * std::abs(f[own][lane]) * horizon_);
+    nudges[lane] = relative_nudge * std::max(size, least_size);
+  }
+  const Matrix nudged = drive(nudges);
+
+  for (std::size_t lane = 0; lane < lanes_; ++lane) {
+    const std::size_t own = own_component(lane);
+    const double slope = (nudged[own][lane] - f[own][lane]) / nudges[lane];
+    const double rate = std::min(slope * dt, 3.0);
+    const double effective_dt = std::abs(rate) < 1e-8 ? dt : dt * std::expm1(rate) / rate;
+    for (std::size_t row = 0; row < components_; ++row)
+      u_[row][lane] += effective_dt * f[row][lane];
+    slopes.push_back(slope);
+  }
+  draw_in_odd_lanes(2 * dt / horizon_);  // diffusion mixes the values
+}
+
+Matrix FrozenEquation::drive(const double* nudges) {
+  const Matrix solution = workspace_.arena.rows({model_.f.solution_rows(), lanes_});
+  const Matrix out = workspace_.arena.rows({components_, lanes_});
+  fill_start(model_, {}, lanes_, solution);
+  for (std::size_t row = model_.f.own_rows(); row < model_.f.solution_rows(); ++row) {
+    std::copy_n(u2_[row % components_], lanes_, solution[row]);
+  }
+  copy({components_, lanes_}, u_, solution);
+  for (std::size_t lane = 0; nudges != nullptr && lane < lanes_; ++lane) {
+    solution[own_component(lane)][lane] += nudges[lane];
+  }
+  model_.f(workspace_, sites_, partner_x_, solution, out);
+  return out;
+}
+
+}  // namespace mlp::detail

@@ -1,0 +1,48 @@
+// The equation with its space variable frozen. Each of a few lanes takes one random site and one
+// value of g, and follows u' = f(u) back from T. Points and components never share a statistic, so
+// their units do not matter.
+#pragma once
+
+#include <vector>
+
+#include "drivers/session.hpp"
+
+namespace mlp::detail {
+
+inline constexpr std::size_t frozen_lanes_per_point = 64;
+
+// Lane j belongs to point j % points. Vectors are by [component][point].
+class FrozenEquation {
+ public:
+  // In the session's arena. Of the tuning, the steps, the stops and the emphasis are read.
+  FrozenEquation(Session& session, const Request& request, const Tuning& tuning);
+
+  [[nodiscard]] std::vector<double> means() const { return means(u_); }
+  [[nodiscard]] std::vector<double> partner_means() const;  // of g; empty if f reads no u2
+  [[nodiscard]] const std::vector<double>& spreads() const { return spreads_; }  // of g
+
+  // One exponential Euler step. Appends each lane's df/du, for one component of a system.
+  void step(double dt, std::vector<double>& slopes);
+
+ private:
+  void walk(const Path& like, const double* elapsed);
+  void choose_times(const Emphasis& emphasis, double* elapsed) const;
+  void draw_in_odd_lanes(double share);
+  [[nodiscard]] std::vector<double> means(Matrix values) const;
+  [[nodiscard]] std::size_t own_component(std::size_t lane) const;
+  Matrix drive(const double* nudges);
+
+  Workspace& workspace_;
+  const Model& model_;
+  std::size_t components_;
+  std::size_t points_;
+  std::size_t lanes_;
+  double horizon_;
+  Tile sites_;
+  Matrix u_;
+  Matrix partner_x_{};
+  Matrix u2_{};
+  std::vector<double> spreads_;
+};
+
+}  // namespace mlp::detail

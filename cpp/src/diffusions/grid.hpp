@@ -1,0 +1,51 @@
+// The time steps of one leg of a tile's paths: equal ones, cut again wherever they cross a stop.
+#pragma once
+
+#include <vector>
+
+#include "diffusions/sampler.hpp"
+
+namespace mlp::detail {
+
+// Those of `stops`, given as T - t, that lie inside the horizon: earliest first, and each once.
+std::vector<double> stops_within(std::vector<double> stops, double horizon, const Clock& clock);
+
+// A coefficient may jump at a stop, and take either side's value there. So it is read just after.
+double just_after(double remaining, const Clock& clock);
+
+// Every lane takes the same number of steps, so that cost and random numbers are fixed in advance.
+// A lane that meets fewer stops ends with steps of length 0.
+class Grid {
+ public:
+  static int steps(const PathKind& kind, int equal_steps);
+
+  // In the arena.
+  Grid(Arena& arena, const Clock& clock, const Path& path, const Leg& leg, int equal_steps);
+
+  // Call this for each step in turn.
+  void move_to(int step);
+
+  double* const remaining;  // T - t, where the step's coefficients are read
+  double* const dt;
+  double* const root;  // sqrt(dt)
+
+ private:
+  // The span between two nodes or stops that a lane is in, as time since the path's start.
+  struct Span {
+    double begin;
+    double end;
+    int nodes_passed;
+    std::size_t stops_passed;
+  };
+
+  void pass_stops(std::size_t lane);
+  void next_span(std::size_t lane);
+
+  Clock clock_;
+  const Path& path_;
+  const double* end_;
+  int nodes_;
+  Span* spans_ = nullptr;
+};
+
+}  // namespace mlp::detail

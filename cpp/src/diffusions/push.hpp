@@ -1,0 +1,32 @@
+// Paths that are made to end far out in the tail, to see what lies there.
+#pragma once
+
+#include "support/tile.hpp"
+
+namespace mlp::detail {
+
+// Each lane's W ends `radius` standard deviations along its unit `direction`, and is otherwise
+// free.
+struct Push {
+  Matrix direction;
+  const double* radius;
+};
+
+// Turns the normals of one leg, step by step, into those of a Brownian bridge to that end.
+class Bridge {
+ public:
+  // `length` is the leg's, in time. In the arena.
+  Bridge(Arena& arena, const Push& push, Extent extent, const double* length);
+
+  // For a step of dt / parts.
+  void steer(Rows<float> noise, const double* dt, int parts = 1);
+
+ private:
+  Matrix direction_;
+  Extent extent_;
+  double* time_left_;
+  double* distance_left_;
+  double* change_;
+};
+
+}  // namespace mlp::detail

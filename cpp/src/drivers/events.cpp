@@ -1,0 +1,199 @@
+#include "drivers/events.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "drivers/signals.hpp"
+
+namespace mlp::detail {
+namespace {
+
+constexpr std::size_t readings = (fewest_steps * 1440) + 1;
+constexpr int halvings_of_a_leap = 24;  // which place it well within the grid's slack
+
+// A jump between two neighbouring readings.
+struct Leap {
+  std::size_t reading;
+  std::size_t signal;  // in which it shows most
+  double low;          // the times that it lies between
+  double high;
+  double at_low;
+  double at_high;
+};
+
+std::vector<Leap> leaps_of(const Cuts& cuts, const std::vector<Signal>& values,
+                           const std::vector<double>& times) {
+  std::vector<double> sizes(values.size());
+  for (std::size_t signal = 0; signal < values.size(); ++signal) {
+    for (const double value : values[signal]) sizes[signal] += std::abs(value);
+  }
+  std::vector<Leap> leaps;
+  for (const std::size_t i : cuts.leaps) {
+    const auto height = [&](std::size_t signal) {
+      return sizes[signal] > 0 ? std::abs(values[signal][i + 1] - values[signal][i]) / sizes[signal]
+                               : 0;
+    };
+    std::size_t best = 0;
+    for (std::size_t signal = 1; signal < values.size(); ++signal) {
+      if (height(signal) > height(best)) best = signal;
+    }
+    leaps.push_back({i, best, times[i], times[i + 1], values[best][i], values[best][i + 1]});
+  }
+  return leaps;
+}
+
+void narrow(const Signals& signals, std::vector<Leap>& leaps) {
+  std::vector<double> middles(leaps.size());
+  for (int halving = 0; halving < halvings_of_a_leap && !leaps.empty(); ++halving) {
+    for (std::size_t i = 0; i < leaps.size(); ++i) middles[i] = (leaps[i].low + leaps[i].high) / 2;
+    const std::vector<Signal> values = signals.at(middles);
+    for (std::size_t i = 0; i < leaps.size(); ++i) {
+      Leap& leap = leaps[i];
+      const double value = values[leap.signal][i];
+      const bool below = std::abs(value - leap.at_low) < std::abs(value - leap.at_high);
+      (below ? leap.low : leap.high) = middles[i];
+      (below ? leap.at_low : leap.at_high) = value;
+    }
+  }
+}
+
+// A leap that keeps its height under bisection is a jump, and stands for the bends on either side.
+std::vector<double> edges_of(const Signals& signals, const std::vector<Signal>& values,
+                             const std::vector<double>& times) {
+  const Cuts cuts = cut(values);
+  if (cuts.bends.empty()) return {};
+  std::vector<Leap> leaps = leaps_of(cuts, values, times);
+  narrow(signals, leaps);
+  std::vector<double> edges;
+  std::vector<bool> beside_jump(times.size());
+  for (const Leap& leap : leaps) {
+    const Signal& signal = values[leap.signal];
+    const double height = std::abs(signal[leap.reading + 1] - signal[leap.reading]);
+    if (!(std::abs(leap.at_high - leap.at_low) > height / 2)) continue;
+    edges.push_back(leap.low);
+    beside_jump[leap.reading] = beside_jump[leap.reading + 1] = true;
+  }
+  for (const std::size_t bend : cuts.bends) {
+    if (!beside_jump[bend]) edges.push_back(times[bend]);
+  }
+  std::sort(edges.begin(), edges.end());
+  return edges;
+}
+
+Timeline::Course course_of(std::string name, const Signal& signal, const std::vector<double>& times,
+                           const std::vector<double>& edges) {
+  double unit = 0;
+  for (const double value : signal) unit = std::max(unit, std::abs(value));
+  Timeline::Course course{std::move(name)};
+  for (std::size_t piece = 0; piece + 1 < edges.size(); ++piece) {
+    const auto first = std::lower_bound(times.begin(), times.end(), edges[piece]) - times.begin();
+    const auto end = std::upper_bound(times.begin(), times.end(), edges[piece + 1]) - times.begin();
+    double& size = course.size.emplace_back();
+    double& square = course.square.emplace_back();
+    for (auto i = first; i < end && unit > 0; ++i) {
+      const double value = std::abs(signal[static_cast<std::size_t>(i)]) / unit;
+      size += value / static_cast<double>(end - first);
+      square += value * value / static_cast<double>(end - first);
+    }
+  }
+  return course;
+}
+
+Timeline timeline_of(Workspace& workspace, const Model& model, std::vector<Source> sources,
+                     double horizon) {
+  if (sources.empty()) return {{0, horizon}, {}};
+  const double spacing = horizon / readings;
+  std::vector<double> times(readings);
+  for (std::size_t i = 0; i < readings; ++i) times[i] = (static_cast<double>(i) + 0.5) * spacing;
+  const Signals signals(workspace, model, std::move(sources), horizon, spacing);
+  const std::vector<Signal> values = signals.at(times);
+  std::vector<double> edges = edges_of(signals, values, times);
+  edges.insert(edges.begin(), 0);
+  edges.push_back(horizon);
+  std::vector<Timeline::Course> courses;
+  for (std::size_t signal = 0; signal < values.size() && edges.size() > 2; ++signal) {
+    courses.push_back(course_of(signals.name(signal), values[signal], times, edges));
+  }
+  return {std::move(edges), std::move(courses)};
+}
+
+}  // namespace
+
+Timeline::Timeline(std::vector<double> edges, std::vector<Course> courses)
+    : edges_(std::move(edges)), courses_(std::move(courses)) {}
+
+// In proportion to the size of f, as importance sampling has it. But f was read at a few states
+// only, so every piece also gets a fair part of the samples, however short or quiet it looks.
+Emphasis Timeline::emphasis() const {
+  constexpr double worth_emphasis = 4;
+  const std::size_t pieces = edges_.size() - 1;
+  const double horizon = edges_.back();
+  std::vector<double> weights(pieces);
+  for (std::size_t piece = 0; piece < pieces; ++piece) {
+    weights[piece] = std::max(1.0, horizon / (2 * static_cast<double>(pieces) * length(piece)));
+  }
+  for (const Course& course : courses_) {
+    double mean = 0;
+    for (std::size_t piece = 0; piece < pieces; ++piece) {
+      mean += course.size[piece] * length(piece) / horizon;
+    }
+    for (std::size_t piece = 0; piece < pieces && mean > 0; ++piece) {
+      weights[piece] = std::max(weights[piece], course.size[piece] / mean);
+    }
+  }
+  if (*std::max_element(weights.begin(), weights.end()) <= worth_emphasis) return {};
+  return {stops(), weights};
+}
+
+// Squares are compared, since it is sigma's square that adds up.
+std::optional<Timeline::Missed> Timeline::missed(double resolution,
+                                                 std::vector<double> stops) const {
+  constexpr double noticeable_share = 0.02;
+  constexpr double longest_event = 0.02;  // of the horizon; a longer one is ordinary bias
+  const double horizon = edges_.back();
+  stops.insert(stops.end(), {0, horizon});
+  std::sort(stops.begin(), stops.end());
+  std::vector<std::size_t> unseen;
+  std::vector<std::size_t> seen;
+  double seen_length = 0;
+  for (std::size_t piece = 0; piece + 1 < edges_.size(); ++piece) {
+    const auto next =
+        std::upper_bound(stops.begin(), stops.end(), edges_[piece] + (length(piece) / 2));
+    const double step = std::min({resolution, longest_event * horizon, (*next - next[-1]) / 2});
+    (length(piece) < step ? unseen : seen).push_back(piece);
+    if (length(piece) >= step) seen_length += length(piece);
+  }
+  if (unseen.empty() || seen_length < horizon / 2) return std::nullopt;
+  for (const Course& course : courses_) {
+    double usual = 0;
+    for (const std::size_t piece : seen)
+      usual += course.square[piece] * length(piece) / seen_length;
+    const auto excess = [&](std::size_t piece) {
+      return (course.square[piece] - usual) * length(piece);
+    };
+    double total = 0;
+    std::size_t worst = unseen[0];
+    for (const std::size_t piece : unseen) {
+      total += excess(piece);
+      if (std::abs(excess(piece)) > std::abs(excess(worst))) worst = piece;
+    }
+    if (std::abs(total) > noticeable_share * usual * horizon) {
+      return Missed{course.name, edges_[worst + 1], edges_[worst]};
+    }
+  }
+  return std::nullopt;
+}
+
+Events find_events(Workspace& workspace, const Model& model, const Request& request) {
+  const Trial trial(workspace);
+  Sources sources = sources_of(workspace, model, request);
+  Timeline diffusion = timeline_of(workspace, model, sources.diffusion, request.horizon);
+  // z holds sigma, and so brings its events into f.
+  if (model.f.uses(Argument::z) && !diffusion.stops().empty()) {
+    sources.f.insert(sources.f.end(), sources.diffusion.begin(), sources.diffusion.end());
+  }
+  return {std::move(diffusion), timeline_of(workspace, model, sources.f, request.horizon)};
+}
+
+}  // namespace mlp::detail
