@@ -28,6 +28,7 @@ void fields(T& value, const Visit& visit) {
   } else if constexpr (std::is_same_v<T, Emphasis>) {
     visit("edges", value.edges);
     visit("weights", value.weights);
+    visit("shifts", value.shifts);
   } else if constexpr (std::is_same_v<T, Term>) {
     visit("level", value.level);
     visit("refinement", value.refinement);

@@ -25,11 +25,11 @@ struct Cost {
   }
 };
 
-// How much more often than otherwise f is sampled in each piece of time. The edges are given as
-// T - t, and increase. There is one weight more than edges, or there are none of either.
+// Pieces of time in which f is sampled more often than otherwise, and with a shift of their own.
 struct Emphasis {
-  std::vector<double> edges{};
-  std::vector<double> weights{};
+  std::vector<double> edges{};    // between the pieces, as T - t, and increasing
+  std::vector<double> weights{};  // one for each piece; empty if f has no events
+  std::vector<double> shifts{};   // likewise, and added to Tuning::shift
 };
 
 // What Adaptive chose. Fixed methods ignore it.

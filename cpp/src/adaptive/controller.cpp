@@ -186,12 +186,6 @@ class Controller {
                             ". ", bounds_remedy),
                        true};
       }
-      if (work > patience_work && state_.tuning->min_levels > choices_.max_levels) {
-        series = sound_;
-        return Outcome{false, text("the slopes of f lie so far from the shift, ",
-                                   state_.tuning->shift, ", that over ", choices_.max_levels,
-                                   " levels (max_levels) are needed. ", bounds_remedy)};
-      }
       if (work == 0 || work > max_work) {
         series = sound_;
         return Outcome{false, "the tolerance is beyond reach of any computer: loosen it"};
@@ -227,6 +221,11 @@ class Controller {
       return Outcome{false,
                      "the tolerance is below the rounding error of the value: loosen it, "
                      "or rescale a solution that is below 1e-140"};
+    }
+    if (state_.tuning->min_levels > choices_.max_levels && !advice.exploding) {
+      return Outcome{false, text("the slopes of f lie so far from the shift, ",
+                                 state_.tuning->shift, ", that over ", choices_.max_levels,
+                                 " levels (max_levels) are needed. ", bounds_remedy)};
     }
     const double limit = request_.max_time_given ? max_work : unseen_patience_work;
     if (advice.unseen_work > std::max(limit, 8 * advice.projected_work)) {
@@ -337,12 +336,16 @@ void validate(const Tuning& tuning, const Model& model) {
   };
   const std::vector<double>& edges = tuning.emphasis.edges;
   const std::vector<double>& weights = tuning.emphasis.weights;
+  const std::vector<double>& shifts = tuning.emphasis.shifts;
   require(tuning.M >= 2 && tuning.M <= max_copies && tuning.M1 >= 1 && tuning.steps >= 1 &&
               tuning.steps <= max_steps && std::isfinite(tuning.shift) &&
               tuning.start.size() == model.setting.components && increasing(tuning.stops) &&
               increasing(edges) &&
               (weights.size() == edges.size() + 1 || (weights.empty() && edges.empty())) &&
               std::all_of(weights.begin(), weights.end(), positive) &&
+              shifts.size() == weights.size() &&
+              std::all_of(shifts.begin(), shifts.end(),
+                          [](double each) { return std::isfinite(each); }) &&
               (tuning.stops.empty() || !model.sampler->exact()) &&
               (!tuning.mirror || model.sampler->can_mirror()),
           "the tuning does not fit this problem: take it from a solve of the same problem");

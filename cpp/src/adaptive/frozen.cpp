@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "drivers/events.hpp"
 #include "drivers/steps.hpp"
 
 namespace mlp::detail {
@@ -72,7 +73,6 @@ void FrozenEquation::walk(const Path& like, const double* elapsed) {
 
 // A lane feels its f over the whole horizon, so one that falls in a short event goes elsewhere.
 void FrozenEquation::choose_times(const Emphasis& emphasis, double* elapsed) const {
-  constexpr double eventful = 4;
   const std::vector<double>& edges = emphasis.edges;
   const auto time = [&](std::size_t index) {
     const auto place = static_cast<double>(index % frozen_lanes_per_point);
@@ -81,7 +81,7 @@ void FrozenEquation::choose_times(const Emphasis& emphasis, double* elapsed) con
   const auto in_event = [&](std::size_t index) {
     const auto piece = std::lower_bound(edges.begin(), edges.end(), horizon_ - time(index));
     return !edges.empty() &&
-           emphasis.weights[static_cast<std::size_t>(piece - edges.begin())] > eventful;
+           emphasis.weights[static_cast<std::size_t>(piece - edges.begin())] > eventful_weight;
   };
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
     std::size_t index = lane / points_;
@@ -150,6 +150,21 @@ void FrozenEquation::step(double dt, std::vector<double>& slopes) {
     slopes.push_back(slope);
   }
   draw_in_odd_lanes(2 * dt / horizon_);  // diffusion mixes the values
+}
+
+std::vector<double> FrozenEquation::cross(double from, double to) {
+  constexpr int steps = 4;
+  const double dt = (to - from) / steps;
+  const std::vector<double> own_times(sites_.remaining, sites_.remaining + lanes_);
+  std::vector<double> slopes;
+  for (int index = 0; index < steps; ++index) {
+    std::fill_n(sites_.remaining, lanes_, from + ((index + 0.5) * dt));
+    step(dt, slopes);
+  }
+  std::copy(own_times.begin(), own_times.end(), sites_.remaining);
+  std::vector<double> integrals(lanes_);
+  for (std::size_t i = 0; i < slopes.size(); ++i) integrals[i % lanes_] += slopes[i] * dt;
+  return integrals;
 }
 
 Matrix FrozenEquation::drive(const double* nudges) {

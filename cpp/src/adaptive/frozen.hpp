@@ -24,6 +24,10 @@ class FrozenEquation {
   // One exponential Euler step. Appends each lane's df/du, for one component of a system.
   void step(double dt, std::vector<double>& slopes);
 
+  // The same through an event, from one value of T - t to a larger one. Returns the integral of
+  // each lane's df/du.
+  std::vector<double> cross(double from, double to);
+
  private:
   void walk(const Path& like, const double* elapsed);
   void choose_times(const Emphasis& emphasis, double* elapsed) const;

@@ -4,13 +4,17 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
 
 #include "adaptive/frozen.hpp"
+#include "drivers/events.hpp"
 #include "drivers/steps.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
 namespace {
+
+constexpr double most_growth = 40;  // of the logarithm of u; more counts as a blow-up
 
 std::vector<double> magnitudes_of(const FrozenEquation& equation) {
   std::vector<double> magnitudes = equation.means();
@@ -48,13 +52,58 @@ void choose_shift(Guess& guess, double horizon) {
   if (guess.slopes.empty()) return;
   std::vector<double> sorted = guess.slopes;
   std::sort(sorted.begin(), sorted.end());
-  guess.least_slope = std::min(sorted[sorted.size() / 16], 40 / horizon);
-  guess.most_slope = std::min(sorted[sorted.size() - 1 - (sorted.size() / 16)], 40 / horizon);
+  guess.least_slope = std::min(sorted[sorted.size() / 16], most_growth / horizon);
+  guess.most_slope =
+      std::min(sorted[sorted.size() - 1 - (sorted.size() / 16)], most_growth / horizon);
   for (const double slope : sorted) {
     guess.tuning.shift -=
         std::clamp(slope, guess.least_slope, guess.most_slope) / static_cast<double>(sorted.size());
   }
 }
+
+// Takes the equation through f's events in turn, and gives each the shift that its slopes call for.
+class EventCrossing {
+ public:
+  EventCrossing(const Model& model, const Request& request, const Emphasis& emphasis)
+      : emphasis_(emphasis),
+        horizon_(request.horizon),
+        slopes_(model.f.reads_t() ? emphasis.weights.size() : 0),
+        misses_(frozen_lanes_per_point * request.points) {}
+
+  // Those that end after this T - t.
+  void cross(FrozenEquation& equation, double remaining) {
+    for (; next_ < slopes_.size(); ++next_) {
+      const double from = next_ == 0 ? 0 : emphasis_.edges[next_ - 1];
+      const double to = next_ + 1 == slopes_.size() ? horizon_ : emphasis_.edges[next_];
+      if (from >= remaining) return;
+      if (emphasis_.weights[next_] <= eventful_weight) continue;
+      const std::vector<double> growths = equation.cross(from, to);
+      const double mean = std::accumulate(growths.begin(), growths.end(), 0.0) /
+                          static_cast<double>(growths.size());
+      if (!(mean < most_growth)) continue;
+      slopes_[next_] = mean / (to - from);
+      decay_ -= mean;
+      for (std::size_t lane = 0; lane < growths.size(); ++lane)
+        misses_[lane] += std::abs(growths[lane] - mean);
+    }
+  }
+
+  void apply(Guess& guess) const {
+    for (std::size_t piece = 0; piece < slopes_.size(); ++piece) {
+      if (slopes_[piece])
+        guess.tuning.emphasis.shifts[piece] = -*slopes_[piece] - guess.tuning.shift;
+    }
+    guess.event_peak = std::clamp(decay_, 0.0, *std::max_element(misses_.begin(), misses_.end()));
+  }
+
+ private:
+  const Emphasis& emphasis_;
+  double horizon_;
+  std::vector<std::optional<double>> slopes_;  // by piece
+  std::vector<double> misses_;                 // by lane
+  double decay_ = 0;
+  std::size_t next_ = 0;
+};
 
 Guess follow(Session& session, const Request& request, const Tuning& paths) {
   const Arena::Scope scope(session.workspace().arena);
@@ -68,19 +117,21 @@ Guess follow(Session& session, const Request& request, const Tuning& paths) {
   if (session.model().f.uses_solution()) {
     constexpr int steps = 16;
     std::vector<double> along(means.size());
+    EventCrossing events(session.model(), request, paths.emphasis);
     bool sane = true;
     try {
       for (int step = 0; step < steps; ++step) {
         const std::vector<double> now = equation.means();
         for (std::size_t at = 0; at < now.size(); ++at) along[at] += now[at] / steps;
         equation.step(request.horizon / steps, result.slopes);
+        events.cross(equation, request.horizon * (step + 1) / steps);
       }
     } catch (const NonFinite&) {
       sane = false;
     }
     // The frozen equation may blow up where the real one does not. Then its first step must do.
     const std::vector<double> last = equation.means();
-    const auto bounded = [&](double slope) { return slope * request.horizon < 40; };
+    const auto bounded = [&](double slope) { return slope * request.horizon < most_growth; };
     const auto storable = [](double mean) { return std::abs(mean) < 1e140; };
     if (sane && std::all_of(result.slopes.begin(), result.slopes.end(), bounded) &&
         std::all_of(last.begin(), last.end(), storable)) {
@@ -97,6 +148,7 @@ Guess follow(Session& session, const Request& request, const Tuning& paths) {
       result.slopes.resize(std::min(result.slopes.size(), frozen_lanes_per_point * request.points));
     }
     choose_shift(result, request.horizon);
+    if (sane) events.apply(result);
   }
   result.tuning.start = start_of(means, equation, request.points);
   return result;
@@ -138,7 +190,7 @@ int Guess::min_levels(double shift, const Request& request) const {
     if (std::exp(slope * request.horizon) > negligible[lane % request.points])
       miss = std::max(miss, distance);
   }
-  const double peak = std::clamp(std::min(miss, shift) * request.horizon, 0.0, 30.0);
+  const double peak = std::min((std::clamp(shift, 0.0, miss) * request.horizon) + event_peak, 30.0);
   return std::max(request.adaptive()->min_levels, 3 + static_cast<int>(peak));
 }
 

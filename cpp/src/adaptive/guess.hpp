@@ -17,6 +17,8 @@ struct Guess {
       negligible;              // by point: a sensitivity of u to g that the tolerance cannot see
   std::vector<double> slopes;  // df/du over the values that u takes, by [step][lane]
 
+  double event_peak = 0;  // what f's events add to the level below
+
   // Where the shift misses a lane's slope by R on average, the levels rise until about level R (T -
   // t), and the early ones may be too small and too rare to warn of that. So a run must go past the
   // peak, unless that lane forgets its g anyway.

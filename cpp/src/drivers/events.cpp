@@ -126,7 +126,6 @@ Timeline::Timeline(std::vector<double> edges, std::vector<Course> courses)
 // In proportion to the size of f, as importance sampling has it. But f was read at a few states
 // only, so every piece also gets a fair part of the samples, however short or quiet it looks.
 Emphasis Timeline::emphasis() const {
-  constexpr double worth_emphasis = 4;
   const std::size_t pieces = edges_.size() - 1;
   const double horizon = edges_.back();
   std::vector<double> weights(pieces);
@@ -142,8 +141,8 @@ Emphasis Timeline::emphasis() const {
       weights[piece] = std::max(weights[piece], course.size[piece] / mean);
     }
   }
-  if (*std::max_element(weights.begin(), weights.end()) <= worth_emphasis) return {};
-  return {stops(), weights};
+  if (*std::max_element(weights.begin(), weights.end()) <= eventful_weight) return {};
+  return {stops(), weights, std::vector<double>(pieces)};
 }
 
 // Squares are compared, since it is sigma's square that adds up.

@@ -9,6 +9,9 @@
 
 namespace mlp::detail {
 
+// A piece with more emphasis than this is an event.
+inline constexpr double eventful_weight = 4;
+
 // [t, T], cut into pieces on which some functions are smooth. All times are given as T - t.
 class Timeline {
  public:

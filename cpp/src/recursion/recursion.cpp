@@ -99,10 +99,16 @@ void Recursion::solution(Workspace& workspace, int level, std::uint32_t copy, co
 void Recursion::drive(Workspace& workspace, const Places& places, Matrix solution,
                       Matrix out) const {
   model_.f(workspace, places.tile, places.partner_x, solution, out);
-  const double shift = plan_.scheme().shift;
-  if (shift == 0) return;
-  kernels_.update(
-      {{model_.setting.components, places.tile.lanes}, out, solution, true, shift, nullptr});
+  const Extent values{model_.setting.components, places.tile.lanes};
+  if (piecewise_) {
+    const Arena::Scope scope(workspace.arena);
+    double* shifts = workspace.arena.row(values.lanes);
+    std::transform(places.tile.remaining, places.tile.remaining + values.lanes, shifts,
+                   [this](double remaining) { return piecewise_->shift(remaining); });
+    kernels_.update({values, out, solution, true, 1.0, shifts});
+  } else if (plan_.scheme().shift != 0) {
+    kernels_.update({values, out, solution, true, plan_.scheme().shift, nullptr});
+  }
 }
 
 void Recursion::sample(Workspace& workspace, Part part, const Spread& spread, std::uint64_t first,
@@ -159,10 +165,15 @@ void Recursion::sample_terminal(Workspace& workspace, Part part, const Samples& 
     copy(values, out, change);
     kernels_.update({values, change, control, true, -1.0, nullptr});
   }
-  if (plan_.scheme().shift != 0) {
+  if (plan_.scheme().shift != 0 || piecewise_) {
     double* discount = workspace.arena.row(tile.lanes);
     const std::size_t distinct = std::min(samples.period, tile.lanes);
-    kernels_.unary(Unary::exp, distinct, -plan_.scheme().shift, tile.remaining, discount);
+    if (piecewise_) {
+      std::transform(tile.remaining, tile.remaining + distinct, discount,
+                     [this](double remaining) { return piecewise_->to_T(remaining); });
+    } else {
+      kernels_.unary(Unary::exp, distinct, -plan_.scheme().shift, tile.remaining, discount);
+    }
     continue_row(discount, distinct, tile.lanes);
     kernels_.update({values, out, out, false, 1.0, discount});
     if (part.gradient) kernels_.update({values, change, change, false, 1.0, discount});
@@ -247,12 +258,12 @@ void Recursion::reach(Workspace& workspace, Part part, const Samples& samples, P
                       pushed ? just_before_T : fraction,
                       random ? 1.0 : rule.weights[node],
                       part.gradient && !mirrored,
-                      density_ ? 0 : plan_.scheme().shift,
+                      piecewise_ ? 0 : plan_.scheme().shift,
                       elapsed,
                       stops.sites.remaining,
                       stops.factor};
   kernels_.timing(timing);
-  if (density_) density_->redistribute(timing);
+  if (piecewise_) piecewise_->redistribute(timing);
   if (mirrored) {
     const Matrix factor = as_row(stops.factor);
     kernels_.update({{1, tile.lanes}, factor, factor, false, 0.5, nullptr});

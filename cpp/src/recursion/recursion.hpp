@@ -11,7 +11,7 @@
 #include <optional>
 #include <utility>
 
-#include "recursion/emphasis.hpp"
+#include "recursion/discount.hpp"
 #include "recursion/plan.hpp"
 #include "support/team.hpp"
 
@@ -36,7 +36,7 @@ class Recursion {
         kernels_(model.setting.kernels),
         plan_(workspace, model, std::move(scheme), gradient) {
     const Emphasis& emphasis = plan_.scheme().emphasis;
-    if (!emphasis.weights.empty()) density_.emplace(emphasis, plan_.scheme().shift);
+    if (!emphasis.weights.empty()) piecewise_.emplace(emphasis, plan_.scheme().shift);
   }
 
   [[nodiscard]] const Plan& plan() const { return plan_; }
@@ -106,7 +106,7 @@ class Recursion {
   const Model& model_;
   const Kernels& kernels_;
   Plan plan_;
-  std::optional<TimeDensity> density_;
+  std::optional<PiecewiseDiscount> piecewise_;
 };
 
 }  // namespace mlp::detail
