@@ -55,6 +55,29 @@ def travelling_wave(t: Any, x: Any, u: Any) -> Any:
     return np.sin(u) - np.sin(np.cos(phase)) + np.sin(phase) + np.cos(phase) / 2
 
 
+def during(t: Any, start: float, length: float) -> Any:
+    return (t >= start) & (t < start + length)
+
+
+def call_with_event(start: float, length: float, sigma: float, **options: Any) -> Case:
+    """A volatility of 0.2, but of `sigma` for a short while."""
+    assets = mlp.SDE(
+        lambda t, x: 0.05 * x,
+        lambda t, x: np.where(during(t, start, length), sigma, 0.2)[:, None] * x,
+        **options,
+    )
+    discount = Nonlinearity.DISCOUNT(rate=0.05)
+    mean_sigma = math.sqrt(0.2**2 * (1 - length) + sigma**2 * length)
+    problem = Problem(1, 1, Terminal.CALL(strike=100), discount, assets, x0=100)
+    return Case(problem, black_scholes(100, 100, 0.05, mean_sigma, 1), 0.2)
+
+
+def allen_cahn_in_units(units: Any) -> Problem:
+    """One copy of `allen_cahn(1)` for each unit, with u multiplied by it."""
+    s = np.array(units, float)
+    return Problem(1, 1, lambda x: s / (1 + x * x), lambda u: u - u**3 / s**2, components=len(s))
+
+
 _LITERATURE = {
     "allen_cahn d=1": Case(examples.allen_cahn(1), 0.904820, 2e-3),
     "allen_cahn d=1 T=3": Case(examples.allen_cahn(1, T=3), 0.991534, 5e-3),
@@ -235,4 +258,57 @@ _STIFF = {
     ),
 }
 
-CASES: dict[str, Case] = _LITERATURE | _NONLINEARITIES | _DIFFUSIONS | _SCALES | _STIFF
+_HARD_TO_SEE = {
+    "earnings day": call_with_event(0.1, 1 / 252, 1.5),
+    "event of T/10,000 in sigma": call_with_event(0.7313, 1e-4, 15),
+    "event of T/10,000 in f": Case(
+        Problem(1, 1, Terminal.BASKET, lambda t, u: -1e4 * during(t, 0.5, 1e-4) * np.maximum(u, 0)),
+        math.expm1(-1) / math.sqrt(4 * math.pi),
+        2e-2,
+    ),
+    "components of size 1 and 1e9": Case(
+        allen_cahn_in_units([1, 1e9]), (0.904820, 0.904820e9), 3e-3, True
+    ),
+    "payoff that few runs hit": Case(
+        Problem(
+            1,
+            0.5,
+            Terminal.CALL(strike=100),
+            Nonlinearity.DISCOUNT(rate=0.06),
+            mlp.GeometricBrownian(0.2, 0.06),
+            x0=50,
+        ),
+        black_scholes(50, 100, 0.06, 0.2, 0.5),
+        3e-6,
+    ),
+    "rare payoff on an ordinary one": Case(
+        Problem(10, 1, lambda x: np.sin(x[:, 0]) + 1e4 * (x[:, 7] < -4.2)),
+        1e4 * normal_cdf(-4.2),
+        4e-2,
+    ),
+    # By Gauss–Hermite quadrature over A and B, with Black and Scholes's formula for C.
+    "labelled basket": Case(
+        Problem(
+            3,
+            1,
+            Terminal.CALL(strike=100, basket="mean"),
+            Nonlinearity.DISCOUNT(rate=0.05),
+            mlp.GeometricBrownian(
+                {"C": 0.1, "A": 0.5, "B": 0.4},
+                0.05,
+                corr={
+                    "A": {"A": 1, "B": 0.9, "C": 0},
+                    "B": {"A": 0.9, "B": 1, "C": 0},
+                    "C": {"A": 0, "B": 0, "C": 1},
+                },
+            ),
+            x0={"B": 120, "C": 30, "A": 150},
+        ),
+        17.9511,
+        5e-2,
+    ),
+}
+
+CASES: dict[str, Case] = (
+    _LITERATURE | _NONLINEARITIES | _DIFFUSIONS | _SCALES | _STIFF | _HARD_TO_SEE
+)

@@ -1,6 +1,9 @@
 """The comparisons that several test files share."""
 
 import numpy as np
+import pytest
+
+import mlp_cpp as mlp
 
 ESTIMATES = ("value", "samples", "z", "grad")
 SPREADS = ("standard_error", "z_standard_error", "grad_standard_error")
@@ -30,6 +33,13 @@ def assert_near(estimate, standard_error, truth, *, resolution, bias=0.0):
     bound = 4 * np.asarray(standard_error) + bias
     assert np.all(np.abs(estimate - np.asarray(truth)) <= bound), (estimate, truth, bound)
     assert np.all(bound <= resolution), f"a bound of {bound} is too wide to show anything"
+
+
+def failing(problem, match, **options):
+    with pytest.warns(mlp.ConvergenceWarning, match=match):
+        result = mlp.solve(problem, rng=0, **options)
+    assert not result.success
+    return result
 
 
 def assert_covers(result, truth):

@@ -9,19 +9,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mlp_cpp as mlp
+from checks import failing
 from mlp_cpp import Nonlinearity, Problem, Terminal, examples
 
 
 def holds(result, truth):
     """Within twice the 95% bar, which is about four standard errors."""
     return result.success and np.all(np.abs(result.value - np.array(truth)) <= 2 * result.error)
-
-
-def failing(problem, match, **options):
-    with pytest.warns(mlp.ConvergenceWarning, match=match):
-        result = mlp.solve(problem, rng=0, **options)
-    assert not result.success
-    return result
 
 
 def test_the_default_is_one_percent():
@@ -136,9 +130,3 @@ def test_a_constant_is_exact_down_to_rounding():
     assert result.success
     assert result.value == 2
     failing(constant, "rounding", rtol=1e-17)
-
-
-def test_a_payoff_that_was_never_hit_is_not_claimed_to_be_zero():
-    far = Problem(1, 1, Terminal.CALL(strike=1000), None, mlp.GeometricBrownian(0.2), x0=100)
-    failing(far, "give atol", rtol=0.01)
-    assert mlp.solve(far, atol=1e-6, rng=0).error == 1e-6

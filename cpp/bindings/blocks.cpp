@@ -5,8 +5,8 @@
 namespace mlp::bindings {
 namespace {
 
-// A key that an earlier format lacks keeps its default.
-enum class Since : std::uint8_t { format1, format2 };
+// Where an optional key is missing, its field keeps the default.
+enum class Key : std::uint8_t { required, optional };
 
 template <class T, class Visit>
 void fields(T& value, const Visit& visit) {
@@ -23,8 +23,8 @@ void fields(T& value, const Visit& visit) {
     visit("steps", value.steps);
     visit("min_levels", value.min_levels);
     visit("stream", value.stream);
-    visit("stops", value.stops, Since::format2);
-    visit("emphasis", value.emphasis, Since::format2);
+    visit("stops", value.stops, Key::optional);
+    visit("emphasis", value.emphasis, Key::optional);
   } else if constexpr (std::is_same_v<T, Emphasis>) {
     visit("edges", value.edges);
     visit("weights", value.weights);
@@ -74,7 +74,7 @@ py::object dump(T& value) {
     return items;
   } else {
     py::dict items;
-    fields(value, [&](const char* name, auto& field, Since = {}) { items[name] = dump(field); });
+    fields(value, [&](const char* name, auto& field, Key = {}) { items[name] = dump(field); });
     return items;
   }
 }
@@ -90,8 +90,8 @@ void load(const py::object& source, T& value) {
       load(py::reinterpret_borrow<py::object>(item), value.emplace_back());
     }
   } else {
-    fields(value, [&](const char* name, auto& field, Since since = Since::format1) {
-      if (since == Since::format1 || source.contains(name)) load(source[name], field);
+    fields(value, [&](const char* name, auto& field, Key key = Key::required) {
+      if (key == Key::required || source.contains(name)) load(source[name], field);
     });
   }
 }

@@ -2,6 +2,7 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <stdexcept>
 
 #include "check.hpp"
 #include "problems.hpp"
@@ -51,6 +52,50 @@ CustomDiffusion ornstein_uhlenbeck(Transition (*transition)(std::size_t, double)
 
 Problem sum_of_coordinates(const Diffusion& diffusion) {
   return {2, 1.0, BuiltinTerminal{Terminal::basket, {}, Basket::mean, {1, 1}}, {}, diffusion, {1}};
+}
+
+// For a ten-thousandth of T, each coordinate drifts fast enough to move by 1.
+double spike(double t) { return t >= 0.4 && t < 0.4001 ? 1e4 : 0; }
+
+TEST(a_short_event_in_a_custom_step_is_found) {
+  CustomDiffusion process;
+  process.steps = 5;
+  process.step = [](double t, double dt, const double* noise, double* x) {
+    for (std::size_t i = 0; i < 2; ++i) x[i] += (spike(t) * dt) + (std::sqrt(dt) * noise[i]);
+  };
+  Options options;
+  options.atol = 0.05;
+  options.seed = 0;
+  const Result result = solve(sum_of_coordinates(process), options);
+  CHECK(result.success);
+  CHECK_ESTIMATE(result.value[0], result.standard_error[0], 4, 0.1);
+}
+
+TEST(a_fixed_method_needs_the_dates_of_a_short_event) {
+  SDE sde;
+  sde.mu =
+      per_point({Argument::t}, [](const Point& at, double* out) { out[0] = out[1] = spike(at.t); });
+  sde.sigma = per_point({}, [](const Point&, double* out) { out[0] = out[1] = 0; });
+  sde.steps = 7;
+  CHECK(!solve(sum_of_coordinates(sde), fixed(RandomTime{1, 1})).success);
+  sde.times = {0.4001, 0.4, 7};
+  const Result result = solve(sum_of_coordinates(sde), fixed(RandomTime{1, 1}));
+  CHECK(result.success);
+  CHECK_NEAR(result.value[0], 4, 1e-9);
+}
+
+TEST(a_function_may_throw_where_only_probes_go) {
+  Problem problem = sum_of_coordinates(Brownian{});
+  problem.g = per_point({Argument::x}, [](const Point& at) {
+    if (at.x[0] > 7.6) throw std::out_of_range("beyond the table");
+    return at.x[0];
+  });
+  Options options;
+  options.component_atol = {0.02};
+  options.seed = 0;
+  const Result result = solve(problem, options);
+  CHECK(result.success);
+  CHECK_ESTIMATE(result.value[0], result.standard_error[0], 1, 0.04);
 }
 
 // f = (z_1 + z_2) / 2 adds volatility_i / 2 to the drift, which moves u by 0.42.

@@ -10,7 +10,7 @@ namespace {
 
 TEST(an_incomplete_problem_is_an_invalid_argument) {
   CHECK_THROWS(InvalidArgument, solve(Problem{}), "dim");
-  CHECK_THROWS(InvalidArgument, solve({3}), "T is");
+  CHECK_THROWS(InvalidArgument, solve({3, -1.0}), "T is");
   CHECK_THROWS(InvalidArgument, solve({3, 1.0}), "g");
   CHECK_THROWS(InvalidArgument, solve({3, 1.0, BuiltinTerminal{Terminal::call}}), "parameter");
 

@@ -17,6 +17,8 @@ namespace {
 
 constexpr double opening_work = 0x1p16;   // for each level and point
 constexpr double patience_work = 0x1p29;  // about a second: levels still rising then have diverged
+// Among many points, some will seem to rise by chance until the levels have samples enough.
+constexpr double patience_per_point = 0x1p21;
 constexpr double patience_seconds = 24 * 3600;
 constexpr double lookout_work = 0x1p26;  // for each point
 constexpr double unseen_patience_work =
@@ -65,7 +67,7 @@ class Controller {
   }
 
  private:
-  // A state of format 1 was sampled with no regard for events. Its sums are no use if there are
+  // A stored state may have been sampled with no regard for events. It is no use if there are
   // any.
   bool stepped_over_events() {
     const Tuning& tuning = *state_.tuning;
@@ -179,7 +181,9 @@ class Controller {
                                    " levels: raise max_levels, or loosen the tolerance")};
       }
       const double work = set_goals(evaluator, series, advice.goals);
-      if (advice.exploding || (advice.rising && work > patience_work)) {
+      const double patience =
+          std::max(patience_work, patience_per_point * static_cast<double>(request_.points));
+      if (advice.exploding || (advice.rising && work > patience)) {
         series = sound_;
         return Outcome{false,
                        text("the levels diverged: they were still growing at level ", levels - 1,

@@ -152,7 +152,7 @@ class Lookout {
 
   // Few samples leave more unexplored than the first ring.
   [[nodiscard]] double chance(const Radii& radii, std::size_t ring) const {
-    const double own = normal_tail(radii[ring]) - normal_tail(radii[ring + 1]);
+    const double own = normal_tail(radii[ring]);
     const bool innermost = radii[ring] == near_radii[0];
     return innermost ? std::max(own, 1 / static_cast<double>(series_.moments.count)) : own;
   }

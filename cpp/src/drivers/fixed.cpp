@@ -62,7 +62,8 @@ std::optional<std::string> missed_event(Session& session, const Evaluator& evalu
   const double steps = plan.path_kind(evaluator.part({terminal_level})).steps;
   const Part first = evaluator.part({0});
   const double random_times = plan.samples(first) * static_cast<double>(request.runs) / enough_hits;
-  const auto nodes = static_cast<double>(plan.rule(first).nodes.size());
+  // Gaussian rules follow a steep curve on pieces well below their mean spacing.
+  const auto nodes = 4 * static_cast<double>(plan.rule(first).nodes.size());
 
   auto missed = events.diffusion.missed(request.horizon / steps, evaluator.stops());
   const char* remedy = "Give its dates as SDE(times=...), or drop";

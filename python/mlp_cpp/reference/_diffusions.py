@@ -133,7 +133,9 @@ class _Euler(Process):
         self._T = problem.T
         self._stops: list[float] = []
         slack = self._slack(t)
-        for stop in sorted(problem.T - each if problem.forward_time else each for each in sde.times):
+        for stop in sorted(
+            problem.T - each if problem.forward_time else each for each in sde.times
+        ):
             if (self._stops[-1] + slack if self._stops else t - slack) < stop < problem.T - slack:
                 self._stops.append(stop)
         self._functions = {
@@ -177,8 +179,8 @@ class _Euler(Process):
         return min(t + 2 * self._slack(t), (t + self._T) / 2) if self._stops else t
 
     def _steps(self, t: float, length: float, equal: int) -> list[tuple[float, float]]:
-        """(start, length) of equal steps that are cut at the stops. Each stop that cuts none adds an
-        empty step at the end, so that the count of random numbers is fixed."""
+        """(start, length) of equal steps that are cut at the stops. Each stop that cuts none adds
+        an empty step at the end, so that the count of random numbers is fixed."""
         dt = length / equal
         steps = []
         for start in (t + step * dt for step in range(equal)):
