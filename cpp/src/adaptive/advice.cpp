@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "adaptive/assessment.hpp"
+#include "adaptive/crowd.hpp"
 #include "adaptive/levels.hpp"
 
 namespace mlp::detail {
@@ -21,6 +22,7 @@ class Adviser {
   Adviser(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
           const std::vector<Tolerance>& tolerances, const std::vector<Unseen>& unseen)
       : request_(evaluator.request()),
+        rules_(crowd_rules(request_.points)),
         series_(series),
         tolerances_(tolerances),
         unseen_(unseen),
@@ -34,7 +36,7 @@ class Adviser {
   Advice operator()() {
     const std::size_t values = request_.components * request_.points;
     for (std::size_t at = 0; at < values; ++at) {
-      const Assessment u = assess_(at);
+      const Assessment u = assess_(at, rules_.signal_margin);
       consider_value(at, u);
       seek_rare_events(at, u);
       if (request_.gradient) consider_gradient(at, tolerances_[at].at(u.value));
@@ -66,7 +68,7 @@ class Adviser {
       if (works_[i] == 0 || variance[i] == 0) continue;
       const double goal =
           std::sqrt(variance[i] / works_[i]) / standard_error * (total / standard_error);
-      more = raise(i, std::min(goal, 64 * count(i))) || more;
+      more = raise(i, std::min(goal, rules_.most_growth * count(i))) || more;
     }
     return more;
   }
@@ -226,6 +228,7 @@ class Adviser {
   }
 
   const Request& request_;
+  CrowdRules rules_;
   const std::vector<Series>& series_;
   const std::vector<Tolerance>& tolerances_;
   const std::vector<Unseen>& unseen_;

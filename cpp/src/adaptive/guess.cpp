@@ -6,6 +6,7 @@
 #include <numeric>
 #include <optional>
 
+#include "adaptive/crowd.hpp"
 #include "adaptive/frozen.hpp"
 #include "drivers/events.hpp"
 #include "drivers/steps.hpp"
@@ -195,8 +196,8 @@ int Guess::min_levels(double shift, const Request& request) const {
 }
 
 Request representatives(Session& session) {
-  constexpr std::size_t few = 3;
   const Request& request = session.request();
+  const std::size_t few = crowd_rules(request.points).pilot_points;
   if (request.points <= few || !session.model().f.uses_solution()) return request.thinned(few);
   // Logarithms, so that the order does not depend on the units of a component.
   std::vector<double> sizes(request.points);

@@ -6,6 +6,7 @@
 #include <tuple>
 
 #include "adaptive/advice.hpp"
+#include "adaptive/crowd.hpp"
 #include "adaptive/levels.hpp"
 #include "mlp/errors.hpp"
 
@@ -26,7 +27,9 @@ class Pilot {
         first_(first),
         best_(first.tuning) {
     for (std::size_t at = 0; at < first.magnitudes.size(); ++at) {
-      tolerances_.push_back({request.tolerance(at).at(first.magnitudes[at]), 0});
+      tolerances_.push_back(
+          {crowd_rules(points).pilot_tolerance * request.tolerance(at).at(first.magnitudes[at]),
+           0});
     }
   }
 
