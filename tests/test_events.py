@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bench.cases import CASES, black_scholes, call_with_event, during
+from bench.cases import CASES, black_scholes, call_with_event, during, normal_cdf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -149,6 +149,37 @@ OTHER_KINDS = {
 def test_other_kinds_of_event(name):
     problem, truth, atol = OTHER_KINDS[name]
     assert_covers(mlp.solve(problem, atol=atol, rng=0), truth)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_an_event_on_part_of_the_space(seed):
+    def mu(t, x):
+        inside = during(t, 0.4, 1 / 252) & (x[:, 1] > x[:, 2] + 0.5)
+        return np.outer(252 * inside, [1, 0, 0])
+
+    problem = Problem(3, 1, lambda x: x[:, 0], None, SDE(mu, lambda t, x: [0.1, 1, 1]))
+    assert_covers(mlp.solve(problem, atol=0.07, rng=seed), normal_cdf(-0.5 / math.sqrt(0.804)))
+
+
+def test_an_event_near_one_point_of_several():
+    sde = SDE(
+        lambda t, x: 1e3 * during(t, 0.4, 1e-3)[:, None] * (abs(x - 20) < 5), lambda t, x: 0.3
+    )
+    x = np.arange(6) * 10.0
+    result = mlp.solve(Problem(1, 1, Terminal.BASKET, None, sde), x[:, None], atol=0.05, rng=0)
+    assert_covers(result, x + (x == 20))
+
+
+def test_an_event_on_a_clock_that_began_long_ago():
+    now = 1.7e9
+    sde = SDE(lambda t, x: during(t, now + 24, 1 / 16)[:, None] * 16.0, lambda t, x: 0.001)
+    problem = Problem(1, now + 60, Terminal.BASKET, None, sde)
+    assert_covers(mlp.solve(problem, t=now, atol=0.01, rng=0), 1)
+
+
+def test_an_event_is_placed_as_exactly_as_the_error_bar_says():
+    problem = Problem(1, 1, Terminal.CONSTANT, lambda t, u: -1024 * during(t, 0.375, 2**-10) * u)
+    assert_covers(mlp.solve(problem, rng=0), math.exp(-1))
 
 
 def test_the_gradient_at_the_end_of_an_event_uses_the_sigma_after_it():

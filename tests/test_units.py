@@ -77,9 +77,20 @@ def test_points_of_different_size():
     assert_covers(mlp.solve(problem, x[:, None], rtol=0.01, rng=0), x / 2)
 
 
+@pytest.mark.parametrize("offset", [1e4, 1e6, 1e9])
+def test_an_offset_in_u(offset):
+    problem = Problem(1, 1, Terminal.CONSTANT(value=offset + 1), lambda u: -((u - offset) ** 2))
+    assert_covers(mlp.solve(problem, atol=0.01, rng=0), offset + 0.5)
+
+
 def test_a_shift_that_discounts_every_sample_to_zero_is_no_success():
     problem = Problem(1, 1, Terminal.QUADRATIC, Nonlinearity.SINE)
     failing(problem, "far from the shift", method=mlp.Adaptive(shift=1e7, start=0), atol=1e-2)
+
+
+def test_a_component_that_is_always_zero_is_named():
+    problem = Problem(1, 1, [Terminal.QUADRATIC, Terminal.CONSTANT(value=0)], components=2)
+    failing(problem, "every sample was 0 in component 1")
 
 
 def test_a_solution_whose_square_underflows_is_no_success():

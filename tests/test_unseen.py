@@ -34,6 +34,28 @@ def test_a_volatility_in_percent(g, sigma):
     assert abs(result.value - 100) < result.error
 
 
+def test_one_volatility_of_many_in_percent():
+    assets = GeometricBrownian([0.2] * 49 + [20])
+    failing(Problem(50, 1, Terminal.BASKET, None, assets, x0=100), "too rare.*did 20 mean 0.2")
+
+
+def test_an_sde_with_a_volatility_in_percent():
+    prices = mlp.SDE(lambda t, x: 0.0, lambda t, x: 20 * x)
+    failing(
+        Problem(1, 1, Terminal.CALL(strike=100), None, prices, x0=100), "did 20 mean 0.2", atol=1
+    )
+    logs = mlp.SDE(lambda t, x: -200.0, lambda t, x: 20.0)
+    failing(
+        Problem(1, 1, lambda x: np.maximum(np.exp(x[:, 0]) - 1, 0), None, logs), "rare", atol=0.1
+    )
+
+
+@pytest.mark.parametrize("rate", [35, 50, 300])
+def test_the_residue_of_a_strong_discount_is_no_rare_event(rate):
+    problem = Problem(1, 1, lambda x: 1 + x[:, 0] ** 2, lambda u: -rate * u)
+    assert_covers(mlp.solve(problem, rng=0), 2 * math.exp(-rate))
+
+
 def test_a_bounded_payoff_is_right_at_any_volatility():
     put = Problem(1, 1, Terminal.PUT(strike=100), None, GeometricBrownian(20), x0=100)
     assert_covers(mlp.solve(put, atol=1e-3, rng=0), 100)

@@ -26,7 +26,7 @@ class Adviser {
         series_(series),
         tolerances_(tolerances),
         unseen_(unseen),
-        assess_(model, series, evaluator.tuning().min_levels, total(unseen)),
+        assess_(model, series, evaluator.tuning(), request_.horizon, total(unseen)),
         min_levels_(evaluator.tuning().min_levels),
         works_(sample_works(evaluator, series)) {
     advice_.goals.resize(series.size());
@@ -108,7 +108,7 @@ class Adviser {
     const double tolerance = tolerances_[at].at(u.value);
     const double error = u.error();
     if (u.all_zero && tolerances_[at].absolute == 0) {
-      advice_.blind = true;
+      advice_.blind = advice_.blind.value_or(at);
       return;
     }
     const double hopeful =

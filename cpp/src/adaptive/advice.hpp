@@ -3,6 +3,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <vector>
 
 #include "adaptive/unseen.hpp"
@@ -17,7 +18,8 @@ struct Advice {
 
   bool rising = false;     // the levels are not falling, and they matter
   bool exploding = false;  // a level is orders of magnitude above the first ones
-  bool blind = false;      // a relative tolerance, and nothing but zeros to relate it to
+  std::optional<std::size_t>
+      blind;  // a value with a relative tolerance, and only zeros to relate it to
   bool below_rounding = false;
 
   double spent_work = 0;

@@ -15,11 +15,12 @@ bool sparse(const Moments& moments, std::size_t at) {
   return moments.squares[at] < handful * peak(moments, at) * peak(moments, at);
 }
 
-Assessor::Assessor(const Model& model, const std::vector<Series>& series, int min_levels,
-                   std::vector<double> unseen)
+Assessor::Assessor(const Model& model, const std::vector<Series>& series, const Tuning& tuning,
+                   double horizon, std::vector<double> unseen)
     : series_(series),
       has_tail_{model.f.uses_solution(), !model.sampler->exact()},
-      min_levels_(min_levels),
+      min_levels_(tuning.min_levels),
+      shift_levels_(tuning.shift * horizon),
       unseen_(std::move(unseen)) {
   std::array<int, 2> unjudged{max_depth, max_depth};
   for (std::size_t index = 0; index < series.size(); ++index) {
@@ -114,6 +115,8 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     Tail& tail = result.tails[kind];
     tail = extrapolate(kind, increments[kind], std::max(result.rounding, 1e-300), margin,
                        kind == picard_tail && min_levels_ > 5);
+    if (kind == picard_tail)
+      allow_for_shift(tail, increments[kind], shift_levels_, result.rounding);
     if (kind == picard_tail && depths_[kind] + 1 < min_levels_)
       tail.bound = tail.signal = unbounded;
   }
@@ -124,7 +127,8 @@ std::vector<double> error_bars(const Model& model, const Request& request, const
                                const std::vector<double>& unseen) {
   std::vector<double> errors(request.points * request.components);
   if (request.horizon == 0) return errors;
-  const Assessor assess(model, state.series, state.tuning.value_or(Tuning{}).min_levels, unseen);
+  const Assessor assess(model, state.series, state.tuning.value_or(Tuning{}), request.horizon,
+                        unseen);
   for (std::size_t at = 0; at < errors.size(); ++at) {
     const Assessment assessment = assess(at);
     // Nothing but zeros says nothing of the size of what was never hit.

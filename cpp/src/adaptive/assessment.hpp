@@ -41,8 +41,8 @@ struct Assessment {
 class Assessor {
  public:
   // `unseen` is by [component][point], or empty.
-  Assessor(const Model& model, const std::vector<Series>& series, int min_levels,
-           std::vector<double> unseen);
+  Assessor(const Model& model, const std::vector<Series>& series, const Tuning& tuning,
+           double horizon, std::vector<double> unseen);
 
   // The deepest level of that kind whose terms all have samples enough to judge.
   [[nodiscard]] int depth(TailKind kind) const { return depths_[kind]; }
@@ -58,6 +58,7 @@ class Assessor {
   std::vector<std::size_t> parent_;  // the series one level shallower, or the series itself
   std::array<int, 2> depths_{-1, -1};
   int min_levels_;
+  double shift_levels_;  // the shift times T - t
   std::vector<double> unseen_;
   std::vector<bool> unhit_;  // by point
 };

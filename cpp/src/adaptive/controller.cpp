@@ -212,11 +212,15 @@ class Controller {
     return advise(model, evaluator, series, tolerances_, unseen);
   }
 
-  static Outcome finished(const Advice& advice) {
+  [[nodiscard]] Outcome finished(const Advice& advice) const {
     if (!advice.blind) return {true, "the tolerance was met"};
+    const std::size_t points = request_.points;
     return {false,
-            "every sample was 0, so the value is 0 or comes from events too rare to hit, and a "
-            "relative tolerance has no meaning: give atol"};
+            text("every sample was 0",
+                 request_.components > 1 ? text(" in component ", *advice.blind / points) : "",
+                 points > 1 ? text(" at point ", *advice.blind % points) : "",
+                 ", so the value is 0 or comes from events too rare to hit, and a "
+                 "relative tolerance has no meaning: give atol")};
   }
 
   // The clock may end a run, but it never steers one.

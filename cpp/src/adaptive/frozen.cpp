@@ -23,6 +23,10 @@ FrozenEquation::FrozenEquation(Session& session, const Request& request, const T
       sites_(Tile::allocate(workspace_.arena, {request.dim, lanes_})),
       u_(workspace_.arena.rows({components_, lanes_})),
       spreads_(components_ * points_) {
+  for (std::size_t lane = 0; lane < lanes_; ++lane) {
+    const std::size_t component = own_component(lane);
+    own_.push_back({component, (component * points_) + (lane % points_)});
+  }
   const Tile from = request.tile(workspace_, model_, guess_stream, 0, lanes_);
   for (std::uint32_t lane = 0; lane < lanes_; ++lane) from.theta[2][lane] += lane;
   const std::vector<double> stops = all_stops(model_, request, tuning.stops);
@@ -93,10 +97,10 @@ void FrozenEquation::choose_times(const Emphasis& emphasis, double* elapsed) con
 // The even lanes stay apart, to show the extremes that may last.
 void FrozenEquation::draw_in_odd_lanes(double share) {
   const std::vector<double> centre = means();
-  for (std::size_t row = 0; row < components_; ++row) {
-    for (std::size_t lane = 0; lane < lanes_; ++lane) {
-      if (lane / points_ % 2 == 0) continue;
-      u_[row][lane] += (centre[(row * points_) + (lane % points_)] - u_[row][lane]) * share;
+  for (std::size_t at = 0; at < centre.size(); ++at) {
+    double* u = u_[at / points_];
+    for (std::size_t lane = points_ + (at % points_); lane < lanes_; lane += 2 * points_) {
+      u[lane] += (centre[at] - u[lane]) * share;
     }
   }
 }
@@ -104,10 +108,10 @@ void FrozenEquation::draw_in_odd_lanes(double share) {
 std::vector<double> FrozenEquation::means(Matrix values) const {
   std::vector<double> means(components_ * points_);
   for (std::size_t at = 0; at < means.size(); ++at) {
-    for (std::size_t lane = at % points_; lane < lanes_; lane += points_) {
-      means[at] += values[at / points_][lane];
-    }
-    means[at] /= frozen_lanes_per_point;
+    const double* row = values[at / points_];
+    double sum = 0;
+    for (std::size_t lane = at % points_; lane < lanes_; lane += points_) sum += row[lane];
+    means[at] = sum / frozen_lanes_per_point;
   }
   return means;
 }
@@ -125,23 +129,29 @@ std::size_t FrozenEquation::own_component(std::size_t lane) const {
 
 void FrozenEquation::step(double dt, std::vector<double>& slopes) {
   constexpr double relative_nudge = 1e-5;
+  constexpr double least_nudge = 1e-12;
+  constexpr double share_of_range = 1e-2;
   constexpr double least_size = 1e-200;
   const Arena::Scope scope(workspace_.arena);
   const Matrix f = drive(nullptr);
   const std::vector<double> centre = means();
   double* nudges = workspace_.arena.row(lanes_);
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
-    const std::size_t own = own_component(lane);
-    const std::size_t at = (own * points_) + (lane % points_);
-    double size = std::max({std::abs(centre[at]), spreads_[at], std::abs(u_[own][lane])});
+    const auto [own, at] = own_[lane];
+    const double u = u_[own][lane];
+    const double movement = std::abs(f[own][lane]) * horizon_;
     // Where u starts at or near 0, it is f that sets the scale.
-    size = std::max(size, relative_nudge * std::abs(f[own][lane]) * horizon_);
-    nudges[lane] = relative_nudge * std::max(size, least_size);
+    const double size = std::max(
+        {std::abs(centre[at]), spreads_[at], std::abs(u), relative_nudge * movement, least_size});
+    // Where u is a large constant and a little more, it is that little.
+    const double range = std::max(spreads_[at], movement);
+    nudges[lane] =
+        (u + std::clamp(share_of_range * range, least_nudge * size, relative_nudge * size)) - u;
   }
   const Matrix nudged = drive(nudges);
 
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
-    const std::size_t own = own_component(lane);
+    const std::size_t own = own_[lane].component;
     const double slope = (nudged[own][lane] - f[own][lane]) / nudges[lane];
     const double rate = std::min(slope * dt, 3.0);
     const double effective_dt = std::abs(rate) < 1e-8 ? dt : dt * std::expm1(rate) / rate;
@@ -176,7 +186,7 @@ Matrix FrozenEquation::drive(const double* nudges) {
   }
   copy({components_, lanes_}, u_, solution);
   for (std::size_t lane = 0; nudges != nullptr && lane < lanes_; ++lane) {
-    solution[own_component(lane)][lane] += nudges[lane];
+    solution[own_[lane].component][lane] += nudges[lane];
   }
   model_.f(workspace_, sites_, partner_x_, solution, out);
   return out;

@@ -29,6 +29,12 @@ class FrozenEquation {
   std::vector<double> cross(double from, double to);
 
  private:
+  // The component whose slope a lane finds, and its index by [component][point].
+  struct Own {
+    std::size_t component;
+    std::size_t at;
+  };
+
   void walk(const Path& like, const double* elapsed);
   void choose_times(const Emphasis& emphasis, double* elapsed) const;
   void draw_in_odd_lanes(double share);
@@ -47,6 +53,7 @@ class FrozenEquation {
   Matrix partner_x_{};
   Matrix u2_{};
   std::vector<double> spreads_;
+  std::vector<Own> own_;  // by lane
 };
 
 }  // namespace mlp::detail

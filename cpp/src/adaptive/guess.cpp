@@ -52,11 +52,14 @@ std::vector<double> start_of(const std::vector<double>& means, const FrozenEquat
 void choose_shift(Guess& guess, double horizon) {
   if (guess.slopes.empty()) return;
   std::vector<double> sorted = guess.slopes;
-  std::sort(sorted.begin(), sorted.end());
-  guess.least_slope = std::min(sorted[sorted.size() / 16], most_growth / horizon);
-  guess.most_slope =
-      std::min(sorted[sorted.size() - 1 - (sorted.size() / 16)], most_growth / horizon);
-  for (const double slope : sorted) {
+  const auto ranked = [&](std::size_t rank) {
+    std::nth_element(sorted.begin(), sorted.begin() + static_cast<std::ptrdiff_t>(rank),
+                     sorted.end());
+    return std::min(sorted[rank], most_growth / horizon);
+  };
+  guess.least_slope = ranked(sorted.size() / 16);
+  guess.most_slope = ranked(sorted.size() - 1 - (sorted.size() / 16));
+  for (const double slope : guess.slopes) {
     guess.tuning.shift -=
         std::clamp(slope, guess.least_slope, guess.most_slope) / static_cast<double>(sorted.size());
   }

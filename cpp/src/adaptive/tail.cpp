@@ -94,4 +94,17 @@ Tail extrapolate(TailKind kind, const std::vector<Increment>& increments, double
   return tail;
 }
 
+void allow_for_shift(Tail& tail, const std::vector<Increment>& increments, double shift_levels,
+                     double rounding) {
+  constexpr double hardly_falling = 0.9;
+  constexpr double clear_of_noise = 3;
+  if (increments.size() < 2) return;
+  const Increment& last = increments.back();
+  const Increment& before = increments[increments.size() - 2];
+  const double least = std::abs(last.mean) - (clear_of_noise * std::sqrt(last.variance_of_mean));
+  if (least <= rounding || last.mean / before.mean < hardly_falling) return;
+  tail.bound = std::max(tail.bound, shift_levels * least);
+  tail.signal = std::max(tail.signal, shift_levels * least);
+}
+
 }  // namespace mlp::detail

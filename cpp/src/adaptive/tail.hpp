@@ -38,4 +38,9 @@ enum TailKind : std::uint8_t { picard_tail, time_tail };
 Tail extrapolate(TailKind kind, const std::vector<Increment>& increments, double rounding,
                  double margin, bool humped);
 
+// Under a shift far beyond f's slopes, each level adds the same small amount, for about
+// `shift_levels` = shift (T - t) levels. Raises the tail to that if the last levels look so.
+void allow_for_shift(Tail& tail, const std::vector<Increment>& increments, double shift_levels,
+                     double rounding);
+
 }  // namespace mlp::detail

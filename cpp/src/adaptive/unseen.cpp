@@ -8,7 +8,6 @@
 #include "adaptive/assessment.hpp"
 #include "adaptive/levels.hpp"
 #include "diffusions/volatility.hpp"
-#include "support/text.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -21,6 +20,8 @@ constexpr Radii far_radii{7, 8, 9.5, 11.5, 14, 17, 21, 26, 32};
 
 // A price's mean lies sigma sqrt(T - t) standard deviations out. From here on, the far radii count.
 constexpr double wide_spread = 4;
+constexpr double heavy_spread = 2;
+constexpr std::size_t most_heavy_axes = 32;
 
 // The work that may go to looking in more directions than the first two.
 constexpr double share_of_spent = 1.0 / 64;
@@ -28,12 +29,6 @@ constexpr double least_allowance = 0x1p13;
 constexpr double most_allowance = 0x1p23;
 
 constexpr std::uint32_t probing_stream = 0xFFFFFFFD;
-
-double geometric_volatility(const Model& model) {
-  if (!model.sampler->logarithmic()) return 0;
-  const std::vector<double>& scale = model.sampler->volatility()->scale();
-  return *std::max_element(scale.begin(), scale.end());
-}
 
 double normal_tail(double radius) { return std::erfc(radius / std::sqrt(2.0)) / 2; }
 
@@ -46,8 +41,28 @@ double chance_beyond(double radius, std::size_t dim) {
 // All coordinates together, then alternately up and down, then each alone; and each both ways.
 class Directions {
  public:
-  explicit Directions(const Model& model)
-      : dim_(model.setting.dim), volatility_(model.sampler->volatility()) {}
+  Directions(const Model& model, double horizon)
+      : dim_(model.setting.dim), volatility_(model.sampler->volatility()), axes_(dim_) {
+    std::iota(axes_.begin(), axes_.end(), 0);
+    if (!model.sampler->logarithmic()) return;
+    const auto wide = [&](std::size_t i) {
+      return volatility_->scale()[i] * std::sqrt(horizon) > heavy_spread;
+    };
+    const auto count = std::count_if(axes_.begin(), axes_.end(), wide);
+    std::stable_sort(axes_.begin(), axes_.end(), [&](std::size_t a, std::size_t b) {
+      return volatility_->scale()[a] > volatility_->scale()[b];
+    });
+    widest_ = volatility_->scale()[axes_[0]] * std::sqrt(horizon);
+    heavy_ = std::min(static_cast<std::size_t>(count), most_heavy_axes);
+  }
+
+  // Of a geometric process; else 0.
+  [[nodiscard]] double widest_spread() const { return widest_; }
+
+  // Prices with heavy tails come first among the axes, and are always looked at.
+  [[nodiscard]] std::size_t fewest() const {
+    return heavy_ == 0 || dim_ == 1 ? 2 : 2 * (2 + heavy_);
+  }
 
   [[nodiscard]] std::size_t count() const { return dim_ == 1 ? 2 : 2 * (2 + dim_); }
 
@@ -56,7 +71,8 @@ class Directions {
     const std::size_t line = index / 2;
     const bool mixed = volatility_ != nullptr && !volatility_->diagonal();
     std::vector<double> noise(dim_);
-    for (std::size_t i = line < 2 ? 0 : line - 2; i < (line < 2 ? dim_ : line - 1); ++i) {
+    const std::size_t first = line < 2 ? 0 : axes_[line - 2];
+    for (std::size_t i = first; i < (line < 2 ? dim_ : first + 1); ++i) {
       const double sign = (index + (line == 1 ? i : 0)) % 2 == 0 ? 1 : -1;
       if (!mixed) noise[i] = sign;
       for (std::size_t j = 0; mixed && j < dim_; ++j) {
@@ -72,6 +88,9 @@ class Directions {
  private:
   std::size_t dim_;
   const Volatility* volatility_;
+  std::vector<std::size_t> axes_;
+  std::size_t heavy_ = 0;
+  double widest_ = 0;
 };
 
 // What one output met on one set of radii, over all directions.
@@ -83,14 +102,15 @@ struct Findings {
 class Lookout {
  public:
   Lookout(Workspace& workspace, const Model& model, const Evaluator& evaluator,
-          const Series& series)
+          const Directions& directions, const Series& series)
       : workspace_(workspace),
         model_(model),
         evaluator_(evaluator),
         request_(evaluator.request()),
+        directions_(directions),
         series_(series),
         outputs_(request_.components * request_.points),
-        spread_(geometric_volatility(model) * std::sqrt(request_.horizon)) {}
+        spread_(directions.widest_spread()) {}
 
   // The deeper terms are costly to probe, and hold little that these would not show.
   [[nodiscard]] bool needed() const {
@@ -111,17 +131,17 @@ class Lookout {
                                         any_flat ? unbounded : most_allowance);
     const double each =
         rings * evaluator_.sample_work(series_.term) * static_cast<double>(request_.points);
-    const auto directions =
-        static_cast<std::size_t>(
-            std::clamp(allowance / each, 2.0, static_cast<double>(Directions(model_).count()))) /
-        2 * 2;
+    const auto directions = static_cast<std::size_t>(std::clamp(
+                                allowance / each, static_cast<double>(directions_.fewest()),
+                                static_cast<double>(directions_.count()))) /
+                            2 * 2;
 
     const std::vector<Findings> near = probe(near_radii, directions);
     // Far out, a function may leave its domain or Euler's scheme explode, so that needs a reason.
     const auto looks_far = [&](std::size_t at) {
       const auto ring = [&](std::size_t i) { return near[at].excess[i] * chance(near_radii, i); };
       const bool rising = ring(rings - 1) > ring(rings - 2);
-      return first && model_.sampler->exact() && (flat(at) || rising || spread_ > wide_spread);
+      return first && (flat(at) || rising || spread_ > wide_spread);
     };
     const std::vector<Findings> far =
         any_output(looks_far) ? probe(far_radii, directions) : std::vector<Findings>{};
@@ -204,7 +224,7 @@ class Lookout {
     std::vector<double> noise;
     for (std::size_t slab = 0; slab < tile.rows; ++slab) {
       const std::size_t index = first_probe + slab;
-      if (slab == 0 || index % rings == 0) noise = Directions(model_)[index / rings];
+      if (slab == 0 || index % rings == 0) noise = directions_[index / rings];
       std::fill_n(radius + (slab * tile.lanes), tile.lanes, radii[1 + (index % rings)]);
       for (std::size_t i = 0; i < request_.dim; ++i) {
         std::fill_n(direction[i] + (slab * tile.lanes), tile.lanes, noise[i]);
@@ -231,6 +251,7 @@ class Lookout {
   const Model& model_;
   const Evaluator& evaluator_;
   const Request& request_;
+  const Directions& directions_;
   const Series& series_;
   std::size_t outputs_;
   double spread_;
@@ -242,9 +263,10 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Model& model,
                                     const Evaluator& evaluator, const std::vector<Series>& series) {
   const Trial trial(workspace);
   const double spent = spent_work(evaluator, series);
+  const Directions directions(model, evaluator.request().horizon);
   std::vector<Unseen> unseen;
   for (const Series& each : series) {
-    const Lookout lookout(workspace, model, evaluator, each);
+    const Lookout lookout(workspace, model, evaluator, directions, each);
     unseen.push_back(lookout.needed() ? lookout(spent) : Unseen{});
   }
   return unseen;
@@ -257,14 +279,6 @@ std::vector<double> total(const std::vector<Unseen>& unseen) {
     for (std::size_t at = 0; at < each.mean.size(); ++at) sums[at] += each.mean[at];
   }
   return sums;
-}
-
-std::string doubt_about_percent(const Model& model, const Request& request) {
-  constexpr double doubtful = 2;
-  const double sigma = geometric_volatility(model);
-  if (sigma < doubtful || sigma * std::sqrt(request.horizon) < 1) return "";
-  return text(". A volatility of ", sigma, " is ", 100 * sigma, "%: did ", sigma, " mean ",
-              sigma / 100, "?");
 }
 
 }  // namespace mlp::detail

@@ -2,7 +2,6 @@
 // beyond the range of a term's samples is weighed by the chance of getting that far.
 #pragma once
 
-#include <string>
 #include <vector>
 
 #include "drivers/evaluator.hpp"
@@ -22,8 +21,5 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Model& model,
 
 // The means, added up over the series.
 std::vector<double> total(const std::vector<Unseen>& unseen);
-
-// A sentence to end a failure's message with, if a volatility looks as if it were typed in percent.
-std::string doubt_about_percent(const Model& model, const Request& request);
 
 }  // namespace mlp::detail

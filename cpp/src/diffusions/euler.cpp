@@ -86,6 +86,24 @@ class EulerSampler final : public Stepper {
     }
   }
 
+  double price_volatility(Workspace& workspace, const Tile& points) const override {
+    constexpr double proportional = 1e-6;
+    const Arena::Scope scope(workspace.arena);
+    const Extent extent{dim_, points.lanes};
+    const Tile doubled{points.lanes, points.remaining, workspace.arena.rows(extent), {}, 0};
+    setting().kernels.update({extent, doubled.x, points.x, false, 2.0, nullptr});
+    const Matrix here = sigma_(workspace, points).value;
+    const Matrix there = sigma_(workspace, doubled).value;
+    double largest = 0;
+    for (std::size_t item = 0; item < sigma_.items(); ++item) {
+      const double x = points.x[full_ ? item / dim_ : item][0];
+      if (x > 0 && std::abs((there[item][0] / here[item][0]) - 2) < proportional) {
+        largest = std::max(largest, here[item][0] / x);
+      }
+    }
+    return largest;
+  }
+
   [[nodiscard]] std::vector<double> given_stops() const override { return stops_; }
 
   [[nodiscard]] std::vector<TimedFunction> timed_functions() const override {

@@ -124,6 +124,11 @@ class GaussianSampler final : public Sampler {
     }
   }
 
+  double price_volatility(Workspace& /*workspace*/, const Tile& /*points*/) const override {
+    const std::vector<double>& scale = volatility_.scale();
+    return logarithmic_ ? *std::max_element(scale.begin(), scale.end()) : 0;
+  }
+
   [[nodiscard]] bool shares_starts() const override { return true; }
   [[nodiscard]] bool logarithmic() const override { return logarithmic_; }
   [[nodiscard]] const Volatility* volatility() const override { return &volatility_; }

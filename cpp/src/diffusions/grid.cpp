@@ -7,8 +7,10 @@
 namespace mlp::detail {
 namespace {
 
-// Closer times count as one. This is far above rounding, and far below any time that matters.
-double time_slack(double remaining, const Clock& clock) { return 1e-10 * (clock.T + remaining); }
+// Closer times count as one. This is above rounding, even on a clock that began long ago.
+double time_slack(double remaining, const Clock& clock) {
+  return (1e-10 * remaining) + (0x1p-48 * clock.T);
+}
 
 }  // namespace
 

@@ -98,6 +98,11 @@ class Sampler {
   virtual void drift_growth(Workspace& /*workspace*/, const Tile& /*points*/, bool /*own_units*/,
                             Matrix /*out*/) const {}
 
+  // The largest volatility of a coordinate whose noise is in proportion to it, at the first point.
+  virtual double price_volatility(Workspace& /*workspace*/, const Tile& /*points*/) const {
+    return 0;
+  }
+
   // For planning. A leg covers the fraction `length` of T - t.
   [[nodiscard]] virtual double normals(const PathKind& /*kind*/, double /*length*/) const {
     return static_cast<double>(setting_.dim);

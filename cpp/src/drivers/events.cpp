@@ -10,7 +10,9 @@ namespace mlp::detail {
 namespace {
 
 constexpr std::size_t readings = (fewest_steps * 1440) + 1;
-constexpr int halvings_of_a_leap = 24;  // which place it well within the grid's slack
+constexpr int halvings_of_a_leap = 40;  // which place it to rounding
+constexpr std::size_t most_promotions = 4;
+constexpr double longest_event = 0.02;  // of the horizon; a longer one is met by chance
 
 // A jump between two neighbouring readings.
 struct Leap {
@@ -60,12 +62,11 @@ void narrow(const Signals& signals, std::vector<Leap>& leaps) {
 
 // A leap that keeps its height under bisection is a jump, and stands for the bends on either side.
 std::vector<double> edges_of(const Signals& signals, const std::vector<Signal>& values,
-                             const std::vector<double>& times) {
+                             const std::vector<double>& times, double horizon) {
   const Cuts cuts = cut(values);
-  if (cuts.bends.empty()) return {};
   std::vector<Leap> leaps = leaps_of(cuts, values, times);
   narrow(signals, leaps);
-  std::vector<double> edges;
+  std::vector<double> edges{0, horizon};
   std::vector<bool> beside_jump(times.size());
   for (const Leap& leap : leaps) {
     const Signal& signal = values[leap.signal];
@@ -100,17 +101,69 @@ Timeline::Course course_of(std::string name, const Signal& signal, const std::ve
   return course;
 }
 
-Timeline timeline_of(Workspace& workspace, const Model& model, std::vector<Source> sources,
+// Evenly spaced, each at the same `phase` of its cell.
+std::vector<double> times_of(std::size_t count, double phase, double horizon) {
+  std::vector<double> times(count);
+  const double spacing = horizon / static_cast<double>(count);
+  for (std::size_t i = 0; i < count; ++i) times[i] = (static_cast<double>(i) + phase) * spacing;
+  return times;
+}
+
+// Where a sample bends, read in its turn. The ends are included, twice if it leaps there.
+std::vector<double> bends_of(const Signals& sample, std::size_t turn, double horizon) {
+  const double phase = (static_cast<double>(turn % turns) + 0.5) / turns;
+  const std::vector<double> times = times_of((readings / turns) + 1, phase, horizon);
+  const Cuts cuts = cut(sample.at(times));
+  std::vector<double> bends(!cuts.leaps.empty() && cuts.leaps.front() == 0 ? 2 : 1);
+  for (const std::size_t bend : cuts.bends) bends.push_back(times[bend]);
+  bends.push_back(horizon);
+  if (!cuts.leaps.empty() && cuts.leaps.back() + 2 == times.size()) bends.push_back(horizon);
+  return bends;
+}
+
+// Whether some rise and fall is not yet among the edges. One jump or kink alone is no event: it
+// may just be a boundary in x that moves past this state.
+bool has_new_event(const std::vector<double>& bends, const std::vector<double>& edges,
+                   double horizon) {
+  for (std::size_t i = 0; i + 2 < bends.size(); ++i) {
+    const auto known = std::lower_bound(edges.begin() + 1, edges.end() - 1, bends[i]);
+    const bool is_new = known == edges.end() - 1 || *known > bends[i + 2];
+    if (is_new && bends[i + 2] - bends[i] < longest_event * horizon) return true;
+  }
+  return false;
+}
+
+// A sample that shows a new event is promoted to be read at all times.
+Timeline timeline_of(Workspace& workspace, const Model& model, const Survey& survey,
                      double horizon) {
-  if (sources.empty()) return {{0, horizon}, {}};
+  if (survey.extremes.empty()) return {{0, horizon}, {}};
   const double spacing = horizon / readings;
-  std::vector<double> times(readings);
-  for (std::size_t i = 0; i < readings; ++i) times[i] = (static_cast<double>(i) + 0.5) * spacing;
-  const Signals signals(workspace, model, std::move(sources), horizon, spacing);
-  const std::vector<Signal> values = signals.at(times);
-  std::vector<double> edges = edges_of(signals, values, times);
-  edges.insert(edges.begin(), 0);
-  edges.push_back(horizon);
+  const auto alone = [&](const Source& source) {
+    Signals one(workspace, model, horizon, spacing);
+    one.add(source);
+    return one;
+  };
+  std::vector<std::vector<double>> bends;
+  bool suspect = survey.thorough;
+  for (const Source& sample : survey.samples) {
+    bends.push_back(bends_of(alone(sample), bends.size(), horizon));
+    suspect = suspect || bends.back().size() > 2;
+  }
+  if (!suspect) return {{0, horizon}, {}};
+
+  const std::vector<double> times = times_of(readings, 0.5, horizon);
+  Signals signals(workspace, model, horizon, spacing);
+  for (const Source& source : survey.extremes) signals.add(source);
+  std::vector<Signal> values = signals.at(times);
+  std::vector<double> edges = edges_of(signals, values, times, horizon);
+  std::size_t promotions = 0;
+  for (std::size_t i = 0; i < bends.size() && promotions < most_promotions; ++i) {
+    if (!has_new_event(bends[i], edges, horizon)) continue;
+    ++promotions;
+    signals.add(survey.samples[i]);
+    for (Signal& signal : alone(survey.samples[i]).at(times)) values.push_back(std::move(signal));
+    edges = edges_of(signals, values, times, horizon);
+  }
   std::vector<Timeline::Course> courses;
   for (std::size_t signal = 0; signal < values.size() && edges.size() > 2; ++signal) {
     courses.push_back(course_of(signals.name(signal), values[signal], times, edges));
@@ -149,7 +202,6 @@ Emphasis Timeline::emphasis() const {
 std::optional<Timeline::Missed> Timeline::missed(double resolution,
                                                  std::vector<double> stops) const {
   constexpr double noticeable_share = 0.02;
-  constexpr double longest_event = 0.02;  // of the horizon; a longer one is ordinary bias
   const double horizon = edges_.back();
   stops.insert(stops.end(), {0, horizon});
   std::sort(stops.begin(), stops.end());
@@ -186,13 +238,17 @@ std::optional<Timeline::Missed> Timeline::missed(double resolution,
 
 Events find_events(Workspace& workspace, const Model& model, const Request& request) {
   const Trial trial(workspace);
-  Sources sources = sources_of(workspace, model, request);
-  Timeline diffusion = timeline_of(workspace, model, sources.diffusion, request.horizon);
+  Surveys surveys = surveys_of(workspace, model, request);
+  const Survey& moves = surveys.diffusion;
+  Timeline diffusion = timeline_of(workspace, model, moves, request.horizon);
   // z holds sigma, and so brings its events into f.
-  if (model.f.uses(Argument::z) && !diffusion.stops().empty()) {
-    sources.f.insert(sources.f.end(), sources.diffusion.begin(), sources.diffusion.end());
+  if (model.f.uses(Argument::z) && !diffusion.smooth()) {
+    surveys.f.thorough = true;
+    surveys.f.extremes.insert(surveys.f.extremes.end(), moves.extremes.begin(),
+                              moves.extremes.end());
+    surveys.f.samples.insert(surveys.f.samples.end(), moves.samples.begin(), moves.samples.end());
   }
-  return {std::move(diffusion), timeline_of(workspace, model, sources.f, request.horizon)};
+  return {std::move(diffusion), timeline_of(workspace, model, surveys.f, request.horizon)};
 }
 
 }  // namespace mlp::detail

@@ -32,6 +32,7 @@ class Timeline {
   // `edges` run from 0 to the horizon.
   Timeline(std::vector<double> edges, std::vector<Course> courses);
 
+  [[nodiscard]] bool smooth() const { return edges_.size() == 2; }
   [[nodiscard]] std::vector<double> stops() const { return {edges_.begin() + 1, edges_.end() - 1}; }
 
   // Empty unless some piece needs far more than its share of the samples.

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "adaptive/controller.hpp"
-#include "adaptive/unseen.hpp"
 #include "drivers/fixed.hpp"
 #include "drivers/steps.hpp"
 #include "kernels/dispatch.hpp"
@@ -45,6 +44,19 @@ struct Solver::Parts {
     return {false, message};
   }
 
+  // A sentence to end a failure's message with.
+  std::string doubt_about_percent() {
+    constexpr double doubtful = 2;
+    Workspace& workspace = session.workspace();
+    const Trial trial(workspace);
+    const Arena::Scope scope(workspace.arena);
+    const double sigma =
+        model.sampler->price_volatility(workspace, request.tile(workspace, model, 0, 0, pack));
+    if (sigma < doubtful || sigma * std::sqrt(request.horizon) < 1) return "";
+    return text(". A volatility of ", sigma, " is ", 100 * sigma, "%: did ", sigma, " mean ",
+                sigma / 100, "?");
+  }
+
   Options options;
   Model model;
   Request request;
@@ -74,7 +86,7 @@ Result Solver::run() {
   result.success = outcome.success;
   result.message = std::move(outcome.message);
   if (!outcome.success && session.stop() != Session::Stop::request) {
-    result.message += doubt_about_percent(parts_->model, parts_->request);
+    result.message += parts_->doubt_about_percent();
   }
   if (outcome.diverged) std::fill(result.error.begin(), result.error.end(), unbounded);
   return result;

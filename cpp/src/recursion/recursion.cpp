@@ -247,15 +247,20 @@ void Recursion::reach(Workspace& workspace, Part part, const Samples& samples, P
 
   double* elapsed = workspace.arena.row(tile.lanes);
   const double fraction = random ? 1.0 : rule.nodes[node];
-  constexpr double just_before_T = 0.999;
-  const bool pushed = samples.push != nullptr;
+  const std::uint32_t* bits = random ? stops.sites.theta[3] : nullptr;
+  if (samples.push != nullptr) {
+    constexpr std::uint32_t late = 0xFFC00000;  // as one time in a thousand is
+    auto* fixed = workspace.arena.row<std::uint32_t>(tile.lanes);
+    std::fill_n(fixed, padded(tile.lanes), late);
+    bits = fixed;
+  }
   const Timing timing{tile.lanes,
                       tile.remaining,
-                      random && !pushed ? stops.sites.theta[3] : nullptr,
+                      bits,
                       samples.strata,
                       static_cast<std::uint32_t>(samples.first % samples.strata),
                       samples.offset,
-                      pushed ? just_before_T : fraction,
+                      fraction,
                       random ? 1.0 : rule.weights[node],
                       part.gradient && !mirrored,
                       piecewise_ ? 0 : plan_.scheme().shift,

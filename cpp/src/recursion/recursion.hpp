@@ -26,7 +26,7 @@ struct Spread {
   const std::uint32_t* sample_offset;
   Matrix control;              // g at the points, if the part needs it
   std::uint32_t strata = 1;    // see Timing
-  const Push* push = nullptr;  // if given, a level is taken just before T, where paths get furthest
+  const Push* push = nullptr;  // if given, a level is taken late, when paths have got furthest
 };
 
 class Recursion {

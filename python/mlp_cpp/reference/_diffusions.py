@@ -16,8 +16,6 @@ from .._problem import Problem
 from ._pointwise import UserFunction
 from ._streams import Stream
 
-_SAME_TIME = 1e-10  # the core's rule, relative to T
-
 
 class Grid(NamedTuple):
     """A path starts at `t`, and is read at each t + `elapsed`. No Euler step exceeds `step`."""
@@ -173,7 +171,8 @@ class _Euler(Process):
         return self._functions["sigma"](t=self._just_after(t), x=x)
 
     def _slack(self, t: float) -> float:
-        return _SAME_TIME * (2 * self._T - t)
+        """Closer times count as one, by the core's rule."""
+        return 1e-10 * (self._T - t) + 2.0**-48 * self._T
 
     def _just_after(self, t: float) -> float:
         return min(t + 2 * self._slack(t), (t + self._T) / 2) if self._stops else t
