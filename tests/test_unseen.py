@@ -1,13 +1,15 @@
 """An error bar must not claim more than its samples can support."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
 from bench.cases import CASES, normal_cdf
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.stats import chi2
+from scipy.integrate import fixed_quad
+from scipy.stats import chi2, norm
 
 import mlp_cpp as mlp
 from checks import assert_covers, failing
@@ -54,6 +56,26 @@ def test_an_sde_with_a_volatility_in_percent():
 def test_the_residue_of_a_strong_discount_is_no_rare_event(rate):
     problem = Problem(1, 1, lambda x: 1 + x[:, 0] ** 2, lambda u: -rate * u)
     assert_covers(mlp.solve(problem, rng=0), 2 * math.exp(-rate))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_kink_in_a_linear_f_is_not_lost_in_the_residue_of_the_shift(seed):
+    # Two components, so that the kink's source is known: E max(u₀ − 4.2, 0) over time.
+    def f(u):
+        return np.stack([-0.3 * u[:, 0], 1e6 * np.maximum(u[:, 0] - 4.2, 0) - 0.3 * u[:, 1]], 1)
+
+    def source(s):
+        spread = math.exp(0.3 * (s - 1)) * math.sqrt(s)
+        return math.exp(-0.3 * s) * 1e6 * norm.expect(lambda y: y - 4.2, scale=spread, lb=4.2)
+
+    problem = Problem(1, 1, lambda x: np.hstack([x, x]), f, components=2)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mlp.ConvergenceWarning)
+        result = mlp.solve(problem, atol=0.03, max_time=0.3, rng=seed)
+    assert (
+        abs(result.value[1] - fixed_quad(np.vectorize(source), 0.5, 1, n=8)[0])
+        < 2 * result.error[1]
+    )
 
 
 def test_a_bounded_payoff_is_right_at_any_volatility():

@@ -10,7 +10,8 @@
 namespace mlp::detail {
 namespace {
 
-constexpr double bias_share = 0.3;  // of the tolerance; the rest is for noise
+constexpr double few_to_trust = 256;  // samples of a level that are all the same
+constexpr double bias_share = 0.3;    // of the tolerance; the rest is for noise
 
 TailKind larger_tail(const Assessment& output, double Tail::* measure) {
   return output.tails[time_tail].*measure > output.tails[picard_tail].*measure ? time_tail
@@ -28,6 +29,7 @@ class Adviser {
         unseen_(unseen),
         assess_(model, series, evaluator.tuning(), request_.horizon, total(unseen)),
         min_levels_(evaluator.tuning().min_levels),
+        shifted_(evaluator.tuning().shift != 0),
         works_(sample_works(evaluator, series)) {
     advice_.goals.resize(series.size());
     advice_.spent_work = spent_work(evaluator, series);
@@ -162,8 +164,11 @@ class Adviser {
       const double matters = 0.1 * tolerances_[at].at(u.value) * std::sqrt(count(i));
       if (depth_of(series_[i].term) > 1 || !(flat || (sparse(moments, at) && largest > matters)))
         continue;
+      // A shift is meant to leave a linear f flat, and the probes of the tails look for its kinks.
+      if (flat && shifted_ && series_[i].term.level > 0 && count(i) >= few_to_trust) continue;
       const double budget = u.all_zero && terminal ? 0x1p28 : (terminal ? 0x1p24 : 0x1p21);
-      const double enough = std::max(budget / std::max(works_[i], 1.0), terminal ? 4096.0 : 256.0);
+      const double enough =
+          std::max(budget / std::max(works_[i], 1.0), terminal ? 4096.0 : few_to_trust);
       if (count(i) < enough && raise(i, std::min(8 * count(i), enough))) advice_.settled = false;
     }
   }
@@ -234,6 +239,7 @@ class Adviser {
   const std::vector<Unseen>& unseen_;
   Assessor assess_;
   int min_levels_;
+  bool shifted_;
   std::vector<double> works_;
   Advice advice_;
 };

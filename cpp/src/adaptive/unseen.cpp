@@ -24,9 +24,12 @@ constexpr double heavy_spread = 2;
 constexpr std::size_t most_heavy_axes = 32;
 
 // The work that may go to looking in more directions than the first two.
-constexpr double share_of_spent = 1.0 / 64;
+constexpr double share_of_spent = 1.0 / 128;
 constexpr double least_allowance = 0x1p13;
 constexpr double most_allowance = 0x1p23;
+
+// What a shift leaves of a linear f, since it comes from a difference quotient.
+constexpr double relative_residue = 1e-7;
 
 constexpr std::uint32_t probing_stream = 0xFFFFFFFD;
 
@@ -99,15 +102,28 @@ struct Findings {
   std::array<double, rings> largest{};
 };
 
+// The size of each output's first terms.
+std::vector<double> scales_of(const std::vector<Series>& series, const Request& request) {
+  std::vector<double> scales(request.components * request.points);
+  for (const Series& each : series) {
+    if (depth_of(each.term) > 0 || each.moments.count == 0) continue;
+    for (std::size_t at = 0; at < scales.size(); ++at) {
+      scales[at] += std::abs(each.moments.mean[at]) + peak(each.moments, at);
+    }
+  }
+  return scales;
+}
+
 class Lookout {
  public:
   Lookout(Workspace& workspace, const Model& model, const Evaluator& evaluator,
-          const Directions& directions, const Series& series)
+          const Directions& directions, const std::vector<double>& scales, const Series& series)
       : workspace_(workspace),
         model_(model),
         evaluator_(evaluator),
         request_(evaluator.request()),
         directions_(directions),
+        scales_(scales),
         series_(series),
         outputs_(request_.components * request_.points),
         spread_(directions.widest_spread()) {}
@@ -167,7 +183,9 @@ class Lookout {
   }
 
   [[nodiscard]] bool flat(std::size_t at) const {
-    return peak(series_.moments, at) <= relative_rounding * std::abs(series_.moments.mean[at]);
+    const double own = relative_rounding * std::abs(series_.moments.mean[at]);
+    const double residue = series_.term.level > 0 ? relative_residue * scales_[at] : 0;
+    return peak(series_.moments, at) <= std::max(own, residue);
   }
 
   // Few samples leave more unexplored than the first ring.
@@ -252,6 +270,7 @@ class Lookout {
   const Evaluator& evaluator_;
   const Request& request_;
   const Directions& directions_;
+  const std::vector<double>& scales_;
   const Series& series_;
   std::size_t outputs_;
   double spread_;
@@ -264,9 +283,10 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Model& model,
   const Trial trial(workspace);
   const double spent = spent_work(evaluator, series);
   const Directions directions(model, evaluator.request().horizon);
+  const std::vector<double> scales = scales_of(series, evaluator.request());
   std::vector<Unseen> unseen;
   for (const Series& each : series) {
-    const Lookout lookout(workspace, model, evaluator, directions, each);
+    const Lookout lookout(workspace, model, evaluator, directions, scales, each);
     unseen.push_back(lookout.needed() ? lookout(spent) : Unseen{});
   }
   return unseen;
