@@ -201,6 +201,105 @@ def test_labels_survive_copying(clone):
         problem.diffusion.corr[0, 1] = 0
 
 
+def stored(series):
+    return mlp.Normal(series).std
+
+
+def by_label(array):
+    problem = mlp.Problem(3, 1.0, mlp.Terminal.BASKET, x0=array)
+    return problem.labels and dict(zip(problem.labels, problem.x0.tolist(), strict=True))
+
+
+def bumped(array):
+    array = array.copy()
+    array += 1
+    return array
+
+
+@pytest.mark.parametrize(
+    "operation",
+    [
+        lambda s: s + 1e-9,
+        lambda s: 2 * np.sqrt(abs(-s)) ** 3,
+        lambda s: s * [1, 2, 3],
+        lambda s: divmod(s, 0.3)[1],
+        lambda s: s.copy(),
+        lambda s: s.astype(np.float32),
+        lambda s: s.clip(0.2, 0.45),
+        lambda s: s.round(0),
+        lambda s: pickle.loads(pickle.dumps(s)),
+        copy.copy,
+        copy.deepcopy,
+        bumped,
+    ],
+)
+def test_a_stored_input_computes_as_its_series_does(operation):
+    assert by_label(operation(stored(SIGMA[CAB]))) == operation(SIGMA[CAB]).to_dict()
+
+
+@settings(derandomize=True, max_examples=15, deadline=None)
+@given(orders, orders)
+def test_operands_are_aligned(first, second):
+    sigma, mu = stored(SIGMA[first]), stored(MU[second])
+    weights = dict(mlp.Terminal.BASKET(weights=MU[second]).parameters)["weights"]
+    in_place = sigma.copy()
+    in_place -= MU[second]
+    for result in (sigma - mu, sigma - weights, sigma - MU[second], SIGMA[first] - mu, in_place):
+        assert by_label(result) == (SIGMA - MU).to_dict()
+    assert by_label(np.where(sigma > 0.45, mu, np.copy(sigma))) == {"A": 0.01, "B": 0.4, "C": 0.1}
+    one, other = (mlp.Brownian(corr=CORR.loc[each, each]).corr for each in (first, second))
+    assert bits(basket(corr=(one + other) / 2)) == bits(plain())
+    assert bits(basket(), stored(SPOT[first]) * np.ones((2, 1))) == bits(plain(), [SPOT.values] * 2)
+
+
+def test_operands_that_cannot_be_aligned():
+    with pytest.raises(ValueError, match="'C' only in operand 1; 'D' only in operand 2"):
+        stored(SIGMA) + stored(MU.rename({"C": "D"}))
+    with pytest.raises(ValueError, match="operand 1 has no labels"):
+        np.where([True, False, True], stored(SIGMA), stored(MU[CAB]))
+
+
+def test_a_series_can_be_updated_by_a_stored_input():
+    series = MU.copy()
+    series += stored(SIGMA)
+    assert series.tolist() == (MU + SIGMA).tolist()
+
+
+@pytest.mark.parametrize(
+    "operation",
+    [
+        np.sort,
+        np.flip,
+        np.cumsum,
+        np.array,
+        lambda s: np.roll(s, 1),
+        lambda s: np.partition(s, 1),
+        lambda s: s[[2, 0, 1]] + 1,
+        lambda s: s.reshape(3, 1).ravel(),
+        lambda s: np.eye(3)[::-1] @ s,
+    ],
+)
+def test_whatever_may_reorder_removes_the_labels(operation):
+    result = operation(stored(SIGMA))
+    assert by_label(result) is None
+    assert result.tolist() == operation(SIGMA.to_numpy()).tolist()
+
+
+def test_parameters_keep_their_labels():
+    g = mlp.Terminal.BASKET(weights={"C": 100, "A": 1, "B": 10})
+    parameters = pickle.loads(pickle.dumps(g.parameters))
+    assert dict(parameters)["weights"] == (100, 1, 10)
+    again = mlp.Terminal.BASKET(**dict(parameters))
+    assert {again} == {g} != {mlp.Terminal.BASKET(weights={"A": 100, "B": 1, "C": 10})}
+    assert mlp.solve(mlp.Problem(3, 1.0, again, x0=SPOT), t=1).value == 150 + 1200 + 3000
+
+
+def test_printing_shows_the_labels_briefly():
+    assert "labelled ('C', 'A', 'B')" in repr(mlp.GeometricBrownian(SIGMA[CAB]))
+    assert "labelled ('C', 'A', 'B')" in repr(mlp.Terminal.BASKET(weights=WEIGHTS[CAB]))
+    assert len(repr(mlp.Brownian({f"S{i}": i for i in range(1000)}))) < 150
+
+
 def test_functions_see_the_order_of_the_labels():
     def problem(sigma):
         sde = mlp.SDE(lambda t, x: 0, sigma, steps=2)
@@ -243,7 +342,7 @@ def test_no_table_library_is_imported():
     script = (
         "import sys, mlp_cpp as mlp\n"
         "mlp.Problem(2, 1, mlp.Terminal.BASKET, x0={'a': 1, 'b': 2})\n"
-        "mlp.nearest_correlation([[1, 2], [2, 1]])\n"
+        "mlp.nearest_correlation([[1, 1.2], [1.2, 1]])\n"
         "assert not {'pandas', 'polars', 'xarray'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

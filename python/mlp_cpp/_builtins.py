@@ -1,6 +1,6 @@
 """The g and f that run inside the SIMD kernels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
@@ -31,11 +31,7 @@ class _Family(Enum):
                 fault = f"has no parameter {unknown[0]}" if unknown else f"needs {missing[0]}"
             form = ", ".join(f"{name}=..." for name in defaults)
             raise TypeError(f"{self} {fault}: write {self}({form})")
-        weights = values.get("weights")
-        if weights is not None:
-            values["weights"] = weights = _labels.read("weights", weights, (1,), "a list")
-        tidied = tuple((name, _tidy(name, value)) for name, value in values.items())
-        return Builtin(self, tidied, _labels.labels_of(weights))
+        return Builtin(self, tuple((name, _tidy(name, value)) for name, value in values.items()))
 
     def __repr__(self) -> str:
         return str(self)
@@ -107,9 +103,11 @@ def _tidy(name: str, value: Any) -> Any:
         if value not in tuple(_core.Basket.__members__):
             raise ValueError(f"basket is {value!r}: give one of {list(_core.Basket.__members__)}")
         return value
-    if name == "weights" and value is None:
-        return None
-    if name in ("weights", "coefficients"):
+    if name == "weights":
+        return (
+            None if value is None else _labels.as_tuple(_labels.read(name, value, (1,), "a list"))
+        )
+    if name == "coefficients":
         return tuple(_coerce.array(name, value, (1,), "a list").tolist())
     return _coerce.real(name, value)
 
@@ -120,7 +118,11 @@ class Builtin:
 
     kind: _Family
     parameters: tuple[tuple[str, Any], ...]
-    _weight_labels: _labels.Labels | None = None
+    # A field, so that the same numbers under other labels do not compare equal.
+    _weight_labels: _labels.Labels | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["_weight_labels"] = _labels.labels_of(dict(self.parameters).get("weights"))
 
     def __repr__(self) -> str:
         shown = (f"{name}={brief(value)}" for name, value in self._shown().items())

@@ -16,6 +16,9 @@ _LONGEST_FOREIGN_REPR = 80
 
 def brief(value: Any) -> str:
     """A repr on one line, whose length does not grow with the dimension."""
+    if getattr(value, "_axes", None) and isinstance(value, tuple | np.ndarray):
+        bare = tuple(value) if isinstance(value, tuple) else np.asarray(value)
+        return brief(bare) + label_note(value)
     if type(value) is tuple and len(value) > _MOST_SHOWN and isinstance(value[0], float):
         value = np.array(value)
     if isinstance(value, np.ndarray):
@@ -30,6 +33,11 @@ def brief(value: Any) -> str:
     if len(text) <= _LONGEST_FOREIGN_REPR or hasattr(value, "_shown"):
         return text
     return f"{text[:_LONGEST_FOREIGN_REPR]}..."
+
+
+def label_note(array: Any) -> str:
+    orders = dict.fromkeys(each.names for each in array._axes if each and each.firm)
+    return f" labelled {' by '.join(map(brief, orders))}" if orders else ""
 
 
 def listed(items: Sequence[Any]) -> str:

@@ -3,8 +3,9 @@
 Containers are known by their attributes, so that none of their libraries is imported.
 """
 
+import sys
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -12,11 +13,13 @@ import numpy as np
 
 from . import _coerce
 from ._coerce import Array
-from ._display import listed
+from ._display import label_note, listed
 
 Order: TypeAlias = tuple[Hashable, ...]
 
 _BARE = frozenset({int, float, np.float64, np.ndarray, type(None)})
+_ELEMENTWISE = frozenset({np.copy, np.where, np.clip, np.round, np.around, np.nan_to_num})
+_ABOVE_PANDAS = 10_000
 
 
 @dataclass(frozen=True)
@@ -36,34 +39,175 @@ class Labels:
 Axes: TypeAlias = tuple[Labels | None, ...]
 
 
+def _ufunc(self: Any, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
+    if method == "__call__" and ufunc.signature is None:
+        return _elementwise(ufunc, args, options)
+    return _call_bare(getattr(ufunc, method), args, options)
+
+
+def _priority(self: "Labelled") -> int:
+    """Makes pandas hand `series + array` over, which it would compute by position. Its `+=` fails
+    on being told so, and other libraries would lose their own turn, so it matters who asks."""
+    asking = sys._getframe(1)
+    from_pandas = asking.f_globals.get("__name__", "").startswith("pandas.")
+    in_place = asking.f_back is not None and asking.f_back.f_code.co_name == "_inplace_method"
+    return _ABOVE_PANDAS if from_pandas and not in_place and self._axes else 0
+
+
 class Labelled(np.ndarray[Any, np.dtype[np.float64]]):
-    """A read-only array with `Labels` on some axes. Whatever is computed from it has none.
+    """An array with `Labels` on some axes. Copies and elementwise results keep them, and whatever
+    else is computed from it has none.
 
     Since the value itself holds them, they survive `dataclasses.replace` and pickling.
     """
 
-    _axes: Axes = ()
+    _given: tuple[tuple[int, ...], Axes] = ((), ())
+
+    __array_ufunc__ = _ufunc
+    __array_priority__ = __pandas_priority__ = property(_priority)
+
+    @property
+    def _axes(self) -> Axes:
+        shape, axes = self._given
+        return axes if shape == self.shape else ()  # it can be reshaped in place
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        if function in _ELEMENTWISE and not (function is np.where and len(args) == 1):
+            return _elementwise(function, args, options)
+        return super().__array_function__(function, types, args, options)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
         return np.asarray(array)[()]
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        return labelled, (np.asarray(self), self._axes)
+    def copy(self, order: Any = "C") -> Any:
+        return _attach(np.array(self, order=order), self._axes)
+
+    def astype(self, *args: Any, **options: Any) -> Any:
+        return _attach(np.asarray(self).astype(*args, **options), self._axes)
+
+    def round(self, *args: Any, **options: Any) -> Any:
+        return np.round(self, *args, **options)
+
+    def sort(self, *args: Any, **options: Any) -> None:
+        super().sort(*args, **options)
+        self._given = Labelled._given
+
+    def partition(self, *args: Any, **options: Any) -> None:
+        super().partition(*args, **options)
+        self._given = Labelled._given
+
+    def __copy__(self) -> Any:
+        return self.copy("K")
 
     def __deepcopy__(self, memo: Any) -> Any:
-        return labelled(np.array(self), self._axes)
+        return self.copy("K")
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return _attach, (np.asarray(self), self._axes)
 
     def __repr__(self) -> str:
-        return repr(np.asarray(self))
+        return repr(np.asarray(self)) + label_note(self)
+
+
+class LabelledTuple(tuple[float, ...]):
+    """For a built-in's parameters, which are hashable."""
+
+    _axes: Axes = ()
+
+    __array_ufunc__ = _ufunc
+
+
+def as_tuple(vector: Array) -> tuple[float, ...]:
+    if labels_of(vector) is None:
+        return tuple(vector.tolist())
+    values = LabelledTuple(vector.tolist())
+    values._axes = axes_of(vector)
+    return values
+
+
+def _attach(values: Array, axes: Axes) -> Array:
+    if not any(axes):
+        return values
+    array = values.view(Labelled)
+    array._given = (array.shape, axes)
+    return array
 
 
 def labelled(values: Array, axes: Axes) -> Array:
+    """Read-only, as a stored input is."""
     if not any(axes):
         return values
-    array = np.ascontiguousarray(values).view(Labelled)
-    array._axes = axes
+    array = _attach(np.ascontiguousarray(values), axes)
     array.flags.writeable = False
     return array
+
+
+def _bare(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_bare, value))
+    return np.asarray(value) if isinstance(value, Labelled | LabelledTuple) else value
+
+
+def _call_bare(function: Callable[..., Any], args: Any, options: dict[str, Any]) -> Any:
+    return function(*map(_bare, args), **{name: _bare(each) for name, each in options.items()})
+
+
+def _elementwise(function: Callable[..., Any], args: Any, options: dict[str, Any]) -> Any:
+    """Call a function that broadcasts its operands, after aligning them."""
+    out = options.get("out")
+    outs = [each for each in (out if type(out) is tuple else (out,)) if each is not None]
+    given = [*args, *(each for name, each in options.items() if name != "out")]
+    # The first sets the order. An output cannot move, and a Series gives the result its index.
+    ranked = [*outs, *sorted(given, key=lambda each: isinstance(each, Labelled | LabelledTuple))]
+    operands = {id(each): each for each in ranked}
+    axes = _align_operands(operands)
+    result = _call_bare(
+        function,
+        [operands[id(each)] for each in args],
+        {name: operands.get(id(each), each) for name, each in options.items()},
+    )
+    if len(outs) == 1 and type(result) is not tuple:
+        return outs[0]
+
+    def relabelled(values: Any) -> Any:
+        if type(values) is not np.ndarray:
+            return values
+        found = (axes.get(axis) for axis in range(-values.ndim, 0))
+        pairs = zip(found, values.shape, strict=True)
+        return _attach(values, tuple(a if a and len(a.names) == n else None for a, n in pairs))
+
+    return tuple(map(relabelled, result)) if type(result) is tuple else relabelled(result)
+
+
+def _align_operands(operands: dict[int, Any]) -> dict[int, Labels]:
+    """Reorders them in the dict. Gives the labels of each axis, counted from the last."""
+    found: dict[int, dict[int, Labels]] = {}
+    for key, operand in operands.items():
+        axes = container_axes(operand)
+        for axis, labels in enumerate(axes, -len(axes)):
+            if labels:
+                found.setdefault(axis, {})[key] = labels
+    return {axis: _align_axis(operands, axis, labelled) for axis, labelled in found.items()}
+
+
+def _align_axis(operands: dict[int, Any], axis: int, found: dict[int, Labels]) -> Labels:
+    first, *others = found.values()
+    if all(each.names == first.names for each in others):
+        return max(found.values(), key=lambda each: (each.moved, each.firm))
+    shapes = {key: np.shape(each) for key, each in operands.items()}
+    spanning = [key for key, shape in shapes.items() if len(shape) >= -axis and shape[axis] > 1]
+    inputs = [found.get(key) for key in spanning]
+    order = common_order(
+        {f"operand {i}": each and replace(each, moved=False) for i, each in enumerate(inputs, 1)}
+    )
+    moved = False
+    for key, labels in zip(spanning, inputs, strict=True):
+        if order and labels:
+            if labels.names != order and _counts(labels, order):
+                operands[key] = np.asarray(operands[key]).take(positions(order, labels.names), axis)
+                moved = True
+            moved |= labels.moved
+    return Labels(order, moved=moved) if order else next(filter(None, inputs), first)
 
 
 def axes_of(array: Any) -> Axes:
@@ -72,7 +216,7 @@ def axes_of(array: Any) -> Axes:
 
 def labels_of(array: Any) -> Labels | None:
     """Those of an input, which has the same on each of its labelled axes."""
-    return next(filter(None, array._axes), None) if type(array) is Labelled else None
+    return next(filter(None, getattr(array, "_axes", ())), None)
 
 
 def read(name: str, value: Any, ndims: tuple[int, ...], expected: str) -> Array:
@@ -98,7 +242,7 @@ def _unwrap(name: str, value: Any, expected: str) -> tuple[Any, Axes]:
         columns, inner = _stack(name, [value[key] for key in keys], expected)
         table = _coerce.array(name, columns, (1, 2), expected).T
         return table, (*(inner or [None] * (table.ndim - 1)), _labels(keys))
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple) and not isinstance(value, LabelledTuple):
         rows, inner = _stack(name, value, expected)
         return rows, (None, *inner)
     axes = container_axes(value)
@@ -126,7 +270,7 @@ def _stack(name: str, entries: Any, expected: str) -> tuple[Any, Axes]:
 
 def container_axes(value: Any) -> Axes:
     """The labels of an array or a table. Empty for anything that has none."""
-    if isinstance(value, (np.ndarray, list, float)):
+    if isinstance(value, (np.ndarray, list, tuple, float, int)):
         return getattr(value, "_axes", ())
     if hasattr(value, "dims") and hasattr(value, "indexes"):  # xarray
         return tuple(
