@@ -75,6 +75,34 @@ def test_mistakes(call, message):
         call()
 
 
+@pytest.mark.parametrize("use", [value, mlp.nearest_correlation])
+@pytest.mark.parametrize(
+    ("corr", "message"),
+    [
+        (100 * CORR, "for 100%, write 1"),
+        (np.where(np.tri(3), np.nan, 100 * CORR), "for 90%, write 0.9"),
+        (np.where(np.eye(3), 1, -100 * CORR), "for -90%, write -0.9"),
+        (CORR * np.outer([0.2, 0.3, 0.4], [0.2, 0.3, 0.4]), "covariance"),
+        (CORR * np.outer([1, 5, 10], [1, 5, 10]), "covariance"),
+        (np.tril(equal(0.05, 3)), "triangle is all zeros"),
+        (np.triu(CORR, 1), "triangle is all zeros"),
+        (np.where(np.tri(3), CORR, -CORR), r"-0.9 at \(0, 1\) but 0.9 at \(1, 0\)"),
+        (equal(0.95, 3)[:, [1, 0, 2]], "columns are in another order"),
+        (np.where(np.tri(3), CORR, np.nan)[:, [2, 0, 1]], "columns are in another order"),
+    ],
+)
+def test_other_matrices_are_named(use, corr, message):
+    with pytest.raises(ValueError, match=message):
+        use(corr)
+
+
+@pytest.mark.parametrize("use", [value, mlp.nearest_correlation])
+def test_reordered_columns_beside_a_default_index(use):
+    pd = pytest.importorskip("pandas")
+    with pytest.raises(ValueError, match="label the rows"):
+        use(pd.DataFrame(CORR, columns=list("ABC"))[list("CAB")])
+
+
 def test_nearest_matrices_with_closed_forms():
     # By symmetry the nearest to equal correlations has equal ones, at the end of their range.
     np.testing.assert_allclose(mlp.nearest_correlation(equal(-0.9, 5)), equal(-0.25, 5), atol=1e-8)
@@ -84,9 +112,11 @@ def test_nearest_matrices_with_closed_forms():
 
 
 @settings(derandomize=True, max_examples=30, deadline=None)
-@given(st.integers(2, 30), st.integers(0, 1000), st.sampled_from([0.5, 1, 3]))
+@given(st.integers(2, 30), st.integers(0, 1000), st.sampled_from([0.5, 1, 1.4]))
 def test_the_result_is_valid_and_meets_the_conditions_for_a_minimum(dim, seed, size):
     given = np.random.default_rng(seed).uniform(-size, size, (dim, dim))
+    noise = given / 30
+    given = np.triu(given, 1) + np.triu(given, 1).T + np.eye(dim) + noise
     nearest = mlp.nearest_correlation(given)
     assert np.array_equal(nearest, nearest.T)
     assert np.all(nearest.diagonal() == 1)
