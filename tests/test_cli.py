@@ -160,7 +160,7 @@ def test_other_spellings(cli, typed, meant):
 
 
 def test_a_tolerance_for_each_component(cli):
-    printed = cli("solve pde-system --dim 2 --T 0.5 --atol 0.005,0.1 --rtol 0,2% --seed 0 --json")
+    printed = cli("solve pde-system --dim 2 --T 0.5 --atol 0.005,0.1 --rtol [0,2%] --seed 0 --json")
     problem = mlp.examples.pde_system(2, T=0.5)
     result = mlp.solve(problem, atol=[0.005, 0.1], rtol=[0, 0.02], rng=0)
     assert printed.json["value"] == result.value.tolist()
@@ -216,6 +216,12 @@ def test_progress_goes_to_stderr(cli):
         ("solve allen-cahn --atol 0,5", "decimal comma"),
         ("solve pde-system --atol 0,001", "decimal comma"),
         ("solve allen-cahn --rtol 0,5%", "decimal point: 0.5%"),
+        ("solve pde-system --rtol 0,5%", "decimal point: 0.5%"),
+        ("solve pde-system --rtol 1,5%", "decimal point: 1.5%"),
+        ("solve pde-system --atol 0,5", "For a list, write [0,5]"),
+        ("solve model.py:make --dim 2 --set rate=0,5", "decimal point: 0.5"),
+        ("solve model.py:make --dim 2 --set rate=2,5%", "decimal point: 2.5%"),
+        ("solve model.py:make --dim 3 --set rate=1,5", "decimal point: 1.5"),
         ("solve allen-cahn --T 1,5", "decimal comma"),
         ("solve allen-cahn --x -0,5", "decimal point: -0.5"),
         ("solve default-risk --set rate=0,02", "decimal comma"),
@@ -260,6 +266,16 @@ def test_mistakes_on_the_command_line(cli, line, message):
     assert message in done.err
     assert "Traceback" not in done.err
     assert Path("model.py").read_text() == MODEL
+
+
+def test_a_pair_that_could_be_one_number_is_questioned(cli):
+    Path("pair.py").write_text(
+        "import mlp_cpp as mlp\n"
+        "def problem(x0=0.0): return mlp.Problem(2, 0, mlp.Terminal.BASKET, x0=x0)"
+    )
+    with pytest.warns(UserWarning, match="decimal point: 1.5"):
+        assert cli("solve pair.py --set x0=1,5 --json").json["value"] == 3
+    assert cli("solve pair.py --set x0=[0,5] --json").json["value"] == 2.5
 
 
 @pytest.mark.parametrize(

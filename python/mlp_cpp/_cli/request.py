@@ -34,10 +34,10 @@ def configure(add: Callable[..., Any]) -> None:
         "for several points",
     )
     add("--t", type=values.number, default=0.0, metavar="TIME", help="the time (default: 0)")
-    add("--atol", type=_list_of(values.number), help="absolute tolerance, or one per component")
+    add("--atol", type=_absolute, help="absolute tolerance, or one per component")
     add(
         "--rtol",
-        type=_list_of(values.share),
+        type=_relative,
         help="relative tolerance, such as 0.01 or 1%%, or one per component (with neither: 1%%, "
         "for at most 60 s)",
     )
@@ -52,8 +52,14 @@ def options(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
     }
 
 
-def _list_of(convert: Callable[[str], float]) -> Callable[[str], Typed]:
-    return lambda text: Typed(text, [convert(part) for part in values.parts(text)])
+def _absolute(text: str) -> Typed:
+    values.refuse_comma_after_zero(text)
+    return Typed(text, values.numbers(text))
+
+
+def _relative(text: str) -> Typed:
+    values.refuse_comma(text)  # as a list, it would begin with 0 or with 100% or more
+    return Typed(text, [values.share(part) for part in values.parts(text)])
 
 
 def _point(text: str) -> Typed:

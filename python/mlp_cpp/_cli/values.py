@@ -72,10 +72,22 @@ def integer(text: str) -> int:
     return int(value)
 
 
+def refuse_comma(text: str) -> None:
+    """Refuse `text` if it could be one number with a comma in it."""
+    if advice := comma_advice(text):
+        raise ArgumentTypeError(f"{text!r} is not a number. {advice}. For a list, write [{text}]")
+
+
 def refuse_decimal_comma(text: str) -> None:
-    """Nobody writes the list 0, 1 as 0,001."""
-    if re.match(r"[-+−]?(0|[1-9]\d*),0\d", text) and comma_advice(text):
-        raise _not_a("a number", text)
+    """Nobody writes the list 0, 1 as 0,001, or gives only the last entry a percent sign."""
+    if re.match(r"[-+−]?(0|[1-9]\d*),0\d", text) or text.rstrip().endswith("%"):
+        refuse_comma(text)
+
+
+def refuse_comma_after_zero(text: str) -> None:
+    """Where one number is usual and 0 is not, 0,5 is a half."""
+    if re.match(r"\s*[-+−]?0,", text):
+        refuse_comma(text)
 
 
 def parts(text: str) -> list[str]:
