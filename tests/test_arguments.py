@@ -43,6 +43,8 @@ BAD_VALUES = {
     "dim is 0": lambda: problem(dim=0),
     "dim is 1000000000: give 1 to": lambda: problem(dim=10**9),
     "T is -1": lambda: problem(T=-1),
+    "T is -5.*rounding, use max.T, 0.": lambda: problem(T=0.3 - (0.1 + 0.2)),
+    "T is 0.*rounding, use min.t, T.": lambda: mlp.solve(problem(T=0), t=1e-17),
     "T is nan": lambda: problem(T=np.nan),
     "T is inf": lambda: problem(T=np.inf),
     "x0 has shape .2,. but dim is 3": lambda: problem(x0=[1, 2]),

@@ -54,7 +54,8 @@ Request::Request(const Model& model, const Problem& problem, const Options& opti
       max_time_given(options.max_time.has_value()) {
   validate(method);
   require(std::isfinite(options.t) && horizon >= 0, std::setprecision(15), "t is ", options.t,
-          " but T is ", problem.T, ": give a finite t <= T");
+          " but T is ", problem.T, ": give a finite t <= T",
+          horizon < 0 ? ". If the excess is rounding, use min(t, T)" : "");
   require(threads >= 1 && threads <= max_threads, "threads is ", threads, ": give 1 to ",
           max_threads);
   require(!max_time || *max_time > 0, "max_time is ", max_time.value_or(0),

@@ -12,7 +12,8 @@ Setting setting_of(const Problem& problem) {
   require(problem.dim >= 1 && problem.dim <= max_dim, "dim is ", problem.dim, ": give 1 to ",
           max_dim);
   require(std::isfinite(problem.T) && problem.T >= 0, "T is ", problem.T,
-          ": give a finite horizon that is not negative");
+          ": give a finite horizon that is not negative",
+          problem.T < 0 ? ". If this is rounding, use max(T, 0)" : "");
   require(problem.components >= 1 && problem.components <= max_components, "components is ",
           problem.components, ": give 1 to ", max_components);
   return {choose_kernels(), static_cast<std::size_t>(problem.dim),
