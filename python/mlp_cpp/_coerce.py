@@ -24,6 +24,8 @@ _CALENDAR = (datetime.date, datetime.timedelta, np.datetime64, np.timedelta64)
 
 
 def integer(name: str, value: Any, low: int = -(2**31), high: int = 2**31 - 1) -> int:
+    if type(value) is int and low <= value <= high:
+        return value
     try:
         if isinstance(value, _FLAGS):
             raise TypeError

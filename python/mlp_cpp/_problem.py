@@ -137,6 +137,8 @@ class Problem(Frozen):
     def _start(self, t: Any) -> float:
         """The time to solve at. One that is T but for rounding, like 0.1 + 0.2 for 0.3, is T."""
         time = _coerce.real("t", t)
+        if time == 0 < self.T:
+            return time
         rounding = _ROUNDING_ULPS * math.ulp(max(abs(time), self.T))
         return self.T if abs(self.T - time) <= rounding < math.inf else time
 

@@ -68,7 +68,7 @@ def listener(progress: Any) -> Callable[[Progress], Any] | None:
     """What `solve(progress=...)` asks for."""
     if progress is None:
         return Bar(delay=1.0) if _is_watched() else None
-    if isinstance(progress, bool | np.bool_):
+    if isinstance(progress, (bool, np.bool_)):
         return Bar(delay=0.0) if progress else None
     if not callable(progress):
         raise TypeError(f"progress must be None, True, False or a function, not {progress!r}")

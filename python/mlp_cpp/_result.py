@@ -96,6 +96,10 @@ class Result:
         return _display.html_table(self)
 
 
+# A named tuple's own constructor is written in Python, and takes twice as long.
+_named: Any = tuple.__new__
+
+
 def shaped(values: list[float], shape: tuple[int, ...]) -> Any:
     return np.array(values).reshape(shape) if shape else values[0]
 
@@ -109,37 +113,35 @@ def from_native(
     point_labels: "Labels | None",
 ) -> Result:
     """`shape` is that of the value. This is much of a tiny solve's time, hence the short cuts."""
-    value, standard_error, error, success, message, *gradient = raw[:9]
-    samples, levels, cost, seed, elapsed, state = raw[9:]
-    z, z_error, grad, grad_error = (
-        [shaped(each, (*shape, dim)) for each in gradient] if gradient[0] else [None] * 4
-    )
+    value, standard_error, error, success, message = raw[:5]
+    samples, terms, cost, seed, elapsed, state = raw[9:]
+    z = z_error = grad = grad_error = None
+    if raw[5]:
+        z, z_error, grad, grad_error = [shaped(each, (*shape, dim)) for each in raw[5:9]]
+    levels = []
+    for level, halved, count, mean, variance, used in terms:
+        mean, variance = shaped(mean, shape), shaped(variance, shape)
+        levels.append(_named(Level, (level, halved, count, mean, variance, _named(Cost, used))))
     result = Result.__new__(Result)
-    vars(result).update(
-        value=shaped(value, shape),
-        standard_error=shaped(standard_error, shape),
-        error=shaped(error, shape),
-        success=success,
-        message=message,
-        z=z,
-        z_standard_error=z_error,
-        grad=grad,
-        grad_standard_error=grad_error,
-        samples=(samples.reshape(-1, *shape) if shape else samples) if samples.size else None,
-        levels=tuple(
-            [
-                Level(
-                    level, halved, count, shaped(mean, shape), shaped(variance, shape), Cost(*used)
-                )
-                for level, halved, count, mean, variance, used in levels
-            ]
-        ),
-        cost=Cost(*cost),
-        seed=seed,
-        elapsed=elapsed,
-        method=method,
-        _state=state,
-        _origin=origin,
-        _point_labels=point_labels,
-    )
+    attributes = {
+        "value": shaped(value, shape),
+        "standard_error": shaped(standard_error, shape),
+        "error": shaped(error, shape),
+        "success": success,
+        "message": message,
+        "z": z,
+        "z_standard_error": z_error,
+        "grad": grad,
+        "grad_standard_error": grad_error,
+        "samples": (samples.reshape(-1, *shape) if shape else samples) if samples.size else None,
+        "levels": tuple(levels),
+        "cost": _named(Cost, cost),
+        "seed": seed,
+        "elapsed": elapsed,
+        "method": method,
+        "_state": state,
+        "_origin": origin,
+        "_point_labels": point_labels,
+    }
+    object.__setattr__(result, "__dict__", attributes)
     return result

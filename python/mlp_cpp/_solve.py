@@ -117,7 +117,8 @@ def solve(
     )
     if component_atol or component_rtol:
         options.component_atol, options.component_rtol = component_atol, component_rtol
-    options.share_context(contextvars.copy_context())
+    if threads != 1:  # one thread is the caller's own
+        options.share_context(contextvars.copy_context())
     if state is not None:
         options.resume = state
     if listen is not None or keeper is not None:
