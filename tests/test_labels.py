@@ -255,6 +255,10 @@ def test_operands_are_aligned(first, second):
 def test_operands_that_cannot_be_aligned():
     with pytest.raises(ValueError, match="'C' only in operand 1; 'D' only in operand 2"):
         stored(SIGMA) + stored(MU.rename({"C": "D"}))
+    for product in (np.matmul, np.dot, lambda left, right: left.dot(right)):
+        assert product(stored(SIGMA), stored(MU)) == pytest.approx(SIGMA @ MU)
+        with pytest.raises(ValueError, match="different orders"):
+            product(stored(SIGMA), stored(MU[CAB]))
     with pytest.raises(ValueError, match="operand 1 has no labels"):
         np.where([True, False, True], stored(SIGMA), stored(MU[CAB]))
 

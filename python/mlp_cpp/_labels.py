@@ -42,7 +42,20 @@ Axes: TypeAlias = tuple[Labels | None, ...]
 def _ufunc(self: Any, ufunc: np.ufunc, method: str, *args: Any, **options: Any) -> Any:
     if method == "__call__" and ufunc.signature is None:
         return _elementwise(ufunc, args, options)
+    if ufunc is np.matmul:
+        _require_one_inner_order(*args)
     return _call_bare(getattr(ufunc, method), args, options)
+
+
+def _require_one_inner_order(left: Any, right: Any) -> None:
+    """Of a matrix product. Its result has no labels to show which side had been moved."""
+    columns = next(iter(container_axes(left)[-1:]), None)
+    rows = next(iter(container_axes(right)[-2:]), None)
+    if columns and rows and columns.names != rows.names and set(columns.names) == set(rows.names):
+        raise ValueError(
+            f"the factors have their labels in different orders, {listed(columns.names)} and "
+            f"{listed(rows.names)}: take both from one Problem, which aligns them"
+        )
 
 
 def _priority(self: "Labelled") -> int:
@@ -74,6 +87,8 @@ class Labelled(np.ndarray[Any, np.dtype[np.float64]]):
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function in _ELEMENTWISE and not (function is np.where and len(args) == 1):
             return _elementwise(function, args, options)
+        if function is np.dot and len(args) > 1:
+            _require_one_inner_order(*args[:2])
         return super().__array_function__(function, types, args, options)
 
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
@@ -84,6 +99,9 @@ class Labelled(np.ndarray[Any, np.dtype[np.float64]]):
 
     def astype(self, *args: Any, **options: Any) -> Any:
         return _attach(np.asarray(self).astype(*args, **options), self._axes)
+
+    def dot(self, *args: Any, **options: Any) -> Any:
+        return np.dot(self, *args, **options)
 
     def round(self, *args: Any, **options: Any) -> Any:
         return np.round(self, *args, **options)
