@@ -26,6 +26,8 @@ K = 0.0
 def call(x): return np.maximum(x[:, 0] - K, 0.0)
 def tiny(x): return 1e-200 * (np.cos(x[:, 0]) + K)
 def beside_an_offset(x): return 1e8 + np.cos(x[:, 0]) + K
+def beside_a_huge_offset(x): return 1e13 + x[:, 0] + K
+def rarely_beside_a_huge_offset(x): return 1e13 + K * (x[:, 0] > 3)
 def beside_a_large_component(x): return np.stack([1e12 * np.cos(x[:, 0]), K + x[:, 0]], axis=-1)
 def far_out(x): return np.cos(x[:, 0]) + K * (x[:, 0] > 4.5)
 def by_a_little(x): return np.cos(x[:, 0] + 1e-7 * K)
@@ -109,6 +111,8 @@ def problem_of(model, name):
         "call",
         "tiny",
         "beside_an_offset",
+        "beside_a_huge_offset",
+        "rarely_beside_a_huge_offset",
         "beside_a_large_component",
         "far_out",
         "by_a_little",
@@ -222,6 +226,30 @@ def test_another_processors_rounding_is_allowed(pool, here, there):
     remote = mlp.solve(mlp.Problem(50, 1.0, differing(here, there)), executor=pool, **FIXED)
     local = mlp.solve(mlp.Problem(50, 1.0, here), **FIXED)
     assert remote.value == pytest.approx(local.value, abs=1e-3 * local.standard_error)
+
+
+@pytest.mark.parametrize(
+    ("here", "there"),
+    [
+        (lambda x: sum(x.T, 1e13), lambda x: sum(x.T[::-1], 1e13)),
+        (lambda x: 1e13 + x[:, 0], lambda x: np.nextafter(1e13 + x[:, 0], 0)),
+        (lambda x: np.full(len(x), 0.3), lambda x: np.full(len(x), 1000.3 - 1000)),
+    ],
+    ids=["order of a sum", "last digit", "constant"],
+)
+def test_rounding_is_allowed_where_the_values_barely_vary(pool, here, there):
+    remote = mlp.solve(mlp.Problem(50, 1.0, differing(here, there)), executor=pool, **FIXED)
+    local = mlp.solve(mlp.Problem(50, 1.0, here), **FIXED)
+    assert remote.value == pytest.approx(local.value, rel=1e-12)
+
+
+@settings(max_examples=10)
+@given(st.integers(-100, 100), st.integers(9, 14))
+def test_no_offset_hides_a_shift_as_large_as_the_spread(pool, unit_power, offset_power):
+    unit, offset = 10.0**unit_power, 10.0**offset_power
+    g = differing(lambda x: unit * (offset + x[:, 0]), lambda x: unit * (offset + x[:, 0] + 1))
+    with pytest.raises(RuntimeError, match="g gives different values"):
+        mlp.solve(mlp.Problem(2, 1.0, g), executor=pool, **FIXED)
 
 
 def test_a_function_may_fail_where_no_path_goes_and_write_to_its_argument(pool):

@@ -31,6 +31,10 @@ _GOLDEN = (math.sqrt(5) - 1) / 2  # any run of its multiples, modulo 1, is evenl
 # sides. Real points are not, and an iteration inside a function may stop with its batch.
 _SAME_BATCH = 1e-11
 _OTHER_BATCH = 1e-5
+# Beside a large offset, even that could be a bias. So at the variants a difference must also be a
+# small share of the values' spread, or be what rounding leaves of a sum over the point's numbers.
+_SHARE_OF_SPREAD = 1e-5
+_DOUBLE_PRECISION = 8 * 2.0**-52
 # A larger one passes only if the function itself is that rough, as in single precision.
 _NUDGES = 2.0**-20 * np.log([1, 0.1, 0.3, 0.7, 1.3, 2.3, 3.7, 11])  # 0, and then uneven steps
 _TIMES_ROUGHNESS = 32
@@ -94,11 +98,11 @@ class Witness:
             return "it takes other arguments there, or returns another shape"
         # As many as the worker had time for.
         count = max(sum(map(len, calls.variant_values)), _FIRST_BATCH)
-        if fault := self._compare(name, points[:count], calls.values[:count], _OTHER_BATCH):
+        if fault := self._compare(name, points[:count], calls.values[:count], same_batch=False):
             return fault
         for theirs in calls.variant_values:
             variants = self._variants(name, points, first, len(theirs))
-            if fault := self._compare(name, variants, theirs, _SAME_BATCH):
+            if fault := self._compare(name, variants, theirs, same_batch=True):
                 return fault
             first += len(theirs)
         return None
@@ -160,19 +164,22 @@ class Witness:
         return None
 
     @np.errstate(all="ignore")
-    def _compare(self, name: str, points: Array, theirs: Array, tolerance: float) -> str | None:
-        """Each value is judged by its own size, so neither units nor other outputs matter."""
+    def _compare(self, name: str, points: Array, theirs: Array, *, same_batch: bool) -> str | None:
+        """Each output is judged by its own values, so neither units nor other outputs matter."""
         ours = self._evaluate(name, points)
         if np.array_equal(ours, theirs):
             return None
-        gaps = _relative_gap(ours, theirs)
-        worst = gaps.max(axis=0)
-        for output in np.argsort(-worst)[: min((worst > tolerance).sum(), _OUTPUTS_EXAMINED)]:
-            suspects = np.flatnonzero(gaps[:, output] > tolerance)
+        tolerances = np.full(ours.shape, _OTHER_BATCH)
+        if same_batch:
+            tolerances = _same_batch_tolerances(ours, theirs, points.shape[1])
+        excess = _relative_gap(ours, theirs) / tolerances
+        worst = excess.max(axis=0)
+        for output in np.argsort(-worst)[: min((worst > 1).sum(), _OUTPUTS_EXAMINED)]:
+            suspects = np.flatnonzero(excess[:, output] > 1)
             differences = np.nan_to_num(np.abs(ours - theirs)[suspects, output], nan=np.inf)
             rows = suspects[np.argsort(-differences)[:_POINTS_EXAMINED]]
             here, roughness = np.transpose([self._look(name, points[row], output) for row in rows])
-            there = theirs[rows, output]
+            there, tolerance = theirs[rows, output], tolerances[rows, output]
             single = (here == here.astype(np.float32)) & (there == there.astype(np.float32))
             beyond = _relative_gap(here, there) > np.where(single, _SINGLE_PRECISION, tolerance)
             beyond &= ~(np.abs(here - there) <= _TIMES_ROUGHNESS * np.median(roughness))
@@ -202,6 +209,23 @@ class Witness:
             for argument, columns in self._columns(name).items()
         ]
         return f", at {', '.join(listed)}" if listed else ""
+
+
+def _same_batch_tolerances(ours: Array, theirs: Array, numbers: int) -> Array:
+    """Relative ones. A constant output has no spread to go by, and is judged by its size."""
+    spread = np.maximum(_spread(ours), _spread(theirs))
+    rounding = _DOUBLE_PRECISION * math.sqrt(max(numbers, 1))
+    by_spread = np.maximum(_SHARE_OF_SPREAD * spread / np.abs(ours), rounding)
+    return np.where(spread > 0, np.fmin(by_spread, _SAME_BATCH), _SAME_BATCH)
+
+
+def _spread(values: Array) -> Array:
+    """Each column's mean distance from its median, among its finite values."""
+    finite = np.isfinite(values)
+    count = finite.sum(axis=0)
+    ordered = np.sort(np.where(finite, values, np.inf), axis=0)
+    distances = np.abs(values - ordered[count // 2, np.arange(len(count))])
+    return np.asarray(np.sum(distances, axis=0, where=finite) / np.maximum(count, 1))
 
 
 def _relative_gap(ours: Array, theirs: Array) -> Array:
