@@ -7,7 +7,7 @@ import pytest
 
 import mlp_cpp as mlp
 from mlp_cpp._callbacks import Callback
-from mlp_cpp._roles import Role
+from mlp_cpp._roles import Role, bind
 
 numba = pytest.importorskip("numba")
 
@@ -135,18 +135,53 @@ def outgrows_64_bits(x):
 
 
 @pytest.mark.parametrize(
-    "function",
+    ("function", "reason"),
     [
-        catches_a_domain_error,
-        pytest.param(outgrows_64_bits, marks=slow),
-        pytest.param(lambda x: x[0] / (1 << int(80 + x[1])), marks=slow),
-        pytest.param(lambda x: 1.0 * math.floor(x[0] * 1e19), marks=slow),
-        pytest.param(lambda x: 1.0 * ((x[0] > 0) + (x[1] > 0)), marks=slow),
+        (catches_a_domain_error, "where Python gives 0.5"),
+        pytest.param(outgrows_64_bits, "outgrows 64 bits", marks=slow),
+        pytest.param(lambda x: x[0] / (1 << int(80 + x[1])), "outgrows 64 bits", marks=slow),
+        pytest.param(lambda x: 1.0 * math.floor(x[0] * 1e19), "outgrows 64 bits", marks=slow),
+        pytest.param(lambda x: (np.median(x) > 0) + (x[1] > 0), "two truth values", marks=slow),
+        pytest.param(
+            lambda x: (float(x[0]) > 0) + (math.sin(x[1]) > -1), "two truth values", marks=slow
+        ),
     ],
 )
-def test_what_no_route_reproduces_is_interpreted(function):
-    with pytest.warns(RuntimeWarning, match="leaves g to the interpreter"):
+def test_what_no_route_reproduces_is_interpreted(function, reason):
+    with pytest.warns(RuntimeWarning, match=f"leaves g to the interpreter.*{reason}"):
         assert_same_as_python(function)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: (x[0] > 0) + (x[1] > 0) + 0.0,
+        pytest.param(lambda x: (np.sum(x) > 0) + (float(x[1]) > 0) + (x[2] > 0), marks=slow),
+        pytest.param(lambda x: np.sum((x > 0) + (x < -1)), marks=slow),
+        pytest.param(lambda x: np.sum([x[0] > 0, x[1] > 0]), marks=slow),
+        pytest.param(lambda x: ((1.0 if x[0] > 0 else x[1]) > 0) + True, marks=slow),
+        pytest.param(lambda x: sum([x[0] > 0, x[1] > 0]), marks=slow),
+    ],
+)
+def test_sums_of_truth_values_compile(function):
+    assert_same_as_python(function)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda x: (float(x[0]) > 0) + (float(x[1]) > 0),
+        lambda x: (max(0.0, x[0]) < 1) + (math.exp(x[1]) > 1),
+        lambda x: np.sum([x[0] > 0, x[1] > 0]),
+        lambda x: np.array([x[0] > 0, x[1] > 0]).sum(),
+    ],
+)
+def test_truth_values_that_may_add_up_to_two_are_not_traced(function):
+    from mlp_cpp._jit import across
+    from mlp_cpp._jit.plain import Plain
+
+    assert across.routine(Plain(function, bind(function, G), G), ()) is None
 
 
 def test_a_point_whose_integers_overflow_is_interpreted_on_any_number_of_threads():

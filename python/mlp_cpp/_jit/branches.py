@@ -100,4 +100,6 @@ def _either(condition: Symbol, yes: Any, no: Any) -> Any:
     yes, no = as_symbol(yes), as_symbol(no)
     if yes.shape != no.shape:
         return UNSET
-    return yes if yes.node is no.node else where(condition, yes, no)
+    if yes.node is no.node:
+        return no if yes.is_numpy else yes
+    return where(condition, yes, no)

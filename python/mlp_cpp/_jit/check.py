@@ -46,11 +46,11 @@ class Check:
         self._found: Mismatch | None = None
         self._is_reliable = True
 
-    def at_probes(self) -> tuple[Mismatch | None, float]:
-        """The first mismatch, and the share of the probes that are left to the interpreter."""
+    def at_probes(self) -> tuple[Mismatch | None, list[Point]]:
+        """The first mismatch, and the probes that are left to the interpreter."""
         probes = self._probes
         if not probes.points:
-            return None, 0.0
+            return None, []
         values = [np.array(each) for each in zip(*probes.points, strict=True)]
         status, out, _ = self._routine.run(len(probes.points), values)
         left = np.isnan(out).all(axis=1) & bool(status)
@@ -60,7 +60,7 @@ class Check:
                 self._confirmed(probes.points[row], out[row], probes.values[row], probes.size)
                 for row in np.flatnonzero(differs & ~left)
             )
-            return next(filter(None, found), None), float(left.mean())
+            return next(filter(None, found), None), [probes.points[i] for i in np.flatnonzero(left)]
 
     def __call__(self, out: Array, values: list[Array]) -> None:
         """Check some points of a solve. The route stays, or results would depend on timing."""

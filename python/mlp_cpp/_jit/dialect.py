@@ -1,4 +1,4 @@
-"""Numba's compiler with two more passes, which bring in `extras` and `exact`."""
+"""Numba's compiler with more passes, which bring in `extras`, `exact` and `unassigned`."""
 
 # mypy: allow-untyped-calls
 
@@ -11,12 +11,15 @@ import numpy as np
 from numba.core import ir, ir_utils, types
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.dispatcher import Dispatcher
 from numba.core.errors import ConstantInferenceError
 from numba.core.typed_passes import PreLowerStripPhis
-from numba.core.untyped_passes import InlineClosureLikes
+from numba.core.untyped_passes import FixupArgs, InlineClosureLikes, MakeFunctionToJitFunction
 
 from . import exact, extras
 from .guard import is_random
+from .scope import codes_in
+from .unassigned import guard_reads
 
 _LARGEST_STEP = 1 << 16  # adding no more than this, no loop could reach an overflow
 
@@ -82,24 +85,31 @@ class _Edit:
         return ir_utils.guard(ir_utils.get_definition, self.state.func_ir, variable)
 
 
-def _pass(change: Callable[[_Edit], None]) -> Any:
+def _pass(name: str, run: Callable[[Any], None]) -> Any:
     @register_pass(mutates_CFG=False, analysis_only=False)
     class Pass(FunctionPass):
-        _name = f"mlp{change.__name__}"
+        _name = f"mlp{name}"
 
         def __init__(self) -> None:
             FunctionPass.__init__(self)
 
         def run_pass(self, state: Any) -> bool:
-            for block in state.func_ir.blocks.values():
-                edits = [_Edit(state, block.scope, statement) for statement in block.body]
-                for edit in edits:
-                    change(edit)
-                block.body = [each for edit in edits for each in (*edit.before, edit.statement)]
-            state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+            run(state)
             return True
 
     return Pass
+
+
+def _editing_pass(change: Callable[[_Edit], None]) -> Any:
+    def run(state: Any) -> None:
+        for block in state.func_ir.blocks.values():
+            edits = [_Edit(state, block.scope, statement) for statement in block.body]
+            for edit in edits:
+                change(edit)
+            block.body = [each for edit in edits for each in (*edit.before, edit.statement)]
+        state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+
+    return _pass(change.__name__, run)
 
 
 def _extend(edit: _Edit) -> None:
@@ -133,6 +143,15 @@ def _widen(edit: _Edit) -> None:
         edit.statement.value = edit.call(exact.real_power, value.lhs, value.rhs)
     elif edit.op == "call" and edit.constant(value.func) is pow and len(value.args) == 2:
         value.func = edit.name(exact.real_power)
+
+
+def _adopt(edit: _Edit) -> None:
+    """An inner function that Numba could not inline would be compiled without these passes."""
+    inner = edit.value.value if isinstance(edit.value, ir.Global) else None
+    own = codes_in(edit.state.func_id.code)
+    if isinstance(inner, Dispatcher) and inner.py_func.__code__ in own:
+        real_powers = isinstance(edit.state.pipeline, _RealPowersCompiler)
+        edit.value.value = Dialect(reorders=False, real_powers=real_powers).njit(inner.py_func)
 
 
 def _protect(edit: _Edit) -> None:
@@ -197,14 +216,18 @@ def _apart(edit: _Edit, source: Any, target: Any) -> Any:
     return edit.typed_call(function, [source, target], kinds)
 
 
-_EXTEND, _WIDEN, _PROTECT = map(_pass, (_extend, _widen, _protect))
+_EXTEND, _WIDEN, _ADOPT, _PROTECT = map(_editing_pass, (_extend, _widen, _adopt, _protect))
+_GUARD_READS = _pass("_guard_reads", lambda state: guard_reads(state.func_ir))
 
 
 class _Compiler(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        for each in self._untyped():
+        # Before Numba drops unused reads, and again once inner functions are in sight.
+        passes.add_pass_after(_GUARD_READS, FixupArgs)
+        for each in (*self._untyped(), _GUARD_READS):
             passes.add_pass_after(each, InlineClosureLikes)
+        passes.add_pass_after(_ADOPT, MakeFunctionToJitFunction)
         passes.add_pass_after(_PROTECT, PreLowerStripPhis)
         passes.finalize()
         return [passes]

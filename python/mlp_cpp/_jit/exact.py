@@ -1,6 +1,6 @@
 """Operations that Numba does unlike Python, and the tests that are put before them.
 
-A test raises where the two would differ, and the interpreter then takes that point.
+A test raises where the two would differ, with the reason, and the interpreter takes that point.
 """
 
 import math
@@ -10,9 +10,11 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic, overload
 
 _LARGEST = 2.0**62
+_TOO_LARGE = "an integer outgrows 64 bits"
 
 
 def _overflow_test(instruction: str) -> Any:
@@ -25,22 +27,25 @@ def _overflow_test(instruction: str) -> Any:
 
         return numba.boolean(numba.int64, numba.int64), emit
 
-    return _test(lambda left, right: overflows(left, right))  # type: ignore[call-arg]
+    return _test(lambda left, right: overflows(left, right), _TOO_LARGE)  # type: ignore[call-arg]
 
 
-def _test(differs: Callable[[Any, Any], Any]) -> Any:
+def _test(differs: Callable[[Any, Any], Any], reason: str) -> Any:
     compiled = numba.njit(inline="always")(differs)
 
     @numba.njit
     def test(left: Any, right: Any) -> None:
         if compiled(left, right):
-            raise OverflowError
+            raise ArithmeticError(reason)
 
     return test
 
 
-_by_zero = _test(lambda _, divisor: divisor == 0)
-_power = _test(lambda base, power: power < 0 or math.pow(abs(base), float(power)) >= _LARGEST)
+_by_zero = _test(lambda _, divisor: divisor == 0, "an integer is divided by zero")
+_power = _test(
+    lambda base, power: power < 0 or math.pow(abs(base), float(power)) >= _LARGEST,
+    "a power of integers is a fraction, or outgrows 64 bits",
+)
 
 ON_INTEGERS = {
     operator.add: _overflow_test("sadd_with_overflow"),
@@ -51,19 +56,43 @@ ON_INTEGERS = {
     divmod: _by_zero,
     operator.pow: _power,
     pow: _power,
-    operator.lshift: _test(lambda value, by: by < 0 or abs(value) * 2.0**by >= _LARGEST),
-    operator.rshift: _test(lambda _, by: not 0 <= by < 64),
+    operator.lshift: _test(
+        lambda value, by: by < 0 or abs(value) * 2.0**by >= _LARGEST, _TOO_LARGE
+    ),
+    operator.rshift: _test(
+        lambda _, by: not 0 <= by < 64, "an integer is shifted by 64 bits or more"
+    ),
 }
 TO_INTEGERS = (int, round, math.floor, math.ceil, math.trunc)
 
-# True + True is 2 in Python and in Numba, but True for the comparisons of NumPy's numbers.
-both_true = _test(lambda left, right: left and right)
+both_true = _test(
+    lambda left, right: left and right,
+    "it adds two truth values, and True + True is True for NumPy's but 2 for Python's. "
+    "Write int(a) + int(b) to count them, or a | b for either",
+)
+
+
+@numba.njit
+def is_assigned(flag: bool) -> None:
+    if not flag:
+        raise UnboundLocalError("a variable may be read before it has a value")
+
+
+@intrinsic
+def present(_context: Any, optional: Any) -> Any:
+    """The value of something that might have been None, and is not."""
+
+    def emit(context: Any, builder: Any, _signature: Any, operands: Any) -> Any:
+        value = context.make_helper(builder, optional, operands[0]).data
+        return impl_ret_borrowed(context, builder, optional.type, value)  # type: ignore[no-untyped-call]
+
+    return optional.type(optional), emit
 
 
 @numba.njit
 def fits_an_integer(value: float) -> None:
     if not abs(value) < _LARGEST:
-        raise OverflowError
+        raise ArithmeticError(_TOO_LARGE)
 
 
 @numba.njit

@@ -23,7 +23,7 @@ class Plain:
         role = self.role
         returned = self.binding.call(self.function, [value.copy() for value in point])
         result = np.asarray(returned)
-        if result.dtype.kind == "c" or returned is None:
+        if result.dtype.kind == "c" or (result.dtype.kind == "O" and None in result):
             raise TypeError(self.wrong_result(repr(returned)))
         fills = not result.shape and (role.takes_scalar or result == 0)
         is_column = role.takes_column and result.shape == (1,)

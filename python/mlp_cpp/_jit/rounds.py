@@ -35,7 +35,9 @@ def with_joined_branches(
     """Changes a copy, so that its branches join at the end of each round and of the call."""
     if any(map(_tests_identity, codes_in(function.__code__))):
         raise Unfaithful("it uses `is`, which cannot see into a value that joins two branches")
-    function.__globals__.update(__play__=_play, __locals__=locals)
+    function.__globals__.update(
+        __play__=_play, __values__=_values, __locals__=locals, __unset__=UNSET
+    )
     attempts = (_rewritten(function.__code__, source) for source in sources)
     function.__code__ = next(filter(None, attempts), function.__code__)
     return functools.partial(joined, function)
@@ -50,7 +52,16 @@ def _tests_identity(code: types.CodeType) -> bool:
 
 
 def _play(one_round: Callable[..., Any], names: tuple[str, ...], known: dict[str, Any]) -> Any:
-    return joined(one_round, *(known.get(name, UNSET) for name in names))
+    return joined(one_round, *_values(names, known))
+
+
+def _values(names: tuple[str, ...], known: dict[str, Any]) -> tuple[Any, ...]:
+    return tuple(known.get(name, UNSET) for name in names)
+
+
+def _forgetting(names: Iterable[str], indent: str) -> str:
+    """Statements that unbind the variables that have no value, so that any read of one raises."""
+    return "".join(f"{indent}if {name} is __unset__: del {name}\n" for name in names)
 
 
 def _rewritten(code: types.CodeType, source: str) -> types.CodeType | None:
@@ -111,11 +122,13 @@ class _Rounds(ast.NodeTransformer):
         # In a loop of one round, `continue` still means what it did.
         wrapper: Any = ast.parse(
             f"def __round__({', '.join(given)}):\n"
+            f"{_forgetting(given, ' ')}"
             " for __once__ in (0,): pass\n"
-            f" return {results}\n"
-            f"{results} = __play__(__round__, {given!r}, __locals__())"
+            f" return __values__({tuple(stored)!r}, __locals__())\n"
+            f"{results} = __play__(__round__, {given!r}, __locals__())\n"
+            f"{_forgetting(stored, '')}"
         )
-        wrapper.body[0].body[0].body, loop.body = loop.body, wrapper.body
+        wrapper.body[0].body[-2].body, loop.body = loop.body, wrapper.body
         return loop
 
     def visit(self, node: ast.AST) -> ast.AST:

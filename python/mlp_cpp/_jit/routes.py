@@ -33,9 +33,9 @@ def routine(plain: Plain, sources: Iterable[str]) -> Routine:
     for candidate in _candidates(plain, sources, reasons):
         check = Check(candidate, plain, probes, tolerance)
         mismatch, left = check.at_probes()
-        if not mismatch and left <= _MOST_LEFT:
+        if not mismatch and len(left) <= _MOST_LEFT * len(probes.points):
             return dataclasses.replace(candidate, check=check)
-        reasons.append(str(mismatch or "it needs more than Numba has, such as Python's integers"))
+        reasons.append(str(mismatch or pointwise.why_left(candidate, left[0])))
     warnings.warn(
         f"mlp.jit leaves {role.name} to the interpreter, which is right but slow: {reasons[-1]}",
         RuntimeWarning,

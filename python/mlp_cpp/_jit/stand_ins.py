@@ -44,6 +44,10 @@ def _real_function(name: str) -> Callable[..., Any]:
     return real_function
 
 
+def _float(value: Any) -> Any:
+    return Symbol((value * 1.0).node, value.shape) if isinstance(value, Symbol) else float(value)
+
+
 def _on_lists(reduction: Callable[..., Any]) -> Callable[..., Any]:
     """NumPy does not hand a call over to the items of a list."""
 
@@ -87,7 +91,7 @@ _LIST_REDUCTIONS = (
 _STAND_INS = {
     id(max): _extreme(max, ">"),
     id(min): _extreme(min, "<"),
-    id(float): lambda value: value * 1.0 if isinstance(value, Symbol) else float(value),
+    id(float): _float,
     **{id(each): _on_lists(each) for each in _LIST_REDUCTIONS},
     **{id(each): _question(each) for each in (isinstance, type, hasattr, np.isscalar)},
     **{id(getattr(math, name)): stand_in for name, stand_in in _REAL_FUNCTIONS.items()},

@@ -37,7 +37,7 @@ class Undecided(BaseException):
 
 
 class Symbol(NDArrayOperatorsMixin):
-    def __init__(self, node: Node, shape: tuple[int, ...]) -> None:
+    def __init__(self, node: Node, shape: tuple[int, ...], is_numpy: bool = False) -> None:
         path.get().budget -= 1
         if path.get().budget < 0:
             raise Untraceable
@@ -46,6 +46,7 @@ class Symbol(NDArrayOperatorsMixin):
         self.ndim = len(shape)
         self.size = node.size
         self.dtype = node.dtype
+        self.is_numpy = is_numpy or bool(shape)  # or else it may stand for one of Python's numbers
 
     def __bool__(self) -> bool:
         # np.max of an array of objects branches too, but in a way that can lose a NaN.
@@ -150,16 +151,22 @@ def _elementwise(ufunc: np.ufunc, *inputs: Any) -> Symbol:
         inputs = tuple(float(each) if _is_huge(each) else each for each in inputs)
     symbols = [as_symbol(each) for each in inputs]
     dtype = ufunc.resolve_dtypes((*(each.dtype for each in symbols), None))[-1]
+    is_numpy = any(each.is_numpy for each in symbols)
     if dtype.kind == "b" and ufunc is np.add:
-        raise Untraceable  # True + True is 2 in Python, but True in NumPy
-    if ufunc is np.power and symbols[0].dtype.kind == "f":
-        return formula("{0} ** {1}", dtype, *symbols)  # a whole exponent becomes multiplications
-    if ufunc is np.heaviside:
+        # True + True is True in NumPy. But it is 2 in Python, and in np.sum of a list.
+        if not is_numpy or path.get().boxed:
+            raise Untraceable
+        text = "{0} | {1}"
+    elif ufunc is np.power and symbols[0].dtype.kind == "f":
+        text = "{0} ** {1}"  # a whole exponent becomes multiplications
+    elif ufunc is np.heaviside:
         text = "choose({0} == 0, {1}, choose({0} > 0, 1.0, choose({0} < 0, 0.0, nan)))"
     else:
         text = f"np.{name}({', '.join(['{}'] * len(symbols))})"
     largest = _largest(ufunc, *(each.node for each in symbols)) if dtype.kind == "i" else 1.0
-    return formula(text, dtype, *symbols, largest=largest)
+    result = formula(text, dtype, *symbols, largest=largest)
+    result.is_numpy |= is_numpy
+    return result
 
 
 def _is_huge(value: Any) -> bool:
@@ -197,7 +204,7 @@ def _positions(value: Symbol) -> NDArray[np.int64]:
 def _picked(node: Node, positions: NDArray[np.int64]) -> Symbol:
     if positions.size > graph.MAX_ITEMS:
         raise Untraceable
-    return Symbol(graph.gather(node, np.asarray(positions)), positions.shape)
+    return Symbol(graph.gather(node, np.asarray(positions)), positions.shape, is_numpy=True)
 
 
 def _rearranged(function: Callable[..., Any], value: Symbol, *args: Any, **options: Any) -> Symbol:
@@ -226,7 +233,7 @@ def _reduction(
         size = math.prod(shape)
         largest = growth(value.node.largest, value.size // size)
         node = graph.reduce(text, dtype, as_symbol(start).node, (value.node,), size, largest)
-        return Symbol(node, shape)
+        return Symbol(node, shape, is_numpy=True)
 
     return reduced
 

@@ -34,7 +34,7 @@ def _trace(function: Callable[..., Any], binding: Binding, role: Role, budget: i
     def run() -> Symbol:
         state.budget, state.boxed = budget, False
         arguments = [
-            Symbol(graph.argument(name, role.size_of(name)), role.shape_of(name))
+            Symbol(graph.argument(name, role.size_of(name)), role.shape_of(name), is_numpy=True)
             for name in binding.arguments
         ]
         return _as_output(as_symbol(binding.call(function, arguments)), role)
