@@ -17,6 +17,7 @@ SECTIONS = {
     "kernels": fixed.kernels,
     "scale": fixed.scale,
     "adaptive": adaptive.headline,
+    "points": adaptive.many_points,
     "convergence": adaptive.convergence,
 }
 

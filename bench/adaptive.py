@@ -57,6 +57,18 @@ def headline() -> None:
     row("Time over the normals alone, atol = 1e-4", ratio, target="≤ 1.5")
 
 
+def many_points() -> None:
+    heading("10,000 points over 1,000: allen_cahn, d = 10, atol = 0.01, three seeds")
+    problem, rng = examples.allen_cahn(10), np.random.default_rng(1)
+    for name, x in (
+        ("On a line", np.linspace(-1, 1, 10_000)[:, None] * np.ones(10)),
+        ("Uniform in a cube", rng.uniform(-1, 1, (10_000, 10))),
+        ("Standard normal", rng.normal(size=(10_000, 10))),
+    ):
+        few, many = (mean_seconds(repeated(problem, 3, x=each, atol=1e-2)) for each in (x[::10], x))
+        row(name, many / few, target="≤ 15", note=f"{many:.2g} s")
+
+
 def convergence() -> None:
     print("\n### Default settings, five seeds\n")
     print("| Problem | Tolerance | Successes | Seed 0 | Median time |\n|---|---|---|---|---|")

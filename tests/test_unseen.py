@@ -36,6 +36,16 @@ def test_a_volatility_in_percent(g, sigma):
     assert abs(result.value - 100) < result.error
 
 
+def test_a_fixed_method_with_a_volatility_in_percent():
+    options = {"x": [[100.0], [90.0]], "method": mlp.GaussLegendre(3), "runs": 3}
+    call, put = (
+        Problem(1, 1, g(strike=100), mlp.Nonlinearity.DISCOUNT(rate=0), GeometricBrownian(20))
+        for g in (Terminal.CALL, Terminal.PUT)
+    )
+    failing(call, "too rare.*did 20 mean 0.2", **options)
+    assert mlp.solve(put, rng=0, **options).success
+
+
 def test_one_volatility_of_many_in_percent():
     assets = GeometricBrownian([0.2] * 49 + [20])
     failing(Problem(50, 1, Terminal.BASKET, None, assets, x0=100), "too rare.*did 20 mean 0.2")

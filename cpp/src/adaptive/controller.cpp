@@ -8,6 +8,7 @@
 #include "adaptive/assessment.hpp"
 #include "adaptive/levels.hpp"
 #include "adaptive/pilot.hpp"
+#include "adaptive/verdict.hpp"
 #include "diffusions/stepper.hpp"
 #include "drivers/events.hpp"
 #include "support/text.hpp"
@@ -19,14 +20,7 @@ constexpr double opening_work = 0x1p16;   // for each level and point
 constexpr double patience_work = 0x1p29;  // about a second: levels still rising then have diverged
 // Among many points, some will seem to rise by chance until the levels have samples enough.
 constexpr double patience_per_point = 0x1p21;
-constexpr double patience_seconds = 24 * 3600;
 constexpr double lookout_work = 0x1p26;  // for each point
-constexpr double unseen_patience_work =
-    0x1p36;  // a minute or two, for what may not be there at all
-
-const char* const bounds_remedy =
-    "If you know the solution's range, give u_bounds or z_bound; otherwise shorten T, or check "
-    "the sign of f";
 
 class Controller {
  public:
@@ -67,8 +61,7 @@ class Controller {
   }
 
  private:
-  // A stored state may have been sampled with no regard for events. It is no use if there are
-  // any.
+  // A stored state may have been sampled with no look for events. It is no use if there are any.
   bool stepped_over_events() {
     const Tuning& tuning = *state_.tuning;
     if (!tuning.stops.empty() || !tuning.emphasis.weights.empty()) return false;
@@ -166,10 +159,10 @@ class Controller {
       session_.run_round(evaluator, series);
       sound_ = series;
       const Advice advice = take_stock(evaluator);
-      if (advice.done()) return finished(advice);
+      if (advice.done()) return finished(request_, advice);
       session_.expect(advice.projected_work - advice.spent_work);
 
-      if (auto outcome = give_up(advice)) return outcome;
+      if (auto outcome = give_up(session_, advice)) return outcome;
 
       Reach reach = reach_of(series);
       const int levels = reach.depth + 1;
@@ -210,52 +203,6 @@ class Controller {
         look_for_unseen(session_.workspace(), model, evaluator, series);
     session_.unseen() = total(unseen);
     return advise(model, evaluator, series, tolerances_, unseen);
-  }
-
-  [[nodiscard]] Outcome finished(const Advice& advice) const {
-    if (!advice.blind) return {true, "the tolerance was met"};
-    const std::size_t points = request_.points;
-    return {false,
-            text("every sample was 0",
-                 request_.components > 1 ? text(" in component ", *advice.blind / points) : "",
-                 points > 1 ? text(" at point ", *advice.blind % points) : "",
-                 ", so the value is 0 or comes from events too rare to hit, and a "
-                 "relative tolerance has no meaning: give atol")};
-  }
-
-  // The clock may end a run, but it never steers one.
-  std::optional<Outcome> give_up(const Advice& advice) {
-    if (advice.below_rounding) {
-      return Outcome{false,
-                     "the tolerance is below the rounding error of the value: loosen it, "
-                     "or rescale a solution that is below 1e-140"};
-    }
-    if (state_.tuning->min_levels > choices_.max_levels && !advice.exploding) {
-      return Outcome{false, text("the slopes of f lie so far from the shift, ",
-                                 state_.tuning->shift, ", that over ", choices_.max_levels,
-                                 " levels (max_levels) are needed. ", bounds_remedy)};
-    }
-    const double limit = request_.max_time_given ? max_work : unseen_patience_work;
-    if (advice.unseen_work > std::max(limit, 8 * advice.projected_work)) {
-      return Outcome{
-          false, text("the value depends on events too rare for the samples to have hit, "
-                      "and error is a generous estimate of their part. Loosen the tolerance",
-                      advice.unseen_work < max_work ? ", set max_time to sample for longer," : "",
-                      " or change the drift so that paths reach them")};
-    }
-    if (request_.max_time_given || advice.rising || advice.spent_work < 0x1p28) return std::nullopt;
-    const double per_work = session_.seconds_per_work();
-    // An early projection may be far out, so it has to be far beyond the limit too.
-    const double doubt = advice.spent_work < 0x1p32 ? 1000 : 1;
-    if (!((advice.hopeful_work - advice.spent_work) * per_work > doubt * patience_seconds)) {
-      return std::nullopt;
-    }
-    return Outcome{
-        false, text("the tolerance is beyond reach: the projected time is ",
-                    duration(advice.projected_work * per_work), ". Loosen the tolerance",
-                    request_.lacks_atol() ? " (for a value near 0, give atol)" : "",
-                    ", give u_bounds or z_bound if the levels fall slowly, or set max_time to run "
-                    "for that long anyway")};
   }
 
   // An overflow leaves a round at a point that depends on the threads, so that round is undone.

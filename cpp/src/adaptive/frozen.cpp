@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "drivers/events.hpp"
 #include "drivers/steps.hpp"
+#include "drivers/timeline.hpp"
 
 namespace mlp::detail {
 namespace {

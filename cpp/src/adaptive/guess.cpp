@@ -8,8 +8,8 @@
 
 #include "adaptive/crowd.hpp"
 #include "adaptive/frozen.hpp"
-#include "drivers/events.hpp"
 #include "drivers/steps.hpp"
+#include "drivers/timeline.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {

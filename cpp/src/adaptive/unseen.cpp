@@ -3,11 +3,10 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <numeric>
 
 #include "adaptive/assessment.hpp"
+#include "adaptive/directions.hpp"
 #include "adaptive/levels.hpp"
-#include "diffusions/volatility.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -20,8 +19,6 @@ constexpr Radii far_radii{7, 8, 9.5, 11.5, 14, 17, 21, 26, 32};
 
 // A price's mean lies sigma sqrt(T - t) standard deviations out. From here on, the far radii count.
 constexpr double wide_spread = 4;
-constexpr double heavy_spread = 2;
-constexpr std::size_t most_heavy_axes = 32;
 
 // The work that may go to looking in more directions than the first two.
 constexpr double share_of_spent = 1.0 / 128;
@@ -40,61 +37,6 @@ double chance_beyond(double radius, std::size_t dim) {
   const double ratio = radius * radius / static_cast<double>(dim);
   return ratio <= 1 ? 1 : std::exp((1 + std::log(ratio) - ratio) * static_cast<double>(dim) / 2);
 }
-
-// All coordinates together, then alternately up and down, then each alone; and each both ways.
-class Directions {
- public:
-  Directions(const Model& model, double horizon)
-      : dim_(model.setting.dim), volatility_(model.sampler->volatility()), axes_(dim_) {
-    std::iota(axes_.begin(), axes_.end(), 0);
-    if (!model.sampler->logarithmic()) return;
-    const auto wide = [&](std::size_t i) {
-      return volatility_->scale()[i] * std::sqrt(horizon) > heavy_spread;
-    };
-    const auto count = std::count_if(axes_.begin(), axes_.end(), wide);
-    std::stable_sort(axes_.begin(), axes_.end(), [&](std::size_t a, std::size_t b) {
-      return volatility_->scale()[a] > volatility_->scale()[b];
-    });
-    widest_ = volatility_->scale()[axes_[0]] * std::sqrt(horizon);
-    heavy_ = std::min(static_cast<std::size_t>(count), most_heavy_axes);
-  }
-
-  // Of a geometric process; else 0.
-  [[nodiscard]] double widest_spread() const { return widest_; }
-
-  // Prices with heavy tails come first among the axes, and are always looked at.
-  [[nodiscard]] std::size_t fewest() const {
-    return heavy_ == 0 || dim_ == 1 ? 2 : 2 * (2 + heavy_);
-  }
-
-  [[nodiscard]] std::size_t count() const { return dim_ == 1 ? 2 : 2 * (2 + dim_); }
-
-  // The unit vector of noise that moves x furthest that way.
-  [[nodiscard]] std::vector<double> operator[](std::size_t index) const {
-    const std::size_t line = index / 2;
-    const bool mixed = volatility_ != nullptr && !volatility_->diagonal();
-    std::vector<double> noise(dim_);
-    const std::size_t first = line < 2 ? 0 : axes_[line - 2];
-    for (std::size_t i = first; i < (line < 2 ? dim_ : first + 1); ++i) {
-      const double sign = (index + (line == 1 ? i : 0)) % 2 == 0 ? 1 : -1;
-      if (!mixed) noise[i] = sign;
-      for (std::size_t j = 0; mixed && j < dim_; ++j) {
-        noise[j] += sign * static_cast<double>(volatility_->factor()[(i * dim_) + j]);
-      }
-    }
-    const double norm =
-        std::sqrt(std::inner_product(noise.begin(), noise.end(), noise.begin(), 0.0));
-    for (double& entry : noise) entry = norm > 0 ? entry / norm : 0;
-    return noise;
-  }
-
- private:
-  std::size_t dim_;
-  const Volatility* volatility_;
-  std::vector<std::size_t> axes_;
-  std::size_t heavy_ = 0;
-  double widest_ = 0;
-};
 
 // What one output met on one set of radii, over all directions.
 struct Findings {
@@ -290,6 +232,36 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Model& model,
     unseen.push_back(lookout.needed() ? lookout(spent) : Unseen{});
   }
   return unseen;
+}
+
+bool mean_is_out_of_reach(Workspace& workspace, const Model& model, const Evaluator& evaluator,
+                          const std::vector<Series>& series) {
+  const Request& request = evaluator.request();
+  if (!model.sampler->logarithmic() ||
+      Directions(model, request.horizon).widest_spread() <= wide_spread)
+    return false;
+  const std::size_t outputs = request.components * request.points;
+  Moments pooled{0, std::vector<double>(outputs), std::vector<double>(outputs),
+                 std::vector<double>(outputs, unbounded), std::vector<double>(outputs, -unbounded)};
+  for (const Series& each : series) {
+    if (each.term.level != terminal_level) continue;
+    pooled.count = each.moments.count * request.runs;
+    for (std::size_t from = 0; from < request.components * each.term.targets; ++from) {
+      const std::size_t point =
+          (each.term.first_target + (from % each.term.targets)) % request.points;
+      const std::size_t at = (from / each.term.targets * request.points) + point;
+      pooled.mean[at] += each.moments.mean[from] / static_cast<double>(request.runs);
+      pooled.low[at] = std::min(pooled.low[at], each.moments.low[from]);
+      pooled.high[at] = std::max(pooled.high[at], each.moments.high[from]);
+    }
+  }
+  const Series terminal{{terminal_level, 0, 0, request.points}, pooled.count, 1, pooled};
+  const std::vector<double> unseen =
+      total(look_for_unseen(workspace, model, evaluator, {terminal}));
+  for (std::size_t at = 0; at < outputs; ++at) {
+    if (unseen[at] > std::abs(pooled.mean[at])) return true;
+  }
+  return false;
 }
 
 std::vector<double> total(const std::vector<Unseen>& unseen) {

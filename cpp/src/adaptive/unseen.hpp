@@ -19,6 +19,11 @@ struct Unseen {
 std::vector<Unseen> look_for_unseen(Workspace& workspace, const Model& model,
                                     const Evaluator& evaluator, const std::vector<Series>& series);
 
+// For a fixed method's finished series: whether prices spread so widely that most of g's mean lies
+// beyond its samples.
+bool mean_is_out_of_reach(Workspace& workspace, const Model& model, const Evaluator& evaluator,
+                          const std::vector<Series>& series);
+
 // The means, added up over the series.
 std::vector<double> total(const std::vector<Unseen>& unseen);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "adaptive/unseen.hpp"
 #include "drivers/events.hpp"
 #include "support/text.hpp"
 
@@ -105,6 +106,11 @@ Outcome run_fixed(Session& session) {
   }
   session.run_round(evaluator, series);
   if (auto missed = missed_event(session, evaluator)) return {false, *std::move(missed)};
+  if (mean_is_out_of_reach(session.workspace(), session.model(), evaluator, series)) {
+    return {false,
+            "the value depends on events too rare for the samples to have hit, so it and its "
+            "standard error mean little. Check the volatility"};
+  }
   return {true, "finished; a fixed method's bias is not estimated"};
 }
 
