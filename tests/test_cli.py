@@ -219,7 +219,6 @@ def test_progress_goes_to_stderr(cli):
         ("solve pde-system --rtol 0,5%", "decimal point: 0.5%"),
         ("solve pde-system --rtol 1,5%", "decimal point: 1.5%"),
         ("solve pde-system --atol 0,5", "For a list, write [0,5]"),
-        ("solve model.py:make --dim 2 --set rate=0,5", "decimal point: 0.5"),
         ("solve model.py:make --dim 2 --set rate=2,5%", "decimal point: 2.5%"),
         ("solve model.py:make --dim 3 --set rate=1,5", "decimal point: 1.5"),
         ("solve allen-cahn --T 1,5", "decimal comma"),
@@ -275,6 +274,8 @@ def test_a_pair_that_could_be_one_number_is_questioned(cli):
     )
     with pytest.warns(UserWarning, match="decimal point: 1.5"):
         assert cli("solve pair.py --set x0=1,5 --json").json["value"] == 3
+    with pytest.warns(UserWarning, match="decimal point: 0.5"):
+        assert cli("solve pair.py --set x0=0,5 --json").json["value"] == 2.5
     assert cli("solve pair.py --set x0=[0,5] --json").json["value"] == 2.5
 
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "diffusions/volatility.hpp"
 
@@ -15,8 +16,9 @@ Directions::Directions(const Model& model, double horizon)
   std::iota(axes_.begin(), axes_.end(), 0);
   if (!model.sampler->logarithmic()) return;
   const auto spread = [&](std::size_t i) { return volatility_->scale()[i] * std::sqrt(horizon); };
-  std::stable_sort(axes_.begin(), axes_.end(),
-                   [&](std::size_t a, std::size_t b) { return spread(a) > spread(b); });
+  std::sort(axes_.begin(), axes_.end(), [&](std::size_t a, std::size_t b) {
+    return std::pair(-spread(a), a) < std::pair(-spread(b), b);
+  });
   widest_ = spread(axes_[0]);
   while (heavy_ < std::min(dim_, most_heavy_axes) && spread(axes_[heavy_]) > heavy_spread) ++heavy_;
 }

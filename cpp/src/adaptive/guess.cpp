@@ -5,6 +5,7 @@
 #include <cmath>
 #include <numeric>
 #include <optional>
+#include <utility>
 
 #include "adaptive/crowd.hpp"
 #include "adaptive/frozen.hpp"
@@ -222,8 +223,9 @@ Request representatives(Session& session) {
   }
   std::vector<std::size_t> order(request.points);
   std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(),
-                   [&](std::size_t a, std::size_t b) { return sizes[a] < sizes[b]; });
+  std::sort(order.begin(), order.end(), [&](std::size_t a, std::size_t b) {
+    return std::pair(sizes[a], a) < std::pair(sizes[b], b);
+  });
   return request.thinned(few, order);
 }
 

@@ -61,8 +61,8 @@ Cuts cut(const std::vector<Signal>& signals) {
   Cuts cuts;
   if (changing.empty()) return cuts;
   const std::size_t step = signals[0].size() / fewest_steps;
-  std::vector<std::pair<std::size_t, std::size_t>> open;
-  for (std::size_t i = 0; i < fewest_steps; ++i) open.emplace_back(i * step, (i + 1) * step);
+  std::vector<std::pair<std::size_t, std::size_t>> open(fewest_steps);
+  for (std::size_t i = 0; i < fewest_steps; ++i) open[i] = {i * step, (i + 1) * step};
   while (!open.empty()) {
     const auto [first, last] = open.back();
     open.pop_back();

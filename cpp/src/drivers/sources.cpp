@@ -103,6 +103,7 @@ class Scouts {
     constexpr std::array shares{0.7, 1.0, 0.3};
     constexpr double golden_ratio = 1.618033988749895;
     std::vector<Standpoint> samples;
+    samples.reserve(std::min(count, extent_.lanes));
     for (std::size_t lane = 0; lane < std::min(count, extent_.lanes); ++lane) {
       samples.push_back({along(lane, shares[lane % shares.size()]),
                          std::fmod(golden_ratio * static_cast<double>(lane), 1.0),

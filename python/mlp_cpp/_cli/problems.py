@@ -60,12 +60,14 @@ def load(args: argparse.Namespace) -> tuple[Problem, list[Known]]:
     except TypeError as error:
         accepted = ", ".join(signature.parameters) or "none"
         raise TypeError(f"{name}: {error}. Its parameters, for --set, are: {accepted}") from None
-    for_numbers = {}
     for key, text in args.set:
         default = signature.parameters[key].default if key in signature.parameters else None
         parameters[key] = _value(key, text, default, is_example)
-        if type(default) in (int, float):
-            for_numbers[key] = text
+        if type(default) in (int, float) and (advice := values.comma_advice(text)):
+            doubt = (
+                f"--set {key}: {text} reads as two numbers. {advice}. For a list, write [{text}]"
+            )
+            warnings.warn(doubt, stacklevel=1)
     try:
         problem = source(**parameters)
     except Exception as error:
@@ -74,18 +76,7 @@ def load(args: argparse.Namespace) -> tuple[Problem, list[Known]]:
         raise
     if not isinstance(problem, Problem):
         raise TypeError(f"{name} returned {problem!r:.60}: return a Problem")
-    for key, text in for_numbers.items():
-        _question_pair(key, text, problem)
     return problem, known_values(example, **parameters) if is_example else []
-
-
-def _question_pair(name: str, text: str, problem: Problem) -> None:
-    """In place of a number, 1,5 can be a list only of two coordinates or two components."""
-    if advice := values.comma_advice(text):
-        doubt = f"--set {name}: {text} reads as two numbers. {advice}. For a list, write [{text}]"
-        if 2 not in (problem.dim, problem.components):
-            raise ValueError(doubt)
-        warnings.warn(doubt, stacklevel=1)
 
 
 def _assignment(text: str) -> tuple[str, str]:
@@ -102,8 +93,6 @@ def _value(name: str, text: str, default: Any, is_example: bool) -> Any:
     except (ValueError, SyntaxError):
         literal = text
     try:
-        if type(default) in (int, float):
-            values.refuse_comma_after_zero(text)
         if name == "dim" or (is_example and type(default) is int):
             return values.integer(text) if isinstance(literal, float) else literal
         if is_example or type(default) in (int, float):
