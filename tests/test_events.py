@@ -161,6 +161,16 @@ def test_an_event_on_part_of_the_space(seed):
     assert_covers(mlp.solve(problem, atol=0.07, rng=seed), normal_cdf(-0.5 / math.sqrt(0.804)))
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_long_run_finds_the_shortest_event_on_part_of_the_space(seed):
+    def f(t, x):
+        return during(t, 0.4, SHORT) / SHORT * (np.abs(x[:, 0] - 0.6) < 0.3)
+
+    spread = math.sqrt(0.4)
+    result = mlp.solve(Problem(1, 1, Terminal.QUADRATIC, f), atol=1e-3, rng=seed)
+    assert_covers(result, 1 + normal_cdf(0.9 / spread) - normal_cdf(0.3 / spread))
+
+
 def test_an_event_near_one_point_of_several():
     sde = SDE(
         lambda t, x: 1e3 * during(t, 0.4, 1e-3)[:, None] * (abs(x - 20) < 5), lambda t, x: 0.3

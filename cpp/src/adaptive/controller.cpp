@@ -41,7 +41,7 @@ class Controller {
     }
     if (!state_.tuning) {
       state_ = {};
-      choose_tuning();
+      choose_tuning(look_for_events(0), false);
     }
     for (;;) {
       std::optional<Outcome> outcome;
@@ -70,16 +70,23 @@ class Controller {
            (events.f.missed(unbounded, {}) && !events.f.emphasis().weights.empty());
   }
 
-  // The guess gets a first look at every point. A cheap problem needs no more than that.
-  void choose_tuning() {
-    const Events events = find_events(session_.workspace(), session_.model(), request_);
+  Tuning look_for_events(std::size_t more_states) {
+    const Events events =
+        find_events(session_.workspace(), session_.model(), request_, more_states);
     Tuning timing;
     timing.stops = events.diffusion.stops();
     timing.emphasis = events.f.emphasis();
+    return timing;
+  }
+
+  // The guess gets a first look at every point. A cheap problem needs no more than that, and a
+  // costly one also gets a closer look for events.
+  void choose_tuning(const Tuning& timing, bool looked_closely) {
     const Request few = representatives(session_);
     const Guess first = guess(session_, few, timing);
-    state_.overhead = first.cost;
+    state_.overhead += first.cost;
     bool costly = true;
+    std::size_t more_states = 0;
     try {
       Evaluator evaluator(session_.workspace(), session_.model(), request_, first.tuning);
       state_.series = open(evaluator);
@@ -88,8 +95,18 @@ class Controller {
       const double share = static_cast<double>(few.points) / static_cast<double>(request_.points);
       costly =
           !advice.met && advice.projected_work > 30 * std::max(share * advice.spent_work, 0x1p19);
+      if (!looked_closely && !advice.met)
+        more_states = affordable_states(request_, advice.projected_work);
     } catch (const NonFinite&) {
       state_.series.clear();
+    }
+    if (more_states > 0) {
+      const Tuning closer = look_for_events(more_states);
+      if (closer.stops != timing.stops || closer.emphasis.edges != timing.emphasis.edges) {
+        for (const Series& old : std::exchange(state_.series, {}))
+          state_.overhead += old.moments.cost;
+        return choose_tuning(closer, true);
+      }
     }
     if (!costly || !tunable()) {
       state_.tuning = first.tuning;

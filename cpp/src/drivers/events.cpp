@@ -172,9 +172,19 @@ Timeline timeline_of(Workspace& workspace, const Model& model, const Survey& sur
 
 }  // namespace
 
-Events find_events(Workspace& workspace, const Model& model, const Request& request) {
+std::size_t affordable_states(const Request& request, double work) {
+  constexpr double share_of_work = 1.0 / 32;
+  constexpr double fewest = 6 * turns;
+  constexpr double most = 32 * turns;
+  const double reading = 20 + (4 * static_cast<double>(request.dim));
+  const double states = share_of_work * work * turns / (readings * reading);
+  return states < fewest ? 0 : static_cast<std::size_t>(std::min(states, most));
+}
+
+Events find_events(Workspace& workspace, const Model& model, const Request& request,
+                   std::size_t more_states) {
   const Trial trial(workspace);
-  Surveys surveys = surveys_of(workspace, model, request);
+  Surveys surveys = surveys_of(workspace, model, request, more_states);
   const Survey& moves = surveys.diffusion;
   Timeline diffusion = timeline_of(workspace, model, moves, request.horizon);
   // z holds sigma, and so brings its events into f.

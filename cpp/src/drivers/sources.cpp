@@ -142,7 +142,8 @@ std::size_t survey_lanes(const Model& model, std::size_t rows) {
   return std::clamp(numbers / rows / pack * pack, pack, most);
 }
 
-Surveys surveys_of(Workspace& workspace, const Model& model, const Request& request) {
+Surveys surveys_of(Workspace& workspace, const Model& model, const Request& request,
+                   std::size_t least) {
   const std::vector<TimedFunction> timed = model.sampler->timed_functions();
   const bool f_timed = model.f.reads_t() || (model.partner && model.partner->reads_t());
   if (timed.empty() && !f_timed) return {};
@@ -152,8 +153,9 @@ Surveys surveys_of(Workspace& workspace, const Model& model, const Request& requ
   const std::vector<Standpoint> extremes = scouts.extremes();
   // A fixed method's cost is meant to be known, so it gets one round of turns and no more.
   const bool adaptive = request.adaptive() != nullptr;
-  const bool thorough = adaptive && request.dim <= thorough_dim;
-  const std::size_t count = adaptive ? std::max((thorough ? 3 : 2) * turns, request.points) : turns;
+  const bool thorough = adaptive && (request.dim <= thorough_dim || least > 0);
+  const std::size_t count =
+      adaptive ? std::max({(thorough ? 3 : 2) * turns, request.points, least}) : turns;
   std::vector<Standpoint> samples = scouts.samples(thorough ? count : count - extremes.size());
   if (!thorough) samples.insert(samples.end(), extremes.begin(), extremes.end());
 

@@ -29,8 +29,9 @@ struct Surveys {
   Survey f;
 };
 
-// The workspace must be in a Trial.
-Surveys surveys_of(Workspace& workspace, const Model& model, const Request& request);
+// With at least that many samples, as far as there are scouts. The workspace must be in a Trial.
+Surveys surveys_of(Workspace& workspace, const Model& model, const Request& request,
+                   std::size_t least);
 
 // The lanes that keep a tile in the cache, or that keep an interpreter's calls few.
 std::size_t survey_lanes(const Model& model, std::size_t rows);
