@@ -161,6 +161,7 @@ def test_an_event_on_part_of_the_space(seed):
     assert_covers(mlp.solve(problem, atol=0.07, rng=seed), normal_cdf(-0.5 / math.sqrt(0.804)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_long_run_finds_the_shortest_event_on_part_of_the_space(seed):
     def f(t, x):
