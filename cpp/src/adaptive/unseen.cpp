@@ -7,6 +7,7 @@
 #include "adaptive/assessment.hpp"
 #include "adaptive/directions.hpp"
 #include "adaptive/levels.hpp"
+#include "mlp/errors.hpp"
 
 namespace mlp::detail {
 namespace {

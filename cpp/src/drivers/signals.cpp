@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "mlp/errors.hpp"
 #include "support/team.hpp"
 
 namespace mlp::detail {
