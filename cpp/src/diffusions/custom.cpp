@@ -1,4 +1,5 @@
 // A user's own process. By the Markov property, the first step's weight serves the whole path.
+#include <cmath>
 #include <utility>
 
 #include "diffusions/stepper.hpp"
