@@ -13,11 +13,12 @@ struct CrowdRules {
       pilot_tolerance;   // as a share of the real one, to stand for the points that it does not see
   double most_growth;    // of a series in one round
   double signal_margin;  // see Tail
+  int least_M1;          // in a pilot: with fewer, an inner estimate is wild at some point or other
 };
 
 inline CrowdRules crowd_rules(std::size_t points) {
   constexpr std::size_t crowd = 256;
-  return points < crowd ? CrowdRules{3, 1, 64, 1.5} : CrowdRules{12, 0.5, 2, 3};
+  return points < crowd ? CrowdRules{3, 1, 64, 1.5, 2} : CrowdRules{12, 0.5, 2, 3, 8};
 }
 
 }  // namespace mlp::detail

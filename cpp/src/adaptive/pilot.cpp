@@ -25,7 +25,10 @@ class Pilot {
         request_(request),
         scale_(static_cast<double>(points) / static_cast<double>(request.points)),
         first_(first),
-        best_(first.tuning) {
+        start_(first.tuning),
+        least_M1_(crowd_rules(points).least_M1) {
+    if (!request.adaptive()->M1) start_.M1 = std::max(start_.M1, least_M1_);
+    best_ = start_;
     for (std::size_t at = 0; at < first.magnitudes.size(); ++at) {
       tolerances_.push_back(
           {crowd_rules(points).pilot_tolerance * request.tolerance(at).at(first.magnitudes[at]),
@@ -38,7 +41,8 @@ class Pilot {
     const Adaptive& choices = *request_.adaptive();
     std::vector<Move> moves;
     // One terminal sample leaves no room for error if the first levels flatter it.
-    if (!choices.M1) moves.emplace_back([](Tuning& t, double by) { scale(t.M1, 4, by, 2, 4096); });
+    if (!choices.M1)
+      moves.emplace_back([this](Tuning& t, double by) { scale(t.M1, 4, by, least_M1_, 4096); });
     if (!choices.shift) moves.emplace_back([this](Tuning& t, double by) { nudge(t, by); });
     if (!choices.M) moves.emplace_back([](Tuning& t, double by) { scale(t.M, 2, by, 2, 8); });
     if (choices.start.empty()) {
@@ -51,7 +55,7 @@ class Pilot {
          level_work_ *= 8, ++best_.stream) {
       score_ = trial(best_);
       // The last pass may have followed its own noise.
-      Tuning original = first_.tuning;
+      Tuning original = start_;
       original.stream = best_.stream;
       if (!same_choices(original, best_)) {
         const double score = trial(original);
@@ -63,7 +67,7 @@ class Pilot {
       }
     }
     // Noise in z can feed on itself at depths that no trial reached, so leave a margin.
-    if (session_.model().f.uses_gradient() && best_.M1 > first_.tuning.M1) best_.M1 *= 2;
+    if (session_.model().f.uses_gradient() && best_.M1 > start_.M1) best_.M1 *= 2;
     return {best_, cost_};
   }
 
@@ -150,6 +154,8 @@ class Pilot {
   std::vector<Tolerance> tolerances_;
   double scale_;
   const Guess& first_;
+  Tuning start_;
+  int least_M1_;
   Tuning best_;
   double score_ = unbounded;
   double spent_ = 0;
