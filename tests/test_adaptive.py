@@ -130,3 +130,14 @@ def test_a_constant_is_exact_down_to_rounding():
     assert result.success
     assert result.value == 2
     failing(constant, "rounding", rtol=1e-17)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_the_work_for_each_point_does_not_grow_with_their_number(seed):
+    x = np.random.default_rng(seed).uniform(-1, 1, (10_000, 10))
+    few, many = (
+        mlp.solve(examples.allen_cahn(10), each, atol=1e-2, rng=seed) for each in (x[:1000], x)
+    )
+    assert many.success
+    assert many.cost.normals < 15 * few.cost.normals

@@ -92,7 +92,10 @@ class Controller {
       state_.series = open(evaluator);
       session_.run_round(evaluator, state_.series, true);
       const Advice advice = advise(session_.model(), evaluator, state_.series, tolerances_);
-      const double share = static_cast<double>(few.points) / static_cast<double>(request_.points);
+      // A pilot costs little among many points, but it also discards this round at all of them.
+      constexpr double least_share = 0.1;
+      const double share = std::max(
+          static_cast<double>(few.points) / static_cast<double>(request_.points), least_share);
       costly =
           !advice.met && advice.projected_work > 30 * std::max(share * advice.spent_work, 0x1p19);
       if (!looked_closely && !advice.met)
