@@ -409,6 +409,7 @@ class TestReproduce:
     def _fewer_examples(self, monkeypatch):
         monkeypatch.setattr(reproduce, "_EXAMPLES", ("allen_cahn", "default_risk"))
 
+    @pytest.mark.slow
     def test_table_and_figures(self, cli):
         image = pytest.importorskip("matplotlib.image")
         done = cli("reproduce --quick --output figures")

@@ -25,7 +25,7 @@ import mlp_cpp as mlp
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)(`{3,}|~{3,})([^\n]*)\n(.*?)^\1\2 *$", re.MULTILINE | re.DOTALL)
-SLOW_PAGES = ("cli.md", "long-runs.md", "studies.md")
+SLOW_PAGES = ("cli.md", "long-runs.md", "performance.md", "studies.md")
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 

@@ -86,6 +86,7 @@ def test_find_package_after_install(subdirectory_build, tmp_path):
     assert_same_bits_as_python(build(HOST, tmp_path / "build", f"-DCMAKE_PREFIX_PATH={prefix}"))
 
 
+@pytest.mark.slow
 def test_find_package_in_the_wheel(wheel_package, tmp_path):
     assert_same_bits_as_python(build(HOST, tmp_path, f"-Dmlp_DIR={wheel_package}"))
 

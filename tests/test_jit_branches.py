@@ -87,6 +87,7 @@ def enclosing(floor):
     [running_max, counts_and_sums, capped_account, branches_in_a_helper, enclosing(-2.0)],
     ids=lambda function: function.__name__,
 )
+@pytest.mark.slow
 def test_branches_in_a_loop_run_across_the_points(function):
     check(function, G, traced=True)
 

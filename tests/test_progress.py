@@ -76,6 +76,7 @@ def test_the_last_report_is_the_result():
         (False, Terminal, 1.15, False),
     ],
 )
+@pytest.mark.slow
 def test_when_the_bar_appears(progress, stream, seconds, shown, monkeypatch):
     monkeypatch.setattr(sys, "stderr", stream())
     mlp.solve(HEAT, rng=1, progress=progress, max_time=seconds, **QUICK_START)
