@@ -1,5 +1,6 @@
 """Executors: real process pools, a real Dask cluster and a real mpiexec, all on this machine."""
 
+import contextlib
 import itertools
 import multiprocessing
 import os
@@ -9,6 +10,7 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from unittest import mock
 
@@ -17,7 +19,7 @@ import pytest
 
 import mlp_cpp as mlp
 from checks import assert_identical
-from mlp_cpp import _core, _versions, _worker
+from mlp_cpp import _core, _executor, _versions, _worker
 from processes import wait_until
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -45,19 +47,28 @@ def is_first(marker):
     return True
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextlib.contextmanager
+def dask_client(workers):
     distributed = pytest.importorskip("distributed")
     loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    # By default Dask retires a worker that is down 15 s after a death, as on a busy machine.
+    patience = {"distributed.deploy.lost-worker-timeout": "1h"}
     with (
+        pytest.importorskip("dask").config.set(patience),
         distributed.LocalCluster(
-            n_workers=2,
+            n_workers=workers,
             threads_per_worker=1,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
             **loopback,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with dask_client(2) as client:
         yield client
 
 
@@ -245,6 +256,25 @@ def test_many_dask_workers_die_under_one_task(client, tmp_path):
     result = mlp.solve(with_hook(die), executor=client, **one_block)
     assert markers[-1].exists()
     assert_identical(result, mlp.solve(with_hook(int), **one_block))
+
+
+@pytest.mark.slow
+def test_an_empty_cluster_is_reported_once_and_waited_for(monkeypatch):
+    monkeypatch.setattr(_executor, "_SILENT_WAIT_SECONDS", 0.1)
+    with dask_client(0) as client, warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+
+        def reports():
+            return [warning for warning in said if "no workers" in str(warning.message)]
+
+        def start_a_worker_when_told(_):
+            if reports():
+                client.cluster.scale(1)
+
+        options = {"progress": start_a_worker_when_told, "max_time": 100}
+        result = mlp.solve(HEAT, executor=client, **options, **MANY_TASKS)
+    assert [warning.filename for warning in reports()] == [__file__]
+    assert_identical(result, mlp.solve(HEAT, **MANY_TASKS))
 
 
 class Deadly(ThreadPoolExecutor):

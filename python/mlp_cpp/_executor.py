@@ -4,6 +4,7 @@ import math
 import pickle
 import secrets
 import time
+import warnings
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,6 +25,7 @@ _REVIEW_SECONDS = 0.5
 _DEADLINE_GRACE = 0.25
 _SLOTS_CHECKED_IN_FULL = 8  # more of them share that much evidence, which one caller must repeat
 _MOST_DEATHS = 20  # under one task, which must by then be the cause
+_SILENT_WAIT_SECONDS = 60.0  # for an empty cluster, which is longer than a restart takes
 
 
 def task_seconds(slots: int, seconds_left: float) -> float:
@@ -59,6 +61,7 @@ class Dispatcher:
         self._job_sent: dict[str, float] = {}  # by the worker that asked
         self._slots = 1
         self._next_review = 0.0
+        self._empty_since: float | None = None
         self._timed_work = self._timed_seconds = 0.0
 
     def __enter__(self) -> Self:
@@ -176,13 +179,31 @@ class Dispatcher:
         """Follow the pool's size. With nothing new to send, copy the tasks that are overdue."""
         if time.monotonic() < self._next_review:
             return
-        self._slots = max(self._pool.slots(), 1)
+        slots = self._pool.slots()
+        self._slots = max(slots, 1)
         now = time.monotonic()
+        self._explain_long_wait(slots, now)
         self._next_review = now + _REVIEW_SECONDS
         for task in dict.fromkeys(self._flying.values()) if may_copy else ():
             patience = (1 + 4 * self._seconds(task.work)) * len(task.copies)
             if now > max(task.copies.values()) + patience and self._has_room():
                 self._send(task)
+
+    def _explain_long_wait(self, slots: int, now: float) -> None:
+        """Workers may yet come from a batch queue, so an empty cluster is no error."""
+        if slots:
+            self._empty_since = None
+        elif self._empty_since is None:
+            self._empty_since = now
+        elif now - self._empty_since > _SILENT_WAIT_SECONDS:
+            self._empty_since = math.inf
+            warnings.warn(
+                f"the cluster has had no workers for {_SILENT_WAIT_SECONDS:g} s, and the solve "
+                "waits for one: start some, or press Ctrl-C. If they died, Dask may have stopped "
+                "restarting them: see its setting distributed.deploy.lost-worker-timeout",
+                RuntimeWarning,
+                stacklevel=5,
+            )
 
     @cached_property
     def _witness(self) -> Witness:
