@@ -115,7 +115,7 @@ def outcome(solve):
         digest.update(np.asarray(getattr(result, name), float).tobytes())
     for level in result.levels:
         digest.update(np.hstack([np.ravel(each) for each in level]).astype(float).tobytes())
-    message = re.sub(r"time is .*?\. L", "time is some. L", result.message)
+    message = re.sub(r"(time is|inf at) .*", r"\1", result.message)  # these vary from run to run
     return {"value": repr(result.value)[:80], "bits": digest.hexdigest(), "message": message}
 
 
