@@ -15,7 +15,8 @@ import numpy as np
 from distributed import Client, LocalCluster
 
 import mlp_cpp as mlp
-from mlp_cpp import _core, _executor
+from mlp_cpp import _core
+from mlp_cpp._running import executor as _executor
 
 CORES = 1000
 TARGET_RATIO = 1.2

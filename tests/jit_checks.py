@@ -3,7 +3,7 @@
 import numpy as np
 
 import mlp_cpp as mlp
-from mlp_cpp._callbacks import Callback
+from mlp_cpp._functions.callbacks import Callback
 
 
 def check(function, role, *, traced):

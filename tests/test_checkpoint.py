@@ -84,8 +84,8 @@ def test_a_signal_saves_and_then_takes_effect(number, path):
         def signal_once(progress):
             if np.isfinite(progress.value) and not os.path.exists(sys.argv[1]):
                 os.kill(os.getpid(), {number})
-        import mlp_cpp._checkpoint
-        mlp_cpp._checkpoint._FIRST_SAVE = 1000
+        import mlp_cpp._storing.checkpoint
+        mlp_cpp._storing.checkpoint._FIRST_SAVE = 1000
         {ENDLESS}, checkpoint=sys.argv[1], progress=signal_once)
     """
     with running(script, path) as child:

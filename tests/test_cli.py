@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import mlp_cpp as mlp
-from mlp_cpp import _core, _known
+from mlp_cpp import _core
+from mlp_cpp._cli import known as _known
 from mlp_cpp._cli import main, reproduce
 
 COMMAND = [sys.executable, "-m", "mlp_cpp"]

@@ -19,7 +19,9 @@ import pytest
 
 import mlp_cpp as mlp
 from checks import assert_identical
-from mlp_cpp import _core, _executor, _versions, _worker
+from mlp_cpp import _core, _worker
+from mlp_cpp._running import executor as _executor
+from mlp_cpp._worker import versions as _versions
 from processes import wait_until
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")

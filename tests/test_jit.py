@@ -11,8 +11,8 @@ import pytest
 
 import mlp_cpp as mlp
 from jit_checks import check
-from mlp_cpp._callbacks import Callback
-from mlp_cpp._roles import Role
+from mlp_cpp._functions.callbacks import Callback
+from mlp_cpp._functions.roles import Role
 
 numba = pytest.importorskip("numba")
 

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 import mlp_cpp as mlp
 from jit_checks import check
-from mlp_cpp._jit.graph import Untraceable
-from mlp_cpp._jit.trace import trace
-from mlp_cpp._roles import Role, bind
+from mlp_cpp._functions.jit.graph import Untraceable
+from mlp_cpp._functions.jit.trace import trace
+from mlp_cpp._functions.roles import Role, bind
 
-across = pytest.importorskip("mlp_cpp._jit.across", exc_type=ImportError)
+across = pytest.importorskip("mlp_cpp._functions.jit.across", exc_type=ImportError)
 
 G = Role("g", 70, 1, (), ("x",))
 STRIKES = np.linspace(-1, 1, G.dim)

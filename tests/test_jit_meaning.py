@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mlp_cpp as mlp
-from mlp_cpp._callbacks import Callback
-from mlp_cpp._roles import Role, bind
+from mlp_cpp._functions.callbacks import Callback
+from mlp_cpp._functions.roles import Role, bind
 
 numba = pytest.importorskip("numba")
 
@@ -178,8 +178,8 @@ def test_sums_of_truth_values_compile(function):
     ],
 )
 def test_truth_values_that_may_add_up_to_two_are_not_traced(function):
-    from mlp_cpp._jit import across
-    from mlp_cpp._jit.plain import Plain
+    from mlp_cpp._functions.jit import across
+    from mlp_cpp._functions.jit.plain import Plain
 
     assert across.routine(Plain(function, bind(function, G), G), ()) is None
 

@@ -10,10 +10,10 @@ from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 import mlp_cpp as mlp
-from mlp_cpp._jit.graph import Untraceable
-from mlp_cpp._roles import Role, bind
+from mlp_cpp._functions.jit.graph import Untraceable
+from mlp_cpp._functions.roles import Role, bind
 
-across = pytest.importorskip("mlp_cpp._jit.across", exc_type=ImportError)
+across = pytest.importorskip("mlp_cpp._functions.jit.across", exc_type=ImportError)
 
 G = Role("g", 10, 1, (), ("x",))
 # Eighths, so that the order of a sum decides no branch. Ties and zeros are common.

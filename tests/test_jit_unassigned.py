@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mlp_cpp as mlp
-from mlp_cpp._callbacks import Callback
-from mlp_cpp._roles import Role
+from mlp_cpp._functions.callbacks import Callback
+from mlp_cpp._functions.roles import Role
 
 pytest.importorskip("numba")
 pytestmark = pytest.mark.filterwarnings("error")

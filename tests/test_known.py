@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import mlp_cpp as mlp
-from mlp_cpp._known import KNOWN, Kind, known_values
+from mlp_cpp._cli.known import KNOWN, Kind, known_values
 
 
 def closed_form(known):

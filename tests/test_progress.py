@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import mlp_cpp as mlp
 from checks import assert_identical
-from mlp_cpp._display import plus_minus
+from mlp_cpp._values.text import plus_minus
 from processes import output_of
 
 HEAT = mlp.examples.allen_cahn(100)
@@ -110,7 +110,7 @@ def test_a_plain_solve_imports_nothing():
         problem = mlp.Problem(1, 1.0, mlp.Terminal.GAUSSIAN)
         before = set(sys.modules)
         mlp.solve(problem, method=mlp.RandomTime(1))
-        print(*set(sys.modules) - before, *{"tqdm", "cloudpickle", "mlp_cpp._storage"} & before)
+        print(*set(sys.modules) - before, *{"tqdm", "cloudpickle", "mlp_cpp._storing"} & before)
     """
     assert output_of(script).split() == []
 

@@ -3,25 +3,25 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from . import examples
-from ._builtins import Builtin, Nonlinearity, Terminal
+from . import _former, examples
 from ._core import version as __version__
-from ._correlation import nearest_correlation
-from ._diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
 from ._errors import ConvergenceWarning, NonFiniteError
-from ._info import Info, info
-from ._methods import Adaptive, GaussLegendre, RandomTime, Schedule
-from ._partners import Normal, Sampled, Uniform
-from ._problem import Problem
-from ._progress import Progress
-from ._result import Cost, Level, Result
-from ._solve import solve
+from ._functions.builtins import Builtin, Nonlinearity, Terminal
+from ._functions.compiled import compiled
+from ._results.result import Level, Result
+from ._running.info import Info, info
+from ._running.progress import Progress
+from ._running.solve import solve
+from ._stating.diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
+from ._stating.methods import Adaptive, Cost, GaussLegendre, RandomTime, Schedule
+from ._stating.partners import Normal, Sampled, Uniform
+from ._stating.problem import Problem
+from ._values.correlation import nearest_correlation
 
 if TYPE_CHECKING:
     from . import bounds, plot, reference, study
-    from ._compiled import compiled
-    from ._jit import jit
-    from ._storage import load
+    from ._functions.jit import jit
+    from ._storing.document import load
 
 __all__ = [
     "SDE",
@@ -61,7 +61,9 @@ __all__ = [
 ]
 
 _LAZY_MODULES = ("bounds", "plot", "reference", "study")
-_LAZY_NAMES = {"compiled": "_compiled", "jit": "_jit", "load": "_storage"}
+_LAZY_NAMES = {"jit": "_functions.jit", "load": "_storing.document"}
+
+_former.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -6,7 +6,7 @@ in u. Errors are root mean square, uniformly in t and x. M and Q default to n.
 
 import math
 
-from ._coerce import integer, real
+from ._values.coerce import integer, real
 
 __all__ = [
     "constant",

@@ -6,10 +6,10 @@ that paper uses other parameters in one dimension, so do the defaults here.
 
 import math
 
-from ._builtins import Nonlinearity, Terminal
-from ._diffusions import Brownian, GeometricBrownian, ReflectedBrownian
-from ._partners import Uniform
-from ._problem import Problem
+from ._functions.builtins import Nonlinearity, Terminal
+from ._stating.diffusions import Brownian, GeometricBrownian, ReflectedBrownian
+from ._stating.partners import Uniform
+from ._stating.problem import Problem
 
 __all__ = [
     "allen_cahn",

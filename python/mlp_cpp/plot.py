@@ -5,11 +5,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _labels
-from ._coerce import Array
-from ._display import level_name
-from ._methods import Adaptive
-from ._result import Result
+from ._results.result import Result, level_name
+from ._stating.methods import Adaptive
+from ._values import labelling
+from ._values.coerce import Array
 from .study import Convergence, Scaling, Trial
 
 if TYPE_CHECKING:
@@ -111,8 +110,8 @@ def line(
     For a fixed method the band is two standard errors, which leave out the bias.
     """
     _require("result", result, Result)
-    along = _labels.read("positions", positions, (1,), "one number for each point")
-    along = _labels.by_point("positions", along, result._point_labels)
+    along = labelling.read("positions", positions, (1,), "one number for each point")
+    along = labelling.by_point("positions", along, result._point_labels)
     fixed = not isinstance(result.method, Adaptive)
     value = np.asarray(result.value)
     error = np.asarray(2 * result.standard_error if fixed else result.error)

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _coerce, _labels
-from ._coerce import Array
-from ._methods import Adaptive, FixedMethod, Method, Schedule
-from ._problem import Problem, point_labels, points_of
-from ._roles import system_shape
-from ._solve import solve
-from ._table import table
+from ._functions.roles import system_shape
+from ._running.solve import solve
+from ._stating.methods import Adaptive, FixedMethod, Method, Schedule
+from ._stating.problem import Problem, point_labels, points_of
+from ._values import coerce, labelling
+from ._values.coerce import Array
+from ._values.text import table
 
 __all__ = ["Convergence", "Scaling", "Trial", "convergence", "scaling"]
 
@@ -100,7 +100,7 @@ def convergence(
     *,
     truth: ArrayLike | None = None,
     repeats: int = 10,
-    rng: _coerce.Seed = None,
+    rng: coerce.Seed = None,
     **options: Any,
 ) -> Convergence:
     """Solve `repeats` times with each entry of `methods`, and measure error, cost and time.
@@ -116,14 +116,14 @@ def convergence(
     _, leading = points_of(problem, options.get("x"))
     shape = (*leading, *system_shape(problem.components))
     if truth is not None:
-        truth = _labels.read("truth", truth, (0, 1, 2), "a scalar or an array")
-        truth = _labels.by_point("truth", truth, point_labels(options.get("x")))
+        truth = labelling.read("truth", truth, (0, 1, 2), "a scalar or an array")
+        truth = labelling.by_point("truth", truth, point_labels(options.get("x")))
         if truth.shape != shape:
             raise ValueError(f"truth has shape {truth.shape}: give that of the value, {shape}")
     elif repeats == 1:
         raise ValueError("one repeat has no spread to compute a truth to: give truth, or more")
 
-    seeds = np.random.default_rng(_coerce.seed(rng))
+    seeds = np.random.default_rng(coerce.seed(rng))
     trials = tuple(_trial(problem, *setting, repeats, seeds, options) for setting in settings)
     if truth is not None:
         return Convergence(trials, truth[()], 0.0)
@@ -153,7 +153,7 @@ def scaling(
     method: _Setting,
     *,
     repeats: int = 3,
-    rng: _coerce.Seed = None,
+    rng: coerce.Seed = None,
     **options: Any,
 ) -> Scaling:
     """Measure cost and time on `make_problem(dim)` for each of `dims`.
@@ -162,9 +162,9 @@ def scaling(
     """
     if not callable(make_problem):
         raise TypeError("make_problem must be a function from a dimension to a Problem")
-    if not np.iterable(dims) or not (sizes := tuple(_coerce.integer("dim", d, 1) for d in dims)):
+    if not np.iterable(dims) or not (sizes := tuple(coerce.integer("dim", d, 1) for d in dims)):
         raise TypeError(f"dims is {dims!r}: give a list of dimensions")
-    setting, seeds = _split(method), np.random.default_rng(_coerce.seed(rng))
+    setting, seeds = _split(method), np.random.default_rng(coerce.seed(rng))
     problems = [make_problem(dim) for dim in sizes]
     return Scaling(sizes, tuple(_trial(p, *setting, repeats, seeds, options) for p in problems))
 
@@ -178,7 +178,7 @@ def _split(setting: Any) -> tuple[Method, _Tolerance]:
         case _:
             method, atol = Adaptive(), setting
     try:
-        given = _coerce.array("a tolerance", atol, (0, 1), "a scalar or a (components,) array")
+        given = coerce.array("a tolerance", atol, (0, 1), "a scalar or a (components,) array")
     except TypeError:
         raise TypeError(
             f"cannot study {setting!r}: give a fixed method, a tolerance, or "
@@ -202,7 +202,7 @@ def _trial(
             raise TypeError(f"a study takes no {name}: it runs `repeats` fresh solves per setting")
     results = [
         solve(problem, method=method, atol=atol, rng=seeds, **options)
-        for _ in range(_coerce.integer("repeats", repeats, low=1))
+        for _ in range(coerce.integer("repeats", repeats, low=1))
     ]
     return Trial(
         method,

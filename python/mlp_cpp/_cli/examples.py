@@ -5,9 +5,9 @@ import inspect
 from typing import Any
 
 from .. import examples
-from .._known import KNOWN, Known
-from .._table import table
+from .._values.text import table
 from .failures import Status
+from .known import KNOWN, Known
 from .report import known_fields, strict_json
 
 

@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 from typing import Any
 
-from .._methods import Adaptive, GaussLegendre, Method, RandomTime, Schedule
+from .._stating.methods import Adaptive, GaussLegendre, Method, RandomTime, Schedule
 from .values import integer, integers, nodes, number, numbers, spelled
 
 _METHODS: dict[str, type[Method]] = {

@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from .. import examples
-from .._known import Known, known_values
-from .._problem import Problem
+from .._stating.problem import Problem
 from . import values
+from .known import Known, known_values
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

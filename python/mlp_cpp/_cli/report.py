@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._display import estimates, listed
-from .._known import Known
-from .._labels import Order
-from .._methods import Adaptive
-from .._result import Result
-from .._table import table
+from .._results.result import Result
+from .._stating.methods import Adaptive
+from .._values.labelling import Order
+from .._values.text import estimates, listed, table
+from .known import Known
 
 
 def strict_json(document: Any) -> str:

@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .. import examples, plot, study
-from .._display import plus_minus
-from .._known import Known, known_values
-from .._methods import Schedule
-from .._problem import Problem
-from .._solve import solve
-from .._table import table
+from .._running.solve import solve
+from .._stating.methods import Schedule
+from .._stating.problem import Problem
+from .._values.text import plus_minus, table
 from .failures import Status
+from .known import Known, known_values
 from .values import integer
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._problem import Problem
+from .._stating.problem import Problem
 from . import values
 
 

@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from .._problem import Problem
-from .._result import Result
-from .._solve import solve
-from .._storage import load
+from .._results.result import Result
+from .._running.solve import solve
+from .._stating.problem import Problem
+from .._storing.document import load
 from . import methods, problems, report, request
 from .failures import Status
 from .values import integer, number

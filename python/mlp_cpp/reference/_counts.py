@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._methods import FixedMethod, GaussLegendre, Rule, Schedule
+from .._stating.methods import FixedMethod, GaussLegendre, Rule, Schedule
 
 
 class Counts(NamedTuple):

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._coerce import Array
-from .._correlation import entries
-from .._diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
 from .._errors import NonFiniteError
-from .._problem import Problem
+from .._stating.diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
+from .._stating.problem import Problem
+from .._values.coerce import Array
+from .._values.correlation import entries
 from ._pointwise import UserFunction
 from ._streams import Stream
 

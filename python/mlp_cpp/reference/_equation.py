@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._builtins import Nonlinearity, Terminal, as_builtin
-from .._coerce import Array
-from .._partners import Normal, Sampled, Uniform
-from .._problem import Problem
+from .._functions.builtins import Nonlinearity, Terminal, as_builtin
+from .._stating.partners import Normal, Sampled, Uniform
+from .._stating.problem import Problem
+from .._values.coerce import Array
 from ._diffusions import Grid, Process
 from ._pointwise import Formula, Pointwise, UserFunction
 from ._streams import PARTNER, Stream, Theta

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._builtins import Nonlinearity, Terminal
-from .._coerce import Array
+from .._functions.builtins import Nonlinearity, Terminal
+from .._values.coerce import Array
 
 
 def _plus(value: Any) -> Any:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._builtins import Builtin, Nonlinearity
-from .._callbacks import Callback
-from .._coerce import Array
 from .._errors import NonFiniteError
-from .._problem import Problem
-from .._roles import F_ARGUMENTS, Role
+from .._functions.builtins import Builtin, Nonlinearity
+from .._functions.callbacks import Callback
+from .._functions.roles import F_ARGUMENTS, Role
+from .._stating.problem import Problem
+from .._values.coerce import Array
 from ._formulas import FORMULAS
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._coerce import Array
+from .._values.coerce import Array
 from ._counts import Counts
 from ._diffusions import Grid
 from ._equation import Equation

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _coerce, _core
-from .._coerce import Array
+from .. import _core
 from .._errors import NonFiniteError
-from .._methods import FixedMethod
-from .._problem import Problem, point_labels, points_of
-from .._result import Cost, Result
-from .._roles import system_shape
+from .._functions.roles import system_shape
+from .._results.result import Result
+from .._stating.methods import Cost, FixedMethod
+from .._stating.problem import Problem, point_labels, points_of
+from .._values import coerce
+from .._values.coerce import Array
 from ._counts import table_of
 from ._diffusions import process_of
 from ._equation import Equation
@@ -31,7 +32,7 @@ def solve(
     method: FixedMethod,
     runs: int = 1,
     gradient: bool = False,
-    rng: _coerce.Seed = None,
+    rng: coerce.Seed = None,
 ) -> Result:
     """Estimate u(t, x) as `mlp_cpp.solve` does, in plain Python.
 
@@ -44,7 +45,7 @@ def solve(
     started = time.perf_counter()
     given, leading = points_of(problem, x)
     _require_runnable(problem, x, t, method, runs, gradient)
-    t, seed = problem._start(t), _coerce.seed(rng)
+    t, seed = problem._start(t), coerce.seed(rng)
     points = np.broadcast_to(given, (*(leading or (1,)), problem.dim))
     process = process_of(problem, t, points[0])
     equation = Equation(problem, process)

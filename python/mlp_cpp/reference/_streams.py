@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._coerce import Array
+from .._values.coerce import Array
 
 # Levels count from 0; these two stand in their place.
 TERMINAL = 254

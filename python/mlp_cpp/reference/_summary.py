@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._coerce import Array
-from .._result import Cost, Level
+from .._results.result import Level
+from .._stating.methods import Cost
+from .._values.coerce import Array
 
 
 class Term(NamedTuple):

@@ -1,0 +1,1 @@
+"""A problem's functions: built-in, NumPy callbacks, C pointers and `jit`."""

@@ -1,0 +1,167 @@
+"""What each of a problem's functions is given, and the shapes that go in and out."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._values.coerce import Array
+
+F_ARGUMENTS = ("t", "x", "u", "z", "grad", "x2", "u2")
+
+
+@dataclass(frozen=True)
+class Role:
+    """The part that a user's function plays. Shapes are those of one point."""
+
+    name: str
+    dim: int
+    components: int
+    output: tuple[int, ...]
+    positional: tuple[str, ...] | None  # None: the function asks by name, as f does
+
+    def shape_of(self, argument: str) -> tuple[int, ...]:
+        system = system_shape(self.components)
+        if argument in ("u", "u2"):
+            return system
+        if argument in ("z", "grad"):
+            return (*system, self.dim)
+        return () if argument == "t" else (self.dim,)
+
+    def size_of(self, argument: str) -> int:
+        return math.prod(self.shape_of(argument))
+
+    @property
+    def output_size(self) -> int:
+        return math.prod(self.output)
+
+    @property
+    def takes_scalar(self) -> bool:
+        """Whether one number per point may serve every coordinate, as for a drift."""
+        return self.positional == ("t", "x") and len(self.output) == 1
+
+    @property
+    def takes_column(self) -> bool:
+        """Whether (n, 1) may stand for (n,). In f it would hide a slip, such as z for u."""
+        return self.name == "g" and not self.output
+
+    @property
+    def gives_coordinates(self) -> bool:
+        """Whether the result's axes run over the coordinates, as all do but those of g and f."""
+        return self.name not in ("g", "f")
+
+
+def system_shape(components: int) -> tuple[int, ...]:
+    return () if components == 1 else (components,)
+
+
+def unflatten(array: Array, shape: tuple[int, ...]) -> Array:
+    """(points, items) as (points, *shape). A view, since splitting an axis never needs a copy."""
+    return array if len(shape) == 1 else array.reshape(len(array), *shape)
+
+
+def native_arguments(names: tuple[str, ...]) -> list[_core.Argument]:
+    return [_core.Argument.__members__[name] for name in names]
+
+
+@dataclass(frozen=True)
+class Binding:
+    """How to call a function: its arguments, and the keyword of each (None if by position)."""
+
+    arguments: tuple[str, ...]
+    keywords: tuple[str | None, ...]
+
+    def call(self, function: Callable[..., Any], values: list[Any]) -> Any:
+        if not any(self.keywords):
+            return function(*values)
+        pairs = list(zip(self.keywords, values, strict=True))
+        by_position = (value for keyword, value in pairs if keyword is None)
+        return function(*by_position, **{keyword: value for keyword, value in pairs if keyword})
+
+
+def bind(function: Callable[..., Any], role: Role) -> Binding:
+    form = ", ".join(role.positional or ("u",))
+    if not callable(function) or isinstance(function, type):
+        raise TypeError(
+            f"{role.name} must be a function of ({form}), not {function!r:.80}. "
+            + _remedy(role, form)
+        )
+    if isinstance(function, np.ufunc) and function.nin != len(role.positional or "u"):
+        raise TypeError(f"{role.name} is {function}: wrap it in a lambda that names its arguments")
+    signature = _signature(function)
+    if role.positional is None:
+        return _by_name(function, signature) if signature else Binding(("u",), (None,))
+    if signature is None:
+        return Binding(role.positional, (None,) * len(role.positional))
+    try:
+        signature.bind(*role.positional)
+    except TypeError:
+        raise TypeError(
+            f"{role.name} has the signature {signature}: it must take ({form})"
+        ) from None
+    # Names outrank positions, so that `lambda x, t` is not silently given t as its x.
+    names = tuple(signature.parameters)[: len(role.positional)]
+    swapped = len(names) == 2 and any(map(str.__eq__, names, role.positional[::-1]))
+    arguments = role.positional[::-1] if swapped else role.positional
+    return Binding(arguments, (None,) * len(arguments))
+
+
+def _remedy(role: Role, form: str) -> str:
+    if role.name in ("g", "f"):
+        family = "Terminal" if role.name == "g" else "Nonlinearity"
+        return f"Give a member of mlp.{family}, or write `lambda {form}: ...`"
+    if "noise" in form:
+        return "Or give partner=Uniform(low, high) or Normal(std)"
+    return f"For a constant, write `lambda {form}: 0.5`"
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    """None where the names say nothing: np.sinc calls its argument x, but as f it means u."""
+    if isinstance(function, np.vectorize):
+        function = function.pyfunc
+    package = str(getattr(function, "__module__", "")).partition(".")[0]
+    if isinstance(function, np.ufunc) or package in ("math", "numpy") or function is abs:
+        return None
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):
+        return None
+
+
+def _by_name(function: Callable[..., Any], signature: inspect.Signature) -> Binding:
+    fixed = function.keywords if isinstance(function, functools.partial) else {}
+    parameters = [
+        parameter
+        for parameter in signature.parameters.values()
+        if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+        and parameter.name not in fixed
+    ]
+    known = (*F_ARGUMENTS, "y")
+    needed = [each for each in parameters if each.name in known or each.default is each.empty]
+    if not needed and (parameters or "*" in str(signature)):
+        return Binding(("u",), (None,))
+    strangers = [each.name for each in needed if each.name not in known]
+    if strangers and len(needed) > 1:
+        raise TypeError(
+            f"f has the parameter {strangers[0]}, which is none of {', '.join(known)}: "
+            "rename it, or give it a default"
+        )
+    arguments = tuple(each.name if each.name in F_ARGUMENTS else "u" for each in needed)
+    if len(set(arguments)) < len(arguments):
+        raise TypeError("f names both u and y, which are the same: keep one")
+    in_order = needed == list(signature.parameters.values())[: len(needed)]
+    return Binding(
+        arguments,
+        tuple(
+            None
+            if each.kind is each.POSITIONAL_ONLY
+            or (in_order and each.kind is not each.KEYWORD_ONLY)
+            else each.name
+            for each in needed
+        ),
+    )

@@ -1,0 +1,175 @@
+"""The points at which a fingerprint evaluates a problem's functions.
+
+Saved files hold the values there, so nothing here may change within a file format. That is why
+the numbers come from SHAKE-128, and from neither NumPy's generators nor the solver's.
+"""
+
+import hashlib
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._functions.callbacks import Callback
+from .._functions.roles import Role
+from .._stating.diffusions import SDE, GeometricBrownian, ReflectedBrownian
+from .._stating.problem import Problem
+from .._values.coerce import Array
+
+_EULER_STEPS = 4
+_NUMBERS_IN_A_CALL = 2**21
+_TIMES_IN_A_SWEEP = 2**14
+_NUMBERS_IN_A_SWEEP = 2**20
+
+
+def uniforms(label: str, *shape: int) -> Array:
+    """Fixed numbers in (0, 1)."""
+    digest = hashlib.shake_128(label.encode()).digest(4 * math.prod(shape))
+    return np.asarray((np.frombuffer(digest, "<u4") + 0.5) / 2**32).reshape(shape)
+
+
+def _bell(label: str, *shape: int) -> Array:
+    """Mean 0 and variance 1, by arithmetic that rounds alike on every machine."""
+    first, second = uniforms(label, 2, *shape)
+    return np.asarray((first - second) * math.sqrt(6))
+
+
+class Probes:
+    """Arguments for every role, around the paths that start from `starts` at time `t`."""
+
+    def __init__(self, problem: Problem, starts: Array, t: float) -> None:
+        self._problem = problem
+        self._t = t
+        self._horizon = problem.T - t
+        self._count = min(max(2**16 // problem.dim, 32), 512)
+        self._starts = starts[np.arange(self._count) * len(starts) // self._count]
+
+    def values(self, function: Callable[..., Any], role: Role) -> Array:
+        """One number for each probe, which mixes the outputs. NaN where the function fails."""
+        names = Callback(function, role).arguments
+        arguments = [self._argument(name, role.shape_of(name)) for name in names]
+        weights = 0.5 + uniforms("weights", math.prod(role.output))
+        return self._evaluate(
+            function, role, arguments, lambda _, out: out.reshape(len(out), -1) @ weights
+        )
+
+    def sweep(self, function: Callable[..., Any], role: Role) -> Array | None:
+        """For a function of t: each probe's sum over many times, which together lie close enough
+        to meet a short event."""
+        callback, count = Callback(function, role), self._count
+        names = callback.arguments
+        numbers = count * (sum(map(role.size_of, names)) + role.output_size)
+        passes = min(_TIMES_IN_A_SWEEP // count, _NUMBERS_IN_A_SWEEP // numbers)
+        if "t" not in names or passes == 0:
+            return None
+        size = passes * count
+        # Off the round dates, where another machine's rounding could land across a jump.
+        times = self._clock((np.arange(size) + math.sqrt(0.5)) / size)
+        arguments = [
+            times
+            if name == "t"
+            else np.concatenate([self._argument(name, role.shape_of(name))] * passes)
+            for name in names
+        ]
+        out = np.zeros((size, role.output_size))
+        callback.fill(True, out, *(each.reshape(size, -1) for each in arguments))
+        mixed = out @ (0.5 + uniforms("weights", role.output_size))
+        return np.asarray(np.nansum(mixed.reshape(passes, count), axis=0))
+
+    def _argument(self, name: str, shape: tuple[int, ...]) -> Array:
+        problem, count = self._problem, self._count
+        if name == "t":
+            return self._clock(uniforms(name, count))
+        if name in ("x", "x2"):
+            return self._positions if name == "x" else self._positions[::-1]
+        if name == "noise":
+            return _bell(name, count, *shape)
+        # The solution's size is unknown, so these spread evenly over many octaves.
+        octaves = np.arange(count).reshape(-1, *[1] * len(shape)) / count
+        if name in ("u", "u2"):
+            sizes = np.ldexp(1 + uniforms(name, count, *shape), (octaves * 28).astype(int) - 8)
+            u = np.where(uniforms(f"sign of {name}", count, *shape) < 0.3, -sizes, sizes)
+            low, high = np.array(problem.u_bounds or (-math.inf, math.inf))
+            if math.isfinite(high - low):
+                inside = low + (high - low) * uniforms(name, count, *shape)
+                u = np.where((low <= u) & (u <= high), u, inside)
+            return np.asarray(np.clip(u, low, high))
+        z = np.ldexp(_bell(name, count, *shape), (octaves * 20).astype(int) - 10)
+        limit = (problem.z_bound or math.inf) / math.sqrt(math.prod(shape))
+        return np.asarray(np.clip(z, -limit, limit))
+
+    def _clock(self, share: Array) -> Array:
+        times = self._t + self._horizon * share
+        return self._problem.T - times if self._problem.forward_time else times
+
+    def _noise(self, label: str) -> Array:
+        """Up to twice a path's noise. Every other probe moves all coordinates together as well,
+        which is what takes a large basket across its strike."""
+        count = self._count
+        common = 1.5 * _bell("common", count, 1) * (np.arange(count)[:, None] % 2)
+        return 2 * uniforms("reach", count, 1) * _bell(label, count, self._problem.dim) + common
+
+    @cached_property
+    def _positions(self) -> Array:
+        diffusion, x, horizon = self._problem.diffusion, self._starts, self._horizon
+        if isinstance(diffusion, SDE):
+            return self._euler(diffusion)
+        sigma = diffusion.sigma
+        spread = np.linalg.norm(sigma, axis=1) if np.ndim(sigma) == 2 else np.abs(sigma)
+        spread = spread * math.sqrt(horizon)
+        noise = self._noise("x")
+        if isinstance(diffusion, ReflectedBrownian):
+            spread = np.minimum(spread, (diffusion.high - diffusion.low) / 3)
+            moved = x + spread * noise
+            folded = 2 * np.clip(moved, diffusion.low, diffusion.high) - moved
+            return np.asarray(np.clip(folded, diffusion.low, diffusion.high))
+        move = diffusion.mu * horizon * uniforms("drift", self._count, 1) + spread * noise
+        return np.asarray(
+            x * np.exp(move) if isinstance(diffusion, GeometricBrownian) else x + move
+        )
+
+    def _euler(self, sde: SDE) -> Array:
+        x = self._starts
+        roles = sde._roles(self._problem.dim, self._problem._has_full_sigma(self._t, x[0]))
+        step = self._horizon / _EULER_STEPS
+        noise = self._noise("x") * math.sqrt(step / _EULER_STEPS)
+
+        def shock(rows: slice, sigma: Array) -> Array:
+            full = sigma.ndim == 3
+            return np.einsum("nij,nj->ni", sigma, noise[rows]) if full else sigma * noise[rows]
+
+        for index in range(_EULER_STEPS):
+            arguments = [self._clock(np.full(self._count, index / _EULER_STEPS)), x]
+            drift = step * self._evaluate(sde.mu, roles["mu"], arguments, lambda _, mu: mu)
+            # A stiff drift is tamed, or the steps would magnify rounding errors without limit.
+            moved = x + drift / (1 + np.abs(drift) / (1 + np.abs(x)))
+            moved += self._evaluate(sde.sigma, roles["sigma"], arguments, shock)
+            x = np.where(np.isfinite(moved), moved, x)
+        return x
+
+    def _evaluate(
+        self,
+        function: Callable[..., Any],
+        role: Role,
+        arguments: list[Array],
+        reduce: Callable[[slice, Array], Array],
+    ) -> Array:
+        callback = Callback(function, role)
+
+        def outputs(rows: list[int]) -> Array:
+            shape = (len(rows), *role.output)
+            try:
+                return np.broadcast_to(callback(len(rows), [a[rows] for a in arguments]), shape)
+            except Exception:
+                # The probe may lie outside the function's domain. Real faults show in the solve.
+                if len(rows) == 1:
+                    return np.full(shape, np.nan)
+            half = len(rows) // 2
+            return np.concatenate([outputs(rows[:half]), outputs(rows[half:])])
+
+        size = max(_NUMBERS_IN_A_CALL // math.prod(role.output), 2)
+        batches = [slice(first, first + size) for first in range(0, self._count, size)]
+        everyone = list(range(self._count))
+        return np.concatenate([reduce(rows, outputs(everyone[rows])) for rows in batches])

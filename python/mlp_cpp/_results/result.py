@@ -1,0 +1,160 @@
+"""What a solve returns."""
+
+import html
+import os
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._stating.methods import Cost
+from .._values.coerce import Array
+from .._values.labelling import Labels
+from .._values.text import estimates, html_table
+from .origin import Origin
+
+
+class Level(NamedTuple):
+    """One term of the top-level sum. The means of all terms add up to the value.
+
+    `level` is −1 for the term in g. A positive `refinement` marks the change that comes from
+    halving an SDE's time step for that many times. `variance` is that of one sample.
+    """
+
+    level: int
+    refinement: int
+    samples: int
+    mean: Any
+    variance: Any
+    cost: Cost
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """An estimate of u(t, x). Values are floats, or arrays over points and then components.
+
+    `error` is a half-width that holds the true value with 95% probability, bias included; it is
+    NaN for a fixed method. `standard_error` is the sampling error alone. `z`, `grad` and their
+    standard errors are None without `gradient=True`, and `samples`, each run's value, is None for
+    `Adaptive`. `rng=result.seed` replays the run. Coordinates are in the order of `problem.labels`.
+    """
+
+    value: Any
+    standard_error: Any
+    error: Any
+    success: bool
+    message: str
+    z: Array | None
+    z_standard_error: Array | None
+    grad: Array | None
+    grad_standard_error: Array | None
+    samples: Array | None
+    levels: tuple[Level, ...]
+    cost: Cost
+    seed: int
+    elapsed: float
+    method: Any
+    _state: _core.State | None = None
+    _origin: Origin | None = None
+    _point_labels: Labels | None = None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write this result as JSON, which `load` reads back exactly."""
+        from .._storing.document import save
+
+        save(self, path)
+
+    @property
+    def tuning(self) -> dict[str, Any] | None:
+        """What `Adaptive` chose; `Adaptive(**result.tuning)` chooses the same."""
+        if self._state is None or self._state.tuning is None:
+            return None
+        options = {field.name for field in fields(self.method)}
+        recorded = self._state.tuning.to_dict()
+        chosen = {name: value for name, value in recorded.items() if name in options}
+        if chosen["steps"] == 1:
+            chosen["steps"] = self.method.steps
+        return chosen
+
+    def __float__(self) -> float:
+        if np.size(self.value) != 1:
+            raise TypeError(f"this result holds {np.size(self.value)} values: index result.value")
+        return float(np.ravel(self.value)[0])
+
+    def __repr__(self) -> str:
+        if self.samples is None:
+            text = estimates(self.value, self.error)
+        else:
+            text = f"{estimates(self.value, self.standard_error)} (standard error; bias unknown)"
+        return text if self.success else f"{text}\nNot a success: {self.message}"
+
+    def _repr_html_(self) -> str:
+        headline = html.escape(repr(self)).replace("\n", "<br>")
+        header = ("level", "samples", "mean", "variance", "normals", "g evals", "f evals")
+        table = html_table(header, map(_cells, self.levels))
+        return f"<p><b>{headline}</b><br>{self.elapsed:.3g} s, seed {self.seed}</p>{table}"
+
+
+def level_name(level: Level) -> str:
+    name = "g" if level.level < 0 else str(level.level)
+    return f"{name}, step / {2**level.refinement}" if level.refinement else name
+
+
+def _cells(level: Level) -> list[str]:
+    moments = [
+        ", ".join(f"{value:.4g}" for value in flat[:3]) + (", ..." if flat.size > 3 else "")
+        for flat in map(np.ravel, (level.mean, level.variance))
+    ]
+    return [level_name(level), f"{level.samples:,}", *moments, *(f"{n:,}" for n in level.cost)]
+
+
+# A named tuple's own constructor is written in Python, and takes twice as long.
+_named: Any = tuple.__new__
+
+
+def shaped(values: list[float], shape: tuple[int, ...]) -> Any:
+    return np.array(values).reshape(shape) if shape else values[0]
+
+
+def from_native(
+    raw: tuple[Any, ...],
+    shape: tuple[int, ...],
+    dim: int,
+    method: Any,
+    origin: Origin,
+    point_labels: Labels | None,
+) -> Result:
+    """`shape` is that of the value. This is much of a tiny solve's time, hence the short cuts."""
+    value, standard_error, error, success, message = raw[:5]
+    samples, terms, cost, seed, elapsed, state = raw[9:]
+    z = z_error = grad = grad_error = None
+    if raw[5]:
+        z, z_error, grad, grad_error = [shaped(each, (*shape, dim)) for each in raw[5:9]]
+    levels = []
+    for level, halved, count, mean, variance, used in terms:
+        mean, variance = shaped(mean, shape), shaped(variance, shape)
+        levels.append(_named(Level, (level, halved, count, mean, variance, _named(Cost, used))))
+    result = Result.__new__(Result)
+    attributes = {
+        "value": shaped(value, shape),
+        "standard_error": shaped(standard_error, shape),
+        "error": shaped(error, shape),
+        "success": success,
+        "message": message,
+        "z": z,
+        "z_standard_error": z_error,
+        "grad": grad,
+        "grad_standard_error": grad_error,
+        "samples": (samples.reshape(-1, *shape) if shape else samples) if samples.size else None,
+        "levels": tuple(levels),
+        "cost": _named(Cost, cost),
+        "seed": seed,
+        "elapsed": elapsed,
+        "method": method,
+        "_state": state,
+        "_origin": origin,
+        "_point_labels": point_labels,
+    }
+    object.__setattr__(result, "__dict__", attributes)
+    return result

@@ -1,0 +1,1 @@
+"""Running a solve, on this machine's threads or through an executor."""

@@ -1,0 +1,189 @@
+"""The one entry point."""
+
+import contextlib
+import contextvars
+import os
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._errors import ConvergenceWarning
+from .._functions.roles import system_shape
+from .._results.origin import Origin
+from .._results.result import Result, from_native, shaped
+from .._stating.methods import Adaptive, Method
+from .._stating.problem import Problem, point_labels, points_of
+from .._values import coerce, labelling
+from .progress import Bar, Progress, listener, wants_stop
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from distributed import Client
+
+_DEFAULT_METHOD = Adaptive()
+
+# After this many seconds, taking the fingerprint at once adds nothing that could be noticed.
+_WORTH_A_FINGERPRINT = 0.5
+
+
+def solve(
+    problem: Problem,
+    x: ArrayLike | None = None,
+    t: float = 0.0,
+    *,
+    method: Method | None = None,
+    runs: int = 1,
+    atol: ArrayLike | None = None,
+    rtol: ArrayLike | None = None,
+    gradient: bool = False,
+    rng: coerce.Seed = None,
+    threads: int | None = None,
+    max_time: float | None = None,
+    progress: bool | Callable[[Progress], Any] | None = None,
+    executor: "Executor | Client | None" = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: Result | None = None,
+    checkpoint_interval: float | None = None,
+) -> Result:
+    """Estimate u(t, x).
+
+    Args:
+        problem: The equation.
+        x: A scalar for every coordinate, a (dim,) point, or (m, dim) points, which then share
+            their random numbers. The default is `problem.x0`. Labels, such as a DataFrame's
+            columns, are aligned with `problem.labels`.
+        t: The time, at most `problem.T`.
+        method: `Adaptive` by default; or `GaussLegendre`, `RandomTime` or `Schedule`.
+        runs: Independent repetitions of a fixed method.
+        atol, rtol: `Adaptive` runs until error <= max(atol, rtol * |value|). With neither, it aims
+            for 1% and stops after 60 s. For a system, each may have one entry for each component.
+        gradient: Also estimate z and ∇u.
+        rng: None, an int, a `SeedSequence` or a `Generator`.
+        threads: The default is OpenMP's current setting. With an executor, it is the number for
+            each task, and the default is 1. The result does not depend on it.
+        max_time: Seconds after which to return the best estimate so far.
+        progress: None shows a bar for long runs on a terminal or in a notebook; True and False
+            force it on and off. A function gets a `Progress` ten times a second, and stops the
+            run by returning True or raising StopIteration.
+        executor: A Dask `Client` or a `concurrent.futures.Executor` to do the work.
+        checkpoint: A file to keep the progress in. The same call again continues from it.
+        resume: An earlier result of the same call, to finish or to bring to a smaller tolerance.
+        checkpoint_interval: The most seconds between saves. The default is 60.
+
+    A request that is not met gives `success=False` and a `ConvergenceWarning`. On Ctrl-C, the
+    KeyboardInterrupt carries the estimate so far as its `result`.
+    """
+    points, leading = points_of(problem, x)
+    shape = (*leading, *system_shape(problem.components))
+    method = _DEFAULT_METHOD if method is None else method
+    if not isinstance(method, Method):
+        raise TypeError(
+            "method must be an Adaptive, GaussLegendre, RandomTime or Schedule object, "
+            f"not {method!r:.80}"
+        )
+    t = problem._start(t)
+    runs = coerce.integer("runs", runs, low=1)
+    _require_one_order(atol, rtol)
+    atol, component_atol = _tolerance("atol", atol, problem.components)
+    rtol, component_rtol = _tolerance("rtol", rtol, problem.components)
+    gradient = coerce.flag("gradient", gradient)
+    threads = None if threads is None else coerce.integer("threads", threads)
+    max_time = None if max_time is None else coerce.real("max_time", max_time)
+    listen = listener(progress)
+    seed = coerce.seed(rng)
+    origin = Origin(problem, points, t, runs, gradient)
+
+    keeper = state = None
+    if checkpoint is not None:
+        from .._storing.checkpoint import Checkpoint
+
+        keeper = Checkpoint(checkpoint, checkpoint_interval)
+    elif checkpoint_interval is not None:
+        raise ValueError("checkpoint_interval has no use without checkpoint: give a path too")
+    if keeper is not None or resume is not None:
+        from .._storing.resume import starting_point
+
+        earlier = starting_point(origin, method, None if rng is None else seed, resume, keeper)
+        if earlier is not None:
+            seed, state = earlier.seed, earlier._state
+
+    if executor is not None and threads is None:
+        threads = 1
+    options = _core.Options(
+        points, t, method._native, runs, atol, rtol, gradient, seed, threads, max_time
+    )
+    if component_atol or component_rtol:
+        options.component_atol, options.component_rtol = component_atol, component_rtol
+    if threads != 1:  # one thread is the caller's own
+        options.share_context(contextvars.copy_context())
+    if state is not None:
+        options.resume = state
+    if listen is not None or keeper is not None:
+
+        def report(fraction: float, elapsed: float, remaining: float, *estimate: Any) -> bool:
+            if keeper is not None:
+                keeper.tick()
+            if listen is None:
+                return False
+            value, error = (shaped(each, shape) for each in estimate)
+            return wants_stop(listen, Progress(fraction, elapsed, remaining, value, error))
+
+        options.set_progress(report)
+
+    def finish(raw: tuple[Any, ...]) -> Result:
+        return from_native(raw, shape, problem.dim, method, origin, point_labels(x))
+
+    native = problem._native(t, points)
+    with contextlib.ExitStack() as stack:
+        if executor is not None:
+            from .._worker import Job
+            from .executor import Dispatcher
+
+            job = Job(problem, points, t, method, runs, gradient, seed, threads)
+            options.set_executor(stack.enter_context(Dispatcher(executor, job, max_time)))
+        solver = _core.Solver(native, options)
+        if isinstance(listen, Bar):
+            stack.callback(listen.close)
+        try:
+            if keeper is not None:
+                stack.enter_context(keeper.watching(lambda: finish(solver.partial())))
+            result = finish(solver.run())
+            if keeper is not None:
+                keeper.save(result)
+            if result.elapsed > _WORTH_A_FINGERPRINT:
+                origin.fingerprint()
+        except KeyboardInterrupt as interrupt:
+            interrupt.result = finish(solver.partial())  # type: ignore[attr-defined]
+            raise
+    if not result.success:
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
+    return result
+
+
+def _tolerance(name: str, value: Any, components: int) -> tuple[float | None, list[float]]:
+    """One for all components, or else one for each."""
+    if value is None or type(value) is float:
+        return value, []
+    given = coerce.array(name, value, (0, 1), "a scalar or a (components,) array")
+    if given.ndim and len(given) != components:
+        raise ValueError(
+            f"{name} has {len(given)} entries but the problem has {components} component(s): give "
+            "one number, or one for each component. All points share them"
+        )
+    return (None, given.tolist()) if given.size > 1 else (given.item(), [])
+
+
+def _require_one_order(atol: Any, rtol: Any) -> None:
+    """Components have no labels to align with, so labelled tolerances count by position."""
+    if atol is None or rtol is None or type(atol) is float or type(rtol) is float:
+        return
+    axes = (*labelling.container_axes(atol), *labelling.container_axes(rtol))
+    if len({each.names for each in axes if each and each.firm}) > 1:
+        raise ValueError(
+            "atol and rtol differ in their labels or in the order of them: give both in the order "
+            "of g's components"
+        )

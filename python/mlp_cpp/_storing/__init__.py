@@ -1,0 +1,1 @@
+"""Results in files, and continuing from them."""

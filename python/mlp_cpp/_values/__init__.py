@@ -1,0 +1,1 @@
+"""Numbers and arrays: reading them from users, aligning their labels, and showing them."""
