@@ -13,7 +13,7 @@ import mlp_cpp as mlp
 from checks import assert_agree, assert_covers, assert_identical, assert_near, failing
 from mlp_cpp import SDE, Nonlinearity, Problem, Terminal
 
-DATA = Path(__file__).parent / "data" / "format1"
+DATA = Path(__file__).parents[1] / "data" / "format1"
 EARNINGS = CASES["earnings day"].problem
 DAY = [0.1, 0.1 + 1 / 252]
 SHORT = 1e-4

@@ -14,7 +14,7 @@ import pytest
 
 import mlp_cpp as mlp
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 HOST = ROOT / "cpp" / "tests" / "host"
 PACKAGE = Path(mlp.__file__).resolve().parent
 # cmake and ninja come with the test extra, whose environment need not be activated.

@@ -303,7 +303,7 @@ def test_save_follows_a_link_and_keeps_permissions(saved, path):
 class TestFormat1:
     """These files must never be written again. Their problem has u(0, 0) = exp(−0.8)."""
 
-    folder = Path(__file__).parent / "data" / "format1"
+    folder = Path(__file__).parents[1] / "data" / "format1"
     truth = math.exp(-0.8)
     problem = mlp.Problem(2, 1.0, lambda x: np.cos(x[:, 0]), lambda u: -0.3 * u)
 
