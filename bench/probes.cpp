@@ -1,7 +1,7 @@
 // Parts of the engine on their own, for the benchmark to call through ctypes.
 #include <atomic>
 
-#include "drivers/fixed.hpp"
+#include "fixed/fixed.hpp"
 #include "kernels/dispatch.hpp"
 
 #define MLP_PROBE extern "C" __attribute__((visibility("default")))

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "check.hpp"
+#include "equation/builtin.hpp"
 #include "kernels/dispatch.hpp"
 #include "problems.hpp"
 
@@ -66,8 +67,8 @@ TEST(sin_is_accurate) {
     set_context(kernels->name);
     for (const Numbers& x : {spread_over(-4, 4), spread_over(-1e6, 1e6)}) {
       Numbers y(x.size());
-      kernels->nonlinearity(
-          {Nonlinearity::sine, nullptr, 0, 0, x.size(), x.data(), nullptr, {}, y.data()});
+      const double* u = x.data();
+      kernels->formula(detail::Builtin(Nonlinearity::sine, {}).on(0, x.size(), &u, y.data()));
       for (std::size_t i = 0; i < x.size(); ++i) CHECK_NEAR(y[i], sinl(x[i]), stated_error);
     }
   }

@@ -3,9 +3,11 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <variant>
 #include <vector>
 
+#include "mlp/fields.hpp"
 #include "mlp/function.hpp"
 
 namespace mlp {
@@ -58,6 +60,24 @@ struct CustomDiffusion {
 
 using Diffusion =
     std::variant<Brownian, GeometricBrownian, ReflectedBrownian, SDE, CustomDiffusion>;
+
+namespace detail {
+class Sampler;
+struct Setting;
+}  // namespace detail
+
+// Each diffusion's fields, and the function in src/diffusions that checks it and makes its sampler.
+#define MLP_DIFFUSION(Type, ...)                                                \
+  namespace detail {                                                            \
+  std::unique_ptr<Sampler> make_sampler(const Setting&, const Type& diffusion); \
+  }                                                                             \
+  MLP_FIELDS(Type, __VA_ARGS__)
+MLP_DIFFUSION(Brownian, sigma, mu, corr, matrix);
+MLP_DIFFUSION(GeometricBrownian, sigma, mu, corr);
+MLP_DIFFUSION(ReflectedBrownian, sigma, low, high);
+MLP_DIFFUSION(SDE, mu, sigma, full, steps, mu_jacobian, sigma_jacobian, times);
+MLP_DIFFUSION(CustomDiffusion, step, steps, weight, to_grad);
+#undef MLP_DIFFUSION
 
 struct Uniform {
   std::vector<double> low{};

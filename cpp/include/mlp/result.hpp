@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -18,6 +19,30 @@ struct Level {
   std::vector<double> variance{};  // of one sample
   Cost cost{};
 };
+
+// Why a solve ended. The first three are the successes, and Result::message says more.
+enum class Status : std::uint8_t {
+  converged,       // Adaptive met the tolerance
+  completed,       // a fixed method took all of its samples
+  exact,           // t = T
+  unfinished,      // the estimate so far, from Solver::partial
+  max_time,        // stopped by the clock
+  cancelled,       // stopped by Options::progress or Options::cancelled
+  diverged,        // the levels grew
+  max_levels,      // more levels are needed than Adaptive may take
+  out_of_reach,    // the tolerance would take too long
+  below_rounding,  // the tolerance is below the value's rounding error
+  rare_events,     // the value depends on what the samples have not hit
+  all_zero,        // every sample was 0, so a relative tolerance has no meaning
+  missed_event,    // a fixed method stepped over a short event in time
+};
+inline constexpr std::array status_names{
+    "converged",   "completed", "exact",       "unfinished",   "max_time",
+    "cancelled",   "diverged",  "max_levels",  "out_of_reach", "below_rounding",
+    "rare_events", "all_zero",  "missed_event"};
+inline const char* status_name(Status status) {
+  return status_names.at(static_cast<std::size_t>(status));
+}
 
 struct Result {
   std::size_t points = 0;
@@ -42,6 +67,7 @@ struct Result {
   std::uint64_t seed = 0;
   double elapsed = 0.0;  // seconds
   State state{};         // for Options::resume
+  Status status = Status::unfinished;
 };
 
 struct Progress {

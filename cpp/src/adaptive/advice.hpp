@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "adaptive/unseen.hpp"
+#include "probes/unseen.hpp"
 
 namespace mlp::detail {
 

@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "adaptive/tail.hpp"
-#include "drivers/request.hpp"
+#include "blocks/request.hpp"
 #include "recursion/scheme.hpp"
 
 namespace mlp::detail {

@@ -10,7 +10,7 @@
 #include "adaptive/pilot.hpp"
 #include "adaptive/verdict.hpp"
 #include "diffusions/stepper.hpp"
-#include "drivers/events.hpp"
+#include "probes/events.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -49,10 +49,10 @@ class Controller {
         outcome = converge();
       } catch (const Overflow& overflow) {
         if (!keep_last_sound_round()) throw;
-        outcome = Outcome{false, text("the levels diverged: ", overflow.what()), true};
+        outcome = Outcome{Status::diverged, text("the levels diverged: ", overflow.what())};
       }
       if (!outcome) continue;
-      if (!outcome->diverged) return *outcome;
+      if (outcome->status != Status::diverged) return *outcome;
       if (!restart()) {
         drop_growing_levels();
         return *outcome;
@@ -190,22 +190,23 @@ class Controller {
       reach.depth += advice.deepen[time_tail] ? 1 : 0;
       if (advice.deeper() && (std::max(reach.level, reach.depth) >= choices_.max_levels ||
                               !extend(session_, evaluator, series, reach))) {
-        return Outcome{false, text("the bias is still too large after ", levels,
-                                   " levels: raise max_levels, or loosen the tolerance")};
+        return Outcome{Status::max_levels,
+                       text("the bias is still too large after ", levels,
+                            " levels: raise max_levels, or loosen the tolerance")};
       }
       const double work = set_goals(evaluator, series, advice.goals);
       const double patience =
           std::max(patience_work, patience_per_point * static_cast<double>(request_.points));
       if (advice.exploding || (advice.rising && work > patience)) {
         series = sound_;
-        return Outcome{false,
+        return Outcome{Status::diverged,
                        text("the levels diverged: they were still growing at level ", levels - 1,
-                            ". ", bounds_remedy),
-                       true};
+                            ". ", bounds_remedy)};
       }
       if (work == 0 || work > max_work) {
         series = sound_;
-        return Outcome{false, "the tolerance is beyond reach of any computer: loosen it"};
+        return Outcome{Status::out_of_reach,
+                       "the tolerance is beyond reach of any computer: loosen it"};
       }
       if (reconsider(advice, work)) return std::nullopt;
     }

@@ -1,7 +1,7 @@
 // Adaptive: rounds of blocks until the tolerance is met, or until it plainly will not be.
 #pragma once
 
-#include "drivers/session.hpp"
+#include "blocks/session.hpp"
 
 namespace mlp::detail {
 

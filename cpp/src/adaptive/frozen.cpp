@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "drivers/steps.hpp"
-#include "drivers/timeline.hpp"
+#include "probes/steps.hpp"
+#include "probes/timeline.hpp"
 
 namespace mlp::detail {
 namespace {

@@ -9,8 +9,8 @@
 
 #include "adaptive/crowd.hpp"
 #include "adaptive/frozen.hpp"
-#include "drivers/steps.hpp"
-#include "drivers/timeline.hpp"
+#include "probes/steps.hpp"
+#include "probes/timeline.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "drivers/session.hpp"
+#include "blocks/session.hpp"
 
 namespace mlp::detail {
 

@@ -14,13 +14,14 @@ constexpr double unseen_patience_work = 0x1p36;
 }  // namespace
 
 Outcome finished(const Request& request, const Advice& advice) {
-  if (!advice.blind) return {true, "the tolerance was met"};
+  if (!advice.blind) return {Status::converged, "the tolerance was met"};
   const std::size_t points = request.points;
-  return {false, text("every sample was 0",
-                      request.components > 1 ? text(" in component ", *advice.blind / points) : "",
-                      points > 1 ? text(" at point ", *advice.blind % points) : "",
-                      ", so the value is 0 or comes from events too rare to hit, and a "
-                      "relative tolerance has no meaning: give atol")};
+  return {Status::all_zero,
+          text("every sample was 0",
+               request.components > 1 ? text(" in component ", *advice.blind / points) : "",
+               points > 1 ? text(" at point ", *advice.blind % points) : "",
+               ", so the value is 0 or comes from events too rare to hit, and a "
+               "relative tolerance has no meaning: give atol")};
 }
 
 // The clock may end a run, but it never steers one.
@@ -29,18 +30,18 @@ std::optional<Outcome> give_up(Session& session, const Advice& advice) {
   const Tuning& tuning = *session.state().tuning;
   const int max_levels = request.adaptive()->max_levels;
   if (advice.below_rounding) {
-    return Outcome{false,
+    return Outcome{Status::below_rounding,
                    "the tolerance is below the rounding error of the value: loosen it, "
                    "or rescale a solution that is below 1e-140"};
   }
   if (tuning.min_levels > max_levels && !advice.exploding) {
-    return Outcome{false,
+    return Outcome{Status::max_levels,
                    text("the slopes of f lie so far from the shift, ", tuning.shift, ", that over ",
                         max_levels, " levels (max_levels) are needed. ", bounds_remedy)};
   }
   const double limit = request.max_time_given ? max_work : unseen_patience_work;
   if (advice.unseen_work > std::max(limit, 8 * advice.projected_work)) {
-    return Outcome{false,
+    return Outcome{Status::rare_events,
                    text("the value depends on events too rare for the samples to have hit, "
                         "and error is a generous estimate of their part. Loosen the tolerance",
                         advice.unseen_work < max_work ? ", set max_time to sample for longer," : "",
@@ -54,11 +55,12 @@ std::optional<Outcome> give_up(Session& session, const Advice& advice) {
     return std::nullopt;
   }
   return Outcome{
-      false, text("the tolerance is beyond reach: the projected time is ",
-                  duration(advice.projected_work * per_work), ". Loosen the tolerance",
-                  request.lacks_atol() ? " (for a value near 0, give atol)" : "",
-                  ", give u_bounds or z_bound if the levels fall slowly, or set max_time to run "
-                  "for that long anyway")};
+      Status::out_of_reach,
+      text("the tolerance is beyond reach: the projected time is ",
+           duration(advice.projected_work * per_work), ". Loosen the tolerance",
+           request.lacks_atol() ? " (for a value near 0, give atol)" : "",
+           ", give u_bounds or z_bound if the levels fall slowly, or set max_time to run "
+           "for that long anyway")};
 }
 
 }  // namespace mlp::detail

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "adaptive/advice.hpp"
-#include "drivers/session.hpp"
+#include "blocks/session.hpp"
 
 namespace mlp::detail {
 

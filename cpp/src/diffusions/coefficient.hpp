@@ -4,7 +4,7 @@
 #include <optional>
 #include <string>
 
-#include "functions/caller.hpp"
+#include "tiles/caller.hpp"
 
 namespace mlp::detail {
 

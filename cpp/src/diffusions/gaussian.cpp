@@ -67,9 +67,9 @@ class GaussianSampler final : public Sampler {
       kernels.unary(Unary::reciprocal, extent.lanes, 1.0, root, path.weight_scale);
     }
 
-    const bool draws_in_walk = !leg.mirror_image && path.slot == 0 && fused(path);
+    const bool draws_in_pass = !leg.mirror_image && path.slot == 0 && fused(path);
     if (!leg.mirror_image) {
-      if (!draws_in_walk) extend(workspace, path, leg.fraction);
+      if (!draws_in_pass) extend(workspace, path, leg.fraction);
       if (path.push != nullptr) {
         Bridge(workspace.arena, *path.push, extent, leg.elapsed).steer(path.weight, leg.elapsed);
       }
@@ -82,9 +82,10 @@ class GaussianSampler final : public Sampler {
       noise = workspace.arena.rows<float>(extent);
       kernels.product(volatility_.factor(), volatility_.lower(), extent, path.weight, noise);
     }
-    kernels.walk({extent, path.from.x, path.period, draws_in_walk ? &path.draws : nullptr, noise,
-                  leg.elapsed, root, centred_ ? nullptr : drift_.data(), volatility_.scale().data(),
-                  walls_.empty() ? nullptr : walls_.data(), reading});
+    kernels.fused_pass({extent, path.from.x, path.period, draws_in_pass ? &path.draws : nullptr,
+                        noise, leg.elapsed, root, centred_ ? nullptr : drift_.data(),
+                        volatility_.scale().data(), walls_.empty() ? nullptr : walls_.data(),
+                        reading});
   }
 
   void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const override {

@@ -1,7 +1,7 @@
 // Paths that are made to end far out in the tail, to see what lies there.
 #pragma once
 
-#include "support/tile.hpp"
+#include "tiles/tile.hpp"
 
 namespace mlp::detail {
 

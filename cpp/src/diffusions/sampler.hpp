@@ -8,7 +8,7 @@
 
 #include "diffusions/push.hpp"
 #include "mlp/diffusion.hpp"
-#include "support/tile.hpp"
+#include "tiles/tile.hpp"
 
 namespace mlp::detail {
 
@@ -118,12 +118,5 @@ class Sampler {
  private:
   Setting setting_;
 };
-
-// One for each alternative of Diffusion. Each validates its argument.
-std::unique_ptr<Sampler> make_sampler(const Setting& setting, const Brownian& diffusion);
-std::unique_ptr<Sampler> make_sampler(const Setting& setting, const GeometricBrownian& diffusion);
-std::unique_ptr<Sampler> make_sampler(const Setting& setting, const ReflectedBrownian& diffusion);
-std::unique_ptr<Sampler> make_sampler(const Setting& setting, const SDE& diffusion);
-std::unique_ptr<Sampler> make_sampler(const Setting& setting, const CustomDiffusion& diffusion);
 
 }  // namespace mlp::detail

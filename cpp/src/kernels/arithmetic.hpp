@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "kernels/kernels.hpp"
-#include "kernels/simd.hpp"
+#include "simd/math.hpp"
 
 #ifdef __clang__
 #define MLP_INDEPENDENT_LANES _Pragma("clang loop vectorize(assume_safety)")
@@ -35,6 +35,24 @@ void update(const Update<T>& update) {
     return update.add ? update_rows<T, true, true>(update) : update_rows<T, false, true>(update);
   }
   return update.add ? update_rows<T, true, false>(update) : update_rows<T, false, false>(update);
+}
+
+inline void unary(Unary function, std::size_t lanes, double factor, const double* in, double* out) {
+  const auto apply = [&](auto shape) {
+    for (std::size_t lane = 0; lane < lanes; lane += doubles) {
+      store(out + lane, shape(factor * load<F64>(in + lane)));
+    }
+  };
+  switch (function) {
+    case Unary::sqrt:
+      return apply([](F64 x) { return sqrt(x); });
+    case Unary::reciprocal:
+      return apply([](F64 x) { return 1.0 / x; });
+    case Unary::exp:
+      return apply([](F64 x) { return exp(x); });
+    case Unary::log:
+      return apply([](F64 x) { return log(x); });
+  }
 }
 
 inline void blend(Extent extent, Rows<float> noise, float keep, Rows<float> fresh, float add) {

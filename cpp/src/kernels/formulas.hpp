@@ -1,121 +1,135 @@
-// The built-in g and f, once the sums over coordinates are taken. See mlp/builtins.hpp.
+// The built-in g and f: each one's declaration, and its formula in its operands.
 #pragma once
 
-#include "kernels/kernels.hpp"
-#include "kernels/math.hpp"
+#include <type_traits>
+
+#include "kernels/declaration.hpp"
+#include "simd/math.hpp"
 
 namespace mlp::detail::MLP_TARGET {
 
-template <class Function>
-MLP_INLINE void map(std::size_t lanes, const double* in, double* out, Function function) {
-  for (std::size_t lane = 0; lane < lanes; lane += doubles) {
-    store(out + lane, function(load<F64>(in + lane), lane));
-  }
-}
+// A copy, which the compiler can see that no store changes.
+struct Parameters {
+  double named[max_parameters];
+  const double* list;
+  std::size_t count;
+  std::size_t component;
 
-inline void terminal(Terminal kind, const double* p, std::size_t lanes, const double* statistic,
-                     double* out) {
-  const auto apply = [&](auto shape) {
-    map(lanes, statistic, out, [&](F64 s, std::size_t) { return shape(s); });
-  };
-  switch (kind) {
-    case Terminal::constant:
-      return apply([&](F64) { return all(p[0]); });
-    case Terminal::inverse_max_square:
-      return apply([](F64 s) { return 1.0 / (1.0 + s); });
-    case Terminal::quadratic:
-      return apply([&](F64 s) { return p[0] + (p[1] * s); });
-    case Terminal::inverse_quadratic:
-      return apply([&](F64 s) { return 1.0 / (p[0] + (p[1] * s)); });
-    case Terminal::log_quadratic:
-      return apply([&](F64 s) { return log(p[0] + (p[1] * s)); });
-    case Terminal::gaussian:
-      return apply([&](F64 s) { return p[0] * exp(-p[1] * s); });
-    case Terminal::logistic:
-      return apply([&](F64 s) { return 1.0 / (1.0 + exp(-p[0] - s)); });
-    case Terminal::basket:
-      return apply([](F64 s) { return s; });
-    case Terminal::call:
-      return apply([&](F64 s) { return positive_part(s - p[0]); });
-    case Terminal::put:
-      return apply([&](F64 s) { return positive_part(p[0] - s); });
-    case Terminal::spread:
-      return apply(
-          [&](F64 s) { return positive_part(s - p[0]) - (p[2] * positive_part(s - p[1])) + p[3]; });
-  }
-}
+  MLP_INLINE double operator[](std::size_t i) const { return named[i]; }
+};
 
 MLP_INLINE F64 double_well(F64 u) { return u - (u * u * u); }
 
-inline void nonlinearity(const Formula& formula) {
-  const double* p = formula.parameters;
-  const auto apply = [&](auto function) { map(formula.lanes, formula.u, formula.out, function); };
-  const auto feature = [&](std::size_t row, std::size_t lane) {
-    return load<F64>(formula.features[row] + lane);
-  };
-  const auto other = [&](std::size_t lane) { return load<F64>(formula.other_u + lane); };
-  switch (formula.kind) {
-    case Nonlinearity::allen_cahn:
-      return apply([](F64 u, std::size_t) { return double_well(u); });
-    case Nonlinearity::polynomial:
-      return apply([&](F64 u, std::size_t) {
+template <class Add>
+MLP_INLINE void each_builtin(const Add& add) {
+  using P = const Parameters&;
+  using G = Terminal;
+  using F = Nonlinearity;
+  using O = Operand;
+  // clang-format off
+  add({G::constant, "CONSTANT", "value", {O::x_max}, {{"value", 1}}},
+      [](P p, F64) { return all(p[0]); });
+  add({G::inverse_max_square, "INVERSE_MAX_SQUARE", "1 / (1 + max xᵢ²)", {O::x_max_square}, {}},
+      [](P, F64 s) { return 1.0 / (1.0 + s); });
+  add({G::quadratic, "QUADRATIC", "a + b|x|²", {O::x_squares}, {{"a", 0}, {"b", 1}}},
+      [](P p, F64 s) { return p[0] + (p[1] * s); });
+  add({G::inverse_quadratic, "INVERSE_QUADRATIC", "1 / (a + b|x|²)", {O::x_squares},
+       {{"a", 2}, {"b", 0.4}}},
+      [](P p, F64 s) { return 1.0 / (p[0] + (p[1] * s)); });
+  add({G::log_quadratic, "LOG_QUADRATIC", "log(a + b|x|²)", {O::x_squares},
+       {{"a", 0.5}, {"b", 0.5}}},
+      [](P p, F64 s) { return log(p[0] + (p[1] * s)); });
+  add({G::gaussian, "GAUSSIAN", "scale exp(−rate |x|²)", {O::x_squares},
+       {{"scale", 1}, {"rate", 0.25}}},
+      [](P p, F64 s) { return p[0] * exp(-p[1] * s); });
+  add({G::logistic, "LOGISTIC", "1 / (1 + exp(−shift − Σxᵢ))", {O::x_sum}, {{"shift", 0}}},
+      [](P p, F64 s) { return 1.0 / (1.0 + exp(-p[0] - s)); });
+  add({G::basket, "BASKET", "B", {O::basket}, {}},
+      [](P, F64 b) { return b; });
+  add({G::call, "CALL", "(B − strike)⁺", {O::basket}, {{"strike"}}},
+      [](P p, F64 b) { return positive_part(b - p[0]); });
+  add({G::put, "PUT", "(strike − B)⁺", {O::basket}, {{"strike"}}},
+      [](P p, F64 b) { return positive_part(p[0] - b); });
+  add({G::spread, "SPREAD", "(B − low)⁺ − ratio (B − high)⁺ + shift", {O::basket},
+       {{"low"}, {"high"}, {"ratio", 1}, {"shift", 0}}},
+      [](P p, F64 b) { return positive_part(b - p[0]) - (p[2] * positive_part(b - p[1])) + p[3]; });
+
+  add({F::allen_cahn, "ALLEN_CAHN", "u − u³", {O::u}, {}},
+      [](P, F64 u) { return double_well(u); });
+  add({F::polynomial, "POLYNOMIAL", "Σ coefficients[j] uʲ", {O::u}, {list_of("coefficients")}},
+      [](P p, F64 u) {
         F64 sum{};
-        for (std::size_t j = formula.parameter_count; j-- > 0;) sum = fma(sum, u, all(p[j]));
+        for (std::size_t j = p.count; j-- > 0;) sum = fma(sum, u, all(p.list[j]));
         return sum;
       });
-    case Nonlinearity::discount:
-      return apply([&](F64 u, std::size_t) { return -p[0] * u; });
-    case Nonlinearity::sine:
-      return apply([](F64 u, std::size_t) { return sin(u); });
-    case Nonlinearity::saturating:
-      return apply(
-          [&](F64 u, std::size_t) { return horner(u, p[0], p[1], p[2]) / (1.0 + (u * u)); });
-    case Nonlinearity::default_risk:
-      return apply([&, per_unit = 1.0 / (p[5] - p[4])](F64 u, std::size_t) {
-        const F64 safety = min(all(1.0), positive_part((u - p[4]) * per_unit));
-        const F64 intensity = p[2] + ((p[3] - p[2]) * safety);
-        return (((p[0] - 1.0) * intensity) - p[1]) * u;
+  add({F::discount, "DISCOUNT", "−rate u", {O::u}, {{"rate"}}},
+      [](P p, F64 u) { return -p[0] * u; });
+  add({F::sine, "SINE", "sin u", {O::u}, {}},
+      [](P, F64 u) { return sin(u); });
+  add({F::saturating, "SATURATING", "(a + bu + cu²) / (1 + u²)", {O::u},
+       {{"a", 0}, {"b", 1}, {"c", 0}}},
+      [](P p, F64 u) { return horner(u, p[0], p[1], p[2]) / (1.0 + (u * u)); });
+  add({F::default_risk, "DEFAULT_RISK",
+       "−((1 − recovery) Q(u) + rate) u; Q is high_intensity below v_high, "
+       "low_intensity above v_low, and linear between", {O::u},
+       {{"recovery", 2.0 / 3}, {"rate", 0.02}, {"high_intensity", 0.2}, {"low_intensity", 0.02},
+        {"v_high", 50}, {"v_low", 70}}},
+      [](P p, F64 u) {
+        const F64 safety = min(all(1.0), positive_part((u - p[4]) * (1.0 / (p[5] - p[4]))));
+        return (((p[0] - 1.0) * (p[2] + ((p[3] - p[2]) * safety))) - p[1]) * u;
       });
-    case Nonlinearity::cva:
-      return apply([&](F64 u, std::size_t) { return p[0] * positive_part(-u); });
-    case Nonlinearity::two_rates:  // features: the money in stocks, and their excess drift
-      return apply([&](F64 u, std::size_t lane) {
-        return ((p[1] - p[0]) * positive_part(feature(0, lane) - u)) - (p[0] * u) -
-               feature(1, lane);
+  add({F::cva, "CVA", "intensity (u⁺ − u)", {O::u}, {{"intensity", 0.03}}},
+      [](P p, F64 u) { return p[0] * positive_part(-u); });
+  add({F::two_rates, "TWO_RATES",
+       "−lend u − Σ(μᵢ − lend)πᵢ + (borrow − lend)(Σπᵢ − u)⁺ with πᵢ = xᵢ ∂ᵢu, "
+       "for GeometricBrownian assets", {O::u, O::holdings, O::excess_return},
+       {{"lend", 0.04}, {"borrow", 0.06}}},
+      [](P p, F64 u, F64 holdings, F64 excess) {
+        return ((p[1] - p[0]) * positive_part(holdings - u)) - (p[0] * u) - excess;
       });
-    case Nonlinearity::convection:
-      return apply([&](F64 u, std::size_t lane) { return (p[0] + (p[1] * u)) * feature(0, lane); });
-    case Nonlinearity::hjb:
-      return apply([&](F64, std::size_t lane) { return -p[0] * feature(0, lane); });
-    case Nonlinearity::pde_system:
-      return apply([&](F64, std::size_t lane) {
-        const F64 v = other(lane);
-        return formula.component == 0 ? v / (1.0 + (v * v)) : v * (2.0 / 3.0);
-      });
-    case Nonlinearity::allen_cahn_nonlocal:
-      return apply(
-          [&](F64 u, std::size_t lane) { return double_well(u) - double_well(other(lane)); });
-    case Nonlinearity::replicator_mutator:  // features: |x|^2 and |x2|^2
-      return apply([&](F64 u, std::size_t lane) {
-        return 0.5 * u * ((p[0] * other(lane) * feature(1, lane)) - feature(0, lane));
-      });
+  add({F::convection, "CONVECTION", "(a + bu) Σzᵢ", {O::u, O::z_sum}, {{"a", 0}, {"b", 1}}},
+      [](P p, F64 u, F64 sum) { return (p[0] + (p[1] * u)) * sum; });
+  add({F::hjb, "HJB", "−coefficient |z|²", {O::z_squares}, {{"coefficient", 0.5}}},
+      [](P p, F64 squares) { return -p[0] * squares; });
+  add({F::pde_system, "PDE_SYSTEM", "(u₂ / (1 + u₂²), 2u₁/3)", {O::other_u}, {}},
+      [](P p, F64 v) { return p.component == 0 ? v / (1.0 + (v * v)) : v * (2.0 / 3.0); });
+  add({F::allen_cahn_nonlocal, "ALLEN_CAHN_NONLOCAL", "(u − u³) − (u2 − u2³)", {O::u, O::u2}, {}},
+      [](P, F64 u, F64 u2) { return double_well(u) - double_well(u2); });
+  add({F::replicator_mutator, "REPLICATOR_MUTATOR",
+       "u (m(x) − volume u2 m(x2)) with m = −|x|²/2",
+       {O::u, O::u2, O::x_squares, O::x2_squares}, {{"volume"}}},
+      [](P p, F64 u, F64 u2, F64 own, F64 other) { return 0.5 * u * ((p[0] * u2 * other) - own); });
+  // clang-format on
+}
+
+inline bool declaration(std::size_t builtin, Declaration& out) {
+  std::size_t count = 0;
+  each_builtin([&](const Declaration& declared, auto /*formula*/) {
+    if (count++ == builtin) out = declared;
+  });
+  return builtin < count;
+}
+
+// Gathers a row at each step, until the formula has all of its operands.
+template <class Function, class... Row>
+__attribute__((noinline)) void run_formula(const Formula& given, Function function, Row... rows) {
+  if constexpr (std::is_invocable_v<Function, Parameters, decltype(load<F64>(rows))...>) {
+    const Formula formula = given;
+    Parameters p{{}, formula.parameters, formula.parameter_count, formula.component};
+    for (std::size_t i = 0; i < lesser(p.count, max_parameters); ++i) p.named[i] = p.list[i];
+    for (std::size_t lane = 0; lane < formula.lanes; lane += doubles) {
+      store(formula.out + lane, function(p, load<F64>(rows + lane)...));
+    }
+  } else {
+    run_formula(given, function, rows..., given.operands[sizeof...(rows)]);
   }
 }
 
-inline void unary(Unary function, std::size_t lanes, double factor, const double* in, double* out) {
-  const auto apply = [&](auto shape) {
-    map(lanes, in, out, [&](F64 x, std::size_t) { return shape(factor * x); });
-  };
-  switch (function) {
-    case Unary::sqrt:
-      return apply([](F64 x) { return sqrt(x); });
-    case Unary::reciprocal:
-      return apply([](F64 x) { return 1.0 / x; });
-    case Unary::exp:
-      return apply([](F64 x) { return exp(x); });
-    case Unary::log:
-      return apply([](F64 x) { return log(x); });
-  }
+inline void formula(const Formula& formula) {
+  std::size_t count = 0;
+  each_builtin([&](const Declaration& /*declared*/, auto function) __attribute__((always_inline)) {
+    if (count++ == formula.builtin) run_formula(formula, function, formula.operands[0]);
+  });
 }
 
 }  // namespace mlp::detail::MLP_TARGET

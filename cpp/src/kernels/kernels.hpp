@@ -7,7 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "mlp/builtins.hpp"
+#include "kernels/declaration.hpp"
 #include "random/draws.hpp"
 #include "support/rows.hpp"
 
@@ -35,7 +35,7 @@ struct Wall {
 inline constexpr std::size_t max_periods = 64;
 
 // x = start + drift * elapsed + scale * root * noise, folded at the walls, and then read.
-struct Walk {
+struct FusedPass {
   Extent extent;
   Matrix start;
   // `start` repeats after this many lanes: a divisor or a multiple of a pack. The lanes may fill
@@ -79,19 +79,6 @@ struct Update {
   const double* lane_factor;  // may be null
 };
 
-// A built-in f on one component. Its features are the sums over coordinates that it needs.
-struct Formula {
-  Nonlinearity kind;
-  const double* parameters;
-  std::size_t parameter_count;
-  std::size_t component;
-  std::size_t lanes;
-  const double* u;
-  const double* other_u;  // the partner's, or a system's second component
-  Matrix features;
-  double* out;
-};
-
 // Running statistics of values[j], values[j + width], ... in column j.
 struct Tally {
   std::size_t width;
@@ -112,7 +99,7 @@ struct Kernels {
   void (*normals)(const Draws& draws, std::uint32_t slot, Extent extent, Rows<float> out);
   void (*timing)(const Timing& timing);
 
-  void (*walk)(const Walk& walk);
+  void (*fused_pass)(const FusedPass& pass);
   void (*read)(Extent extent, Matrix x, const Reading& reading);
   // out = matrix * in, for a square row-major matrix.
   void (*product)(const float* matrix, bool lower, Extent extent, Rows<float> in, Rows<float> out);
@@ -122,9 +109,9 @@ struct Kernels {
   void (*euler)(Extent extent, Matrix x, Matrix mu, const double* dt, Matrix sigma,
                 const double* root, Rows<float> noise);
 
-  void (*terminal)(Terminal kind, const double* parameters, std::size_t lanes,
-                   const double* statistic, double* out);
-  void (*nonlinearity)(const Formula& formula);
+  // False beyond the last built-in.
+  bool (*declaration)(std::size_t builtin, Declaration& out);
+  void (*formula)(const Formula& formula);
   // out = function(factor * in)
   void (*unary)(Unary function, std::size_t lanes, double factor, const double* in, double* out);
 

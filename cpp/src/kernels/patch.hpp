@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/kernels.hpp"
-#include "kernels/math.hpp"
+#include "simd/math.hpp"
 
 namespace mlp::detail::MLP_TARGET {
 
@@ -68,22 +68,22 @@ struct Patch {
 };
 
 template <Motion M, bool Folded, Statistic S, bool Logarithmic>
-void walk_patch(const Walk& given, const Patch& given_patch) {
+void run_patch(const FusedPass& given, const Patch& given_patch) {
   // Copies, which the compiler can see that no store changes.
-  const Walk walk = given;
+  const FusedPass pass = given;
   Patch patch = given_patch;
   const std::size_t end = patch.first_row + patch.rows;
   for (; patch.vectors > 0; --patch.vectors) {
     const double* start = patch.start.data + patch.start_lane;
     const float* noises = patch.noise.data;
-    const Matrix out = {walk.reading.out.data + patch.lane, walk.reading.out.stride};
+    const Matrix out = {pass.reading.out.data + patch.lane, pass.reading.out.stride};
     F64 root[2]{};
     F64 elapsed[2]{};
     for (std::size_t half = 0; half < 2; ++half) {
       const std::size_t at = patch.lane + (half * doubles);
-      if constexpr (M != Motion::none) root[half] = load<F64>(walk.root + at);
-      if constexpr (M == Motion::centred) root[half] *= walk.scale[0];
-      if constexpr (M == Motion::general) elapsed[half] = load<F64>(walk.elapsed + at);
+      if constexpr (M != Motion::none) root[half] = load<F64>(pass.root + at);
+      if constexpr (M == Motion::centred) root[half] *= pass.scale[0];
+      if constexpr (M == Motion::general) elapsed[half] = load<F64>(pass.elapsed + at);
     }
     const auto visit = [&](std::size_t row, F64* total) __attribute__((always_inline)) {
       F64 x[2];
@@ -93,15 +93,15 @@ void walk_patch(const Walk& given, const Patch& given_patch) {
         if constexpr (M != Motion::none) {
           const F64 noise = widen(noises + at);
           x[half] = M == Motion::centred ? fma(root[half], noise, x[half])
-                                         : fma(root[half] * walk.scale[row], noise,
-                                               fma(all(walk.drift[row]), elapsed[half], x[half]));
+                                         : fma(root[half] * pass.scale[row], noise,
+                                               fma(all(pass.drift[row]), elapsed[half], x[half]));
         }
       }
       // As a base and an index, these would cost each load an operation more.
       start = opaque(start + patch.start.stride);
       if constexpr (M != Motion::none) noises = opaque(noises + patch.noise.stride);
-      if (Folded && walk.walls[row].walled) {
-        for (F64& each : x) each = reflect(each, walk.walls[row]);
+      if (Folded && pass.walls[row].walled) {
+        for (F64& each : x) each = reflect(each, pass.walls[row]);
       }
       for (std::size_t half = 0; half < 2; ++half) {
         if constexpr (S == Statistic::store) {
@@ -109,7 +109,7 @@ void walk_patch(const Walk& given, const Patch& given_patch) {
         } else {
           constexpr bool weighted = S == Statistic::sum || S == Statistic::sum_logs;
           total[half] = absorb<S, Logarithmic>(total[half], x[half],
-                                               weighted ? walk.reading.weights + row : nullptr);
+                                               weighted ? pass.reading.weights + row : nullptr);
         }
       }
     };
@@ -123,7 +123,7 @@ void walk_patch(const Walk& given, const Patch& given_patch) {
     }
     if (row < end) visit(row, totals.even);
     if constexpr (S != Statistic::store) {
-      if (end < walk.extent.rows) {
+      if (end < pass.extent.rows) {
         *patch.carried = totals;
         return;
       }
@@ -135,42 +135,42 @@ void walk_patch(const Walk& given, const Patch& given_patch) {
 
     patch.lane += floats;
     patch.start_lane =
-        patch.start_lane + floats < padded(walk.period) ? patch.start_lane + floats : 0;
+        patch.start_lane + floats < padded(pass.period) ? patch.start_lane + floats : 0;
     if constexpr (M != Motion::none) patch.noise.data += patch.noise_gap;
   }
 }
 
-using PatchWalker = void (*)(const Walk&, const Patch&);
+using PatchRunner = void (*)(const FusedPass&, const Patch&);
 
 template <Motion M, bool Folded, bool Logarithmic>
-PatchWalker walker_for(Statistic statistic) {
+PatchRunner runner_for(Statistic statistic) {
   switch (statistic) {
     case Statistic::sum:
-      return walk_patch<M, Folded, Statistic::sum, Logarithmic>;
+      return run_patch<M, Folded, Statistic::sum, Logarithmic>;
     case Statistic::sum_squares:
-      return walk_patch<M, Folded, Statistic::sum_squares, Logarithmic>;
+      return run_patch<M, Folded, Statistic::sum_squares, Logarithmic>;
     case Statistic::max_square:
-      return walk_patch<M, Folded, Statistic::max_square, Logarithmic>;
+      return run_patch<M, Folded, Statistic::max_square, Logarithmic>;
     case Statistic::min:
-      return walk_patch<M, Folded, Statistic::min, Logarithmic>;
+      return run_patch<M, Folded, Statistic::min, Logarithmic>;
     case Statistic::max:
-      return walk_patch<M, Folded, Statistic::max, Logarithmic>;
+      return run_patch<M, Folded, Statistic::max, Logarithmic>;
     case Statistic::sum_logs:
-      return walk_patch<M, Folded, Statistic::sum_logs, Logarithmic>;
+      return run_patch<M, Folded, Statistic::sum_logs, Logarithmic>;
     case Statistic::store:
       break;
   }
-  return walk_patch<M, Folded, Statistic::store, Logarithmic>;
+  return run_patch<M, Folded, Statistic::store, Logarithmic>;
 }
 
 template <Motion M>
-PatchWalker walker_for(const Walk& walk) {
-  const Statistic statistic = walk.reading.statistic;
-  if (walk.reading.logarithmic) return walker_for<M, false, true>(statistic);
+PatchRunner runner_for(const FusedPass& pass) {
+  const Statistic statistic = pass.reading.statistic;
+  if (pass.reading.logarithmic) return runner_for<M, false, true>(statistic);
   if constexpr (M != Motion::none) {
-    if (walk.walls != nullptr) return walker_for<M, true, false>(statistic);
+    if (pass.walls != nullptr) return runner_for<M, true, false>(statistic);
   }
-  return walker_for<M, false, false>(statistic);
+  return runner_for<M, false, false>(statistic);
 }
 
 }  // namespace mlp::detail::MLP_TARGET

@@ -2,7 +2,7 @@
 // triangle. It is in single precision, like the normals that go in.
 #pragma once
 
-#include "kernels/simd.hpp"
+#include "simd/simd.hpp"
 
 namespace mlp::detail::MLP_TARGET {
 

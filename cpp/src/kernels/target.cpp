@@ -2,10 +2,10 @@
 // standard library function: its copy could be linked into code that runs on an older processor.
 #include "kernels/arithmetic.hpp"
 #include "kernels/formulas.hpp"
+#include "kernels/fused.hpp"
 #include "kernels/kernels.hpp"
 #include "kernels/product.hpp"
 #include "kernels/timing.hpp"
-#include "kernels/walk.hpp"
 #include "random/normals.hpp"
 
 namespace mlp::detail {
@@ -14,10 +14,10 @@ namespace target = MLP_TARGET;
 
 extern const Kernels MLP_TARGET_TABLE;
 const Kernels MLP_TARGET_TABLE{
-    MLP_TARGET_NAME,        target::words,         target::normals,      target::timing,
-    target::walk,           target::read,          target::product,      target::blend,
-    target::euler,          target::terminal,      target::nonlinearity, target::unary,
-    target::update<double>, target::update<float>, target::clip,         target::all_finite,
+    MLP_TARGET_NAME,        target::words,         target::normals,   target::timing,
+    target::fused_pass,     target::read,          target::product,   target::blend,
+    target::euler,          target::declaration,   target::formula,   target::unary,
+    target::update<double>, target::update<float>, target::clip,      target::all_finite,
     target::fold,           target::tally,         target::transpose,
 };
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "kernels/kernels.hpp"
-#include "kernels/math.hpp"
+#include "simd/math.hpp"
 
 namespace mlp::detail::MLP_TARGET {
 

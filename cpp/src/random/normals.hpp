@@ -6,8 +6,8 @@
 // are cut at 6.56, beyond which lies a mass of 6e-11.
 #pragma once
 
-#include "kernels/math.hpp"
 #include "random/philox.hpp"
+#include "simd/math.hpp"
 
 namespace mlp::detail::MLP_TARGET {
 

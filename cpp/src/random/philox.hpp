@@ -1,8 +1,8 @@
 // Philox4x32-10 (Salmon, Moraes, Dror and Shaw, SC11), with its own key in each lane.
 #pragma once
 
-#include "kernels/simd.hpp"
 #include "random/draws.hpp"
+#include "simd/simd.hpp"
 
 namespace mlp::detail::MLP_TARGET {
 

@@ -4,7 +4,7 @@
 #include <array>
 #include <vector>
 
-#include "recursion/model.hpp"
+#include "equation/model.hpp"
 #include "recursion/scheme.hpp"
 
 namespace mlp::detail {

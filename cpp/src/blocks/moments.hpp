@@ -1,0 +1,36 @@
+// From samples to Moments, and from many Moments to one.
+#pragma once
+
+#include "mlp/blocks.hpp"
+#include "tiles/tile.hpp"
+
+namespace mlp::detail {
+
+// Chan's update. The order of merging affects the last bits, so callers fix it.
+void merge(Moments& into, const Moments& more);
+
+// Gathers tiles whose lanes are [sample][target].
+class Accumulator {
+ public:
+  // Each tile but the last must hold a multiple of `interleave` samples. That many sums run side
+  // by side for each target, which fills the vectors and leaves the order free of the tile's width.
+  Accumulator(Arena& arena, const Kernels& kernels, Extent outputs, std::size_t interleave);
+
+  void add(Matrix values, std::size_t samples);
+
+  // Writes these targets, from `first_target` on, into moments of `targets` targets in all.
+  void finish(Moments& moments, std::size_t first_target, std::size_t targets) const;
+
+ private:
+  const Kernels& kernels_;
+  Extent outputs_;
+  std::size_t interleave_;
+  std::uint64_t count_ = 0;
+  Matrix centre_;  // the first sample, so that a large mean costs no precision
+  Matrix sum_;
+  Matrix squares_;
+  Matrix low_;
+  Matrix high_;
+};
+
+}  // namespace mlp::detail

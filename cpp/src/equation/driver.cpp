@@ -1,0 +1,191 @@
+#include "equation/driver.hpp"
+
+#include <array>
+#include <cmath>
+
+#include "diffusions/volatility.hpp"
+#include "support/text.hpp"
+
+namespace mlp::detail {
+
+Driver::Driver(const Setting& setting, const Problem& problem, const Sampler& sampler)
+    : setting_(setting),
+      sampler_(sampler),
+      partners_(problem.partner ? static_cast<std::size_t>(problem.partner->samples) : 0),
+      u_low_(problem.u_low),
+      u_high_(problem.u_high),
+      z_bound_(problem.z_bound) {
+  std::vector<Argument> arguments;
+  if (const auto* function = std::get_if<Function>(&problem.f)) {
+    user_.emplace(
+        setting, *function, "f", setting.components,
+        std::initializer_list<Argument>{Argument::t, Argument::x, Argument::u, Argument::z,
+                                        Argument::grad, Argument::x2, Argument::u2});
+    arguments = function->arguments;
+  } else if (const auto* builtin = std::get_if<BuiltinNonlinearity>(&problem.f)) {
+    adopt(*builtin, problem);
+    for (const Source& source : sources_) arguments.push_back(source.argument);
+  }
+  for (const Argument argument : arguments) uses_.set(static_cast<std::size_t>(argument));
+
+  require(u_low_ < u_high_, "u_bounds is (", u_low_, ", ", u_high_, "): give low < high");
+  require(z_bound_ > 0, "z_bound is ", z_bound_, ": give a positive number");
+  const bool uses_partner = uses(Argument::x2) || uses(Argument::u2);
+  require(!uses_partner || problem.partner,
+          "f names x2 or u2 but the problem has no partner: give partner=Uniform(low, high), "
+          "Normal(std) or a sampler");
+  require(uses_partner || !problem.partner,
+          "the problem has a partner that f never uses: name x2 or u2 in f, or remove the partner");
+  if (uses_gradient()) sampler.require_gradient();
+}
+
+void Driver::adopt(const BuiltinNonlinearity& builtin, const Problem& problem) {
+  const std::vector<double>& p = builtin_.emplace(builtin.kind, builtin.parameters).parameters();
+  if (builtin.kind == Nonlinearity::default_risk) {
+    require(p[4] < p[5], "the default-risk f has v_high = ", p[4], " and v_low = ", p[5],
+            ": the high intensity holds below v_high, so give v_high < v_low");
+  }
+  for (const Operand operand : builtin_->declared().operands) {
+    if (operand != Operand::none) sources_.push_back(source_of(operand, problem));
+  }
+}
+
+Driver::Source Driver::source_of(Operand operand, const Problem& problem) const {
+  std::vector<double> weights(setting_.dim, 1.0);
+  switch (operand) {
+    case Operand::u:
+      return {Argument::u};
+    case Operand::u2:
+      return {Argument::u2};
+    case Operand::other_u:
+      require(setting_.components == 2, "this built-in f is a system of two: set components=2");
+      return {Argument::u, Statistic::store, {}, 1};
+    case Operand::x_squares:
+      return {Argument::x, Statistic::sum_squares};
+    case Operand::x2_squares:
+      return {Argument::x2, Statistic::sum_squares};
+    case Operand::z_squares:
+      return {Argument::z, Statistic::sum_squares};
+    case Operand::z_sum:
+      return {Argument::z, Statistic::sum, weights};
+    case Operand::holdings:
+    case Operand::excess_return:
+      break;
+    default:
+      throw Error("a built-in f is declared with an operand that only g can take");
+  }
+  const auto* assets = std::get_if<GeometricBrownian>(&problem.diffusion);
+  require(assets != nullptr,
+          "the two-rates f reads its assets from the diffusion: give a GeometricBrownian, or "
+          "write f as a function");
+  if (operand == Operand::excess_return) {
+    weights = per_coordinate(assets->mu, setting_.dim, "mu");
+    for (double& drift : weights) drift -= builtin_->parameters()[0];
+  }
+  // The money in stock i is x_i du/dx_i, which is entry i of sigma^-T z.
+  return {Argument::z, Statistic::sum, sampler_.volatility()->solve(weights)};
+}
+
+std::size_t Driver::own_rows() const {
+  return setting_.components * (uses_gradient() ? 1 + setting_.dim : 1);
+}
+
+std::size_t Driver::solution_rows() const {
+  return own_rows() + (uses(Argument::u2) ? partners_ * setting_.components : 0);
+}
+
+Matrix Driver::clipped_u(Workspace& workspace, std::size_t lanes, Matrix u) const {
+  if (u_low_ == -unbounded && u_high_ == unbounded) return u;
+  const Extent extent{setting_.components, lanes};
+  const Matrix clipped = workspace.arena.rows(extent);
+  setting_.kernels.clip(extent, u, u_low_, u_high_, clipped);
+  return clipped;
+}
+
+Matrix Driver::clipped_z(Workspace& workspace, std::size_t lanes, Matrix z) const {
+  if (z_bound_ == unbounded) return z;
+  const Kernels& kernels = setting_.kernels;
+  const Extent extent{setting_.dim, lanes};
+  const Matrix clipped = workspace.arena.rows({setting_.components * setting_.dim, lanes});
+  double* factor = workspace.arena.row(lanes);
+  for (std::size_t row = 0; row < setting_.components * setting_.dim; row += setting_.dim) {
+    kernels.read(extent, z.from_row(row), {Statistic::sum_squares, false, nullptr, as_row(factor)});
+    kernels.unary(Unary::sqrt, lanes, 1.0, factor, factor);
+    kernels.unary(Unary::reciprocal, lanes, 1.0 / z_bound_, factor, factor);
+    kernels.clip({1, lanes}, as_row(factor), 0.0, 1.0, as_row(factor));
+    kernels.update({extent, clipped.from_row(row), z.from_row(row), false, 1.0, factor});
+  }
+  return clipped;
+}
+
+void Driver::operator()(Workspace& workspace, const Tile& sites, Matrix partner_x, Matrix solution,
+                        Matrix out) const {
+  const Arena::Scope scope(workspace.arena);
+  const std::size_t lanes = sites.lanes;
+  const std::size_t dim = setting_.dim;
+  const std::size_t components = setting_.components;
+  Inputs inputs;
+  if (uses(Argument::t))
+    inputs[Argument::t] = {as_row(setting_.clock.at(workspace.arena, sites)), 1};
+  if (uses(Argument::x)) inputs[Argument::x] = {sites.x, dim, sampler_.logarithmic()};
+  inputs[Argument::u] = {clipped_u(workspace, lanes, solution), components};
+  if (uses_gradient()) {
+    inputs[Argument::z] = {clipped_z(workspace, lanes, solution.from_row(components)),
+                           components * dim};
+  }
+  if (uses(Argument::grad)) {
+    inputs[Argument::grad] = inputs[Argument::z];
+    if (sites.x.data != nullptr) {
+      inputs[Argument::grad].values = workspace.arena.rows({components * dim, lanes});
+      sampler_.to_grad(workspace, sites, inputs[Argument::z].values, inputs[Argument::grad].values);
+    }
+  }
+
+  const Matrix values = partners_ > 1 ? workspace.arena.rows({components, lanes}) : out;
+  for (std::size_t partner = 0; partner < evaluations(); ++partner) {
+    const Arena::Scope partner_scope(workspace.arena);
+    if (uses(Argument::x2)) {
+      inputs[Argument::x2] = {partner_x.from_row(partner * dim), dim, sampler_.logarithmic()};
+    }
+    if (uses(Argument::u2)) {
+      const Matrix u2 = solution.from_row(own_rows() + (partner * components));
+      inputs[Argument::u2] = {clipped_u(workspace, lanes, u2), components};
+    }
+    if (user_) {
+      (*user_)(workspace, lanes, inputs, values);
+    } else {
+      run_builtin(workspace, lanes, inputs, values);
+    }
+    if (partners_ > 1) {
+      const double share = 1.0 / static_cast<double>(partners_);
+      setting_.kernels.update({{components, lanes}, out, values, partner > 0, share, nullptr});
+    }
+  }
+  workspace.cost.f_evals += lanes * evaluations();
+}
+
+void Driver::run_builtin(Workspace& workspace, std::size_t lanes, const Inputs& inputs,
+                         Matrix out) const {
+  if (!builtin_) return;
+  const Kernels& kernels = setting_.kernels;
+  const Extent extent{setting_.dim, lanes};
+  const Matrix sums = workspace.arena.rows({sources_.size(), lanes});
+  std::array<const double*, max_operands> operands{};
+  for (std::size_t component = 0; component < setting_.components; ++component) {
+    for (std::size_t i = 0; i < sources_.size(); ++i) {
+      const Source& source = sources_[i];
+      const Input& input = inputs[source.argument];
+      const bool summed = source.statistic != Statistic::store;
+      operands[i] = summed ? sums[i] : input.values[component ^ source.swap];
+      // Of the arguments that are summed, only z differs between components.
+      if (!summed || (component > 0 && source.argument != Argument::z)) continue;
+      kernels.read(extent, input.values.from_row(component * setting_.dim),
+                   {source.statistic, input.logarithmic, source.weights.data(), sums.from_row(i)});
+    }
+    kernels.formula(builtin_->on(component, lanes, operands.data(), out[component]));
+  }
+  static const std::string name = "f";
+  if (!workspace.trial) check_finite(kernels, name, inputs, {setting_.components, lanes}, out);
+}
+
+}  // namespace mlp::detail

@@ -1,0 +1,67 @@
+// The nonlinearity f, built in or a user's, with the clipping and averaging around it.
+#pragma once
+
+#include <bitset>
+#include <optional>
+#include <vector>
+
+#include "diffusions/sampler.hpp"
+#include "equation/builtin.hpp"
+#include "mlp/problem.hpp"
+#include "tiles/caller.hpp"
+
+namespace mlp::detail {
+
+class Driver {
+ public:
+  Driver(const Setting& setting, const Problem& problem, const Sampler& sampler);
+
+  [[nodiscard]] bool exists() const { return user_ || builtin_; }
+  [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
+  [[nodiscard]] bool reads_t() const { return user_ && user_->reads_t(); }
+  [[nodiscard]] bool uses(Argument name) const { return uses_[static_cast<std::size_t>(name)]; }
+  [[nodiscard]] bool uses_gradient() const { return uses(Argument::z) || uses(Argument::grad); }
+  [[nodiscard]] bool uses_position() const { return uses(Argument::x) || uses(Argument::x2); }
+  [[nodiscard]] bool uses_solution() const {
+    return uses(Argument::u) || uses(Argument::u2) || uses_gradient();
+  }
+
+  // The "solution" that f reads has u; then z if f uses it; then u at each partner if f uses that.
+  [[nodiscard]] std::size_t own_rows() const;
+  [[nodiscard]] std::size_t solution_rows() const;
+  [[nodiscard]] std::size_t partners() const { return partners_; }
+  [[nodiscard]] std::size_t evaluations() const { return std::max<std::size_t>(partners_, 1); }
+
+  // `partner_x` has `dim` rows for each partner. Sites may lack their x if f does not name it
+  // and z is 0, since grad is then 0 too.
+  void operator()(Workspace& workspace, const Tile& sites, Matrix partner_x, Matrix solution,
+                  Matrix out) const;
+
+ private:
+  // An operand is a row of an argument, or a sum over its coordinates.
+  struct Source {
+    Argument argument;
+    Statistic statistic = Statistic::store;
+    std::vector<double> weights{};
+    std::size_t swap = 0;  // 1: the row of the other component
+  };
+
+  void adopt(const BuiltinNonlinearity& builtin, const Problem& problem);
+  [[nodiscard]] Source source_of(Operand operand, const Problem& problem) const;
+  Matrix clipped_u(Workspace& workspace, std::size_t lanes, Matrix u) const;
+  Matrix clipped_z(Workspace& workspace, std::size_t lanes, Matrix z) const;
+  void run_builtin(Workspace& workspace, std::size_t lanes, const Inputs& inputs, Matrix out) const;
+
+  Setting setting_;
+  const Sampler& sampler_;
+  std::optional<Caller> user_;
+  std::optional<Builtin> builtin_;
+  std::vector<Source> sources_;  // of its operands
+  std::bitset<argument_count> uses_;
+  std::size_t partners_;
+  double u_low_;
+  double u_high_;
+  double z_bound_;
+};
+
+}  // namespace mlp::detail

@@ -1,0 +1,52 @@
+#include "equation/model.hpp"
+
+#include <cmath>
+
+#include "kernels/dispatch.hpp"
+#include "support/text.hpp"
+
+namespace mlp::detail {
+namespace {
+
+Setting setting_of(const Problem& problem) {
+  require(problem.dim >= 1 && problem.dim <= max_dim, "dim is ", problem.dim, ": give 1 to ",
+          max_dim);
+  require(std::isfinite(problem.T) && problem.T >= 0, "T is ", problem.T,
+          ": give a finite horizon that is not negative",
+          problem.T < 0 ? ". If this is rounding, use max(T, 0)" : "");
+  require(problem.components >= 1 && problem.components <= max_components, "components is ",
+          problem.components, ": give 1 to ", max_components);
+  return {choose_kernels(), static_cast<std::size_t>(problem.dim),
+          static_cast<std::size_t>(problem.components), Clock{problem.T, problem.forward_time}};
+}
+
+std::optional<PartnerSampler> partner_of(const Setting& setting, const Problem& problem) {
+  if (!problem.partner) return std::nullopt;
+  return PartnerSampler(setting, *problem.partner, problem.diffusion);
+}
+
+}  // namespace
+
+Model::Model(const Problem& problem)
+    : setting(setting_of(problem)),
+      sampler(std::visit([&](const auto& diffusion) { return make_sampler(setting, diffusion); },
+                         problem.diffusion)),
+      partner(partner_of(setting, problem)),
+      g(setting, problem),
+      f(setting, problem, *sampler) {
+  // Whether x0 lies in the diffusion's domain matters only if a solve starts there.
+  per_coordinate(problem.x0, setting.dim, "x0");
+}
+
+bool Model::costly_calls() const {
+  return g.costly_calls() || f.costly_calls() || sampler->costly_calls() ||
+         (partner && partner->costly_calls());
+}
+
+}  // namespace mlp::detail
+
+namespace mlp {
+
+void validate(const Problem& problem) { const detail::Model model(problem); }
+
+}  // namespace mlp

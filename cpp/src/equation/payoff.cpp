@@ -1,0 +1,111 @@
+#include "equation/payoff.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "support/text.hpp"
+
+namespace mlp::detail {
+namespace {
+
+Statistic statistic_of(Operand operand, Basket basket) {
+  constexpr std::array baskets{Statistic::min, Statistic::max, Statistic::sum, Statistic::sum_logs};
+  if (operand == Operand::basket) return baskets.at(static_cast<std::size_t>(basket));
+  if (operand == Operand::x_max_square) return Statistic::max_square;
+  if (operand == Operand::x_squares) return Statistic::sum_squares;
+  return operand == Operand::x_sum ? Statistic::sum : Statistic::max;
+}
+
+}  // namespace
+
+Payoff::Payoff(const Setting& setting, const Problem& problem) : setting_(setting) {
+  if (const auto* function = std::get_if<Function>(&problem.g)) {
+    user_.emplace(setting, *function, "g", setting.components,
+                  std::initializer_list<Argument>{Argument::x});
+    return;
+  }
+  if (const auto* builtin = std::get_if<BuiltinTerminal>(&problem.g)) {
+    components_.push_back(prepare(*builtin));
+  } else {
+    for (const auto& each : std::get<std::vector<BuiltinTerminal>>(problem.g)) {
+      components_.push_back(prepare(each));
+    }
+  }
+  require(components_.size() == setting.components, "g has ", components_.size(),
+          " built-in(s) but components is ", setting.components, ": give one for each component");
+  fused_ = std::all_of(components_.begin(), components_.end(), [&](const Component& component) {
+    return component.statistic == components_[0].statistic &&
+           component.weights == components_[0].weights;
+  });
+}
+
+Payoff::Component Payoff::prepare(const BuiltinTerminal& builtin) const {
+  const Builtin checked(builtin.kind, builtin.parameters);
+  const Operand operand = checked.declared().operands[0];
+  Component component{checked, statistic_of(operand, builtin.basket), {}};
+  const bool summed =
+      component.statistic == Statistic::sum || component.statistic == Statistic::sum_logs;
+  const bool averaged = summed && operand == Operand::basket;
+  require(averaged || builtin.weights.empty(),
+          "g's weights belong to a mean or geometric basket: remove them, or change the basket");
+  if (!builtin.weights.empty()) {
+    component.weights = per_coordinate(builtin.weights, setting_.dim, "g's weights");
+  } else if (summed) {
+    component.weights.assign(setting_.dim, averaged ? 1.0 / static_cast<double>(setting_.dim) : 1);
+  }
+  return component;
+}
+
+Reading Payoff::reading(Workspace& workspace, std::size_t lanes, bool logarithmic) const {
+  if (fused_) {
+    return {components_[0].statistic, logarithmic, components_[0].weights.data(),
+            workspace.arena.rows({1, lanes})};
+  }
+  return {
+      Statistic::store, logarithmic, nullptr,
+      user_ ? user_->place_for_x(workspace, lanes) : workspace.arena.rows({setting_.dim, lanes})};
+}
+
+void Payoff::finish(Workspace& workspace, std::size_t lanes, const Reading& reading,
+                    Matrix out) const {
+  workspace.cost.g_evals += lanes;
+  if (user_) {
+    Inputs inputs;
+    inputs[Argument::x] = {reading.out, setting_.dim};
+    (*user_)(workspace, lanes, inputs, out);
+    return;
+  }
+  const Kernels& kernels = setting_.kernels;
+  const Matrix statistic = fused_ ? reading.out : workspace.arena.rows({1, lanes});
+  for (std::size_t row = 0; row < components_.size(); ++row) {
+    const Component& component = components_[row];
+    if (!fused_) {
+      kernels.read({setting_.dim, lanes}, reading.out,
+                   {component.statistic, false, component.weights.data(), statistic});
+    }
+    const double* basket = statistic.data;
+    if (component.statistic == Statistic::sum_logs) {
+      kernels.unary(Unary::exp, lanes, 1.0, basket, out[row]);
+      basket = out[row];
+    }
+    kernels.formula(component.builtin.on(row, lanes, &basket, out[row]));
+    if (workspace.trial || kernels.all_finite({1, lanes}, out.from_row(row))) continue;
+    const double* bad = std::find_if(out[row], out[row] + lanes,
+                                     [](double value) { return !std::isfinite(value); });
+    throw NonFinite(text("the built-in g returned ", std::isnan(*bad) ? "NaN" : text(*bad),
+                         " at a point whose sum or extreme over x is ",
+                         statistic[0][bad - out[row]],
+                         ". Check its parameters; a geometric basket needs positive coordinates"));
+  }
+}
+
+void Payoff::operator()(Workspace& workspace, std::size_t lanes, Matrix x, bool logarithmic,
+                        Matrix out) const {
+  const Arena::Scope scope(workspace.arena);
+  const Reading wanted = reading(workspace, lanes, logarithmic);
+  setting_.kernels.read({setting_.dim, lanes}, x, wanted);
+  finish(workspace, lanes, wanted, out);
+}
+
+}  // namespace mlp::detail

@@ -1,0 +1,45 @@
+// The terminal condition g, built in or a user's.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "equation/builtin.hpp"
+#include "mlp/problem.hpp"
+#include "tiles/caller.hpp"
+
+namespace mlp::detail {
+
+class Payoff {
+ public:
+  Payoff(const Setting& setting, const Problem& problem);
+
+  [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
+
+  [[nodiscard]] bool fused() const { return fused_; }
+
+  // g is taken in two parts, so that a built-in's sum over coordinates can be fused with the
+  // drawing of the point: a kernel carries out the `reading`, and `finish` does the rest.
+  Reading reading(Workspace& workspace, std::size_t lanes, bool logarithmic) const;
+  void finish(Workspace& workspace, std::size_t lanes, const Reading& reading, Matrix out) const;
+
+  // Both parts, for points that are already in memory.
+  void operator()(Workspace& workspace, std::size_t lanes, Matrix x, bool logarithmic,
+                  Matrix out) const;
+
+ private:
+  struct Component {
+    Builtin builtin;
+    Statistic statistic;
+    std::vector<double> weights;
+  };
+
+  [[nodiscard]] Component prepare(const BuiltinTerminal& builtin) const;
+
+  Setting setting_;
+  std::optional<Caller> user_;
+  std::vector<Component> components_;
+  bool fused_ = false;  // all components read the same statistic
+};
+
+}  // namespace mlp::detail

@@ -1,0 +1,43 @@
+#include "probes/directions.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <numeric>
+#include <utility>
+
+#include "diffusions/volatility.hpp"
+
+namespace mlp::detail {
+
+Directions::Directions(const Model& model, double horizon)
+    : dim_(model.setting.dim), volatility_(model.sampler->volatility()), axes_(dim_) {
+  constexpr double heavy_spread = 2;
+  constexpr std::size_t most_heavy_axes = 32;
+  std::iota(axes_.begin(), axes_.end(), 0);
+  if (!model.sampler->logarithmic()) return;
+  const auto spread = [&](std::size_t i) { return volatility_->scale()[i] * std::sqrt(horizon); };
+  std::sort(axes_.begin(), axes_.end(), [&](std::size_t a, std::size_t b) {
+    return std::pair(-spread(a), a) < std::pair(-spread(b), b);
+  });
+  widest_ = spread(axes_[0]);
+  while (heavy_ < std::min(dim_, most_heavy_axes) && spread(axes_[heavy_]) > heavy_spread) ++heavy_;
+}
+
+std::vector<double> Directions::operator[](std::size_t index) const {
+  const std::size_t line = index / 2;
+  const bool mixed = volatility_ != nullptr && !volatility_->diagonal();
+  std::vector<double> noise(dim_);
+  const std::size_t first = line < 2 ? 0 : axes_[line - 2];
+  for (std::size_t i = first; i < (line < 2 ? dim_ : first + 1); ++i) {
+    const double sign = (index + (line == 1 ? i : 0)) % 2 == 0 ? 1 : -1;
+    if (!mixed) noise[i] = sign;
+    for (std::size_t j = 0; mixed && j < dim_; ++j) {
+      noise[j] += sign * static_cast<double>(volatility_->factor()[(i * dim_) + j]);
+    }
+  }
+  const double norm = std::sqrt(std::inner_product(noise.begin(), noise.end(), noise.begin(), 0.0));
+  for (double& entry : noise) entry = norm > 0 ? entry / norm : 0;
+  return noise;
+}
+
+}  // namespace mlp::detail

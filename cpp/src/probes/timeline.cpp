@@ -1,0 +1,72 @@
+#include "probes/timeline.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+namespace mlp::detail {
+
+Timeline::Timeline(std::vector<double> edges, std::vector<Course> courses)
+    : edges_(std::move(edges)), courses_(std::move(courses)) {}
+
+// In proportion to the size of f, as importance sampling has it. But f was read at a few states
+// only, so every piece also gets a fair part of the samples, however short or quiet it looks.
+Emphasis Timeline::emphasis() const {
+  const std::size_t pieces = edges_.size() - 1;
+  const double horizon = edges_.back();
+  std::vector<double> weights(pieces);
+  for (std::size_t piece = 0; piece < pieces; ++piece) {
+    weights[piece] = std::max(1.0, horizon / (2 * static_cast<double>(pieces) * length(piece)));
+  }
+  for (const Course& course : courses_) {
+    double mean = 0;
+    for (std::size_t piece = 0; piece < pieces; ++piece) {
+      mean += course.size[piece] * length(piece) / horizon;
+    }
+    for (std::size_t piece = 0; piece < pieces && mean > 0; ++piece) {
+      weights[piece] = std::max(weights[piece], course.size[piece] / mean);
+    }
+  }
+  if (*std::max_element(weights.begin(), weights.end()) <= eventful_weight) return {};
+  return {stops(), weights, std::vector<double>(pieces)};
+}
+
+// Squares are compared, since it is sigma's square that adds up.
+std::optional<Timeline::Missed> Timeline::missed(double resolution,
+                                                 std::vector<double> stops) const {
+  constexpr double noticeable_share = 0.02;
+  const double horizon = edges_.back();
+  stops.insert(stops.end(), {0, horizon});
+  std::sort(stops.begin(), stops.end());
+  std::vector<std::size_t> unseen;
+  std::vector<std::size_t> seen;
+  double seen_length = 0;
+  for (std::size_t piece = 0; piece + 1 < edges_.size(); ++piece) {
+    const auto next =
+        std::upper_bound(stops.begin(), stops.end(), edges_[piece] + (length(piece) / 2));
+    const double step = std::min({resolution, longest_event * horizon, (*next - next[-1]) / 2});
+    (length(piece) < step ? unseen : seen).push_back(piece);
+    if (length(piece) >= step) seen_length += length(piece);
+  }
+  if (unseen.empty() || seen_length < horizon / 2) return std::nullopt;
+  for (const Course& course : courses_) {
+    double usual = 0;
+    for (const std::size_t piece : seen)
+      usual += course.square[piece] * length(piece) / seen_length;
+    const auto excess = [&](std::size_t piece) {
+      return (course.square[piece] - usual) * length(piece);
+    };
+    double total = 0;
+    std::size_t worst = unseen[0];
+    for (const std::size_t piece : unseen) {
+      total += excess(piece);
+      if (std::abs(excess(piece)) > std::abs(excess(worst))) worst = piece;
+    }
+    if (std::abs(total) > noticeable_share * usual * horizon) {
+      return Missed{course.name, edges_[worst + 1], edges_[worst]};
+    }
+  }
+  return std::nullopt;
+}
+
+}  // namespace mlp::detail

@@ -1,0 +1,277 @@
+#include "probes/unseen.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+#include "adaptive/assessment.hpp"
+#include "adaptive/levels.hpp"
+#include "mlp/errors.hpp"
+#include "probes/directions.hpp"
+
+namespace mlp::detail {
+namespace {
+
+// In standard deviations. What is found at one radius is taken to hold from the one before it.
+constexpr std::size_t rings = 8;
+using Radii = std::array<double, 1 + rings>;
+constexpr Radii near_radii{3, 3.5, 4, 4.5, 5, 5.5, 6, 6.5, 7};
+constexpr Radii far_radii{7, 8, 9.5, 11.5, 14, 17, 21, 26, 32};
+
+// A price's mean lies sigma sqrt(T - t) standard deviations out. From here on, the far radii count.
+constexpr double wide_spread = 4;
+
+// The work that may go to looking in more directions than the first two.
+constexpr double share_of_spent = 1.0 / 128;
+constexpr double least_allowance = 0x1p13;
+constexpr double most_allowance = 0x1p23;
+
+// What a shift leaves of a linear f, since it comes from a difference quotient.
+constexpr double relative_residue = 1e-7;
+
+constexpr std::uint32_t probing_stream = 0xFFFFFFFD;
+
+double normal_tail(double radius) { return std::erfc(radius / std::sqrt(2.0)) / 2; }
+
+// Chernoff's bound on the chance that W ends further out than that, in any direction.
+double chance_beyond(double radius, std::size_t dim) {
+  const double ratio = radius * radius / static_cast<double>(dim);
+  return ratio <= 1 ? 1 : std::exp((1 + std::log(ratio) - ratio) * static_cast<double>(dim) / 2);
+}
+
+// What one output met on one set of radii, over all directions.
+struct Findings {
+  std::array<double, rings> excess{};  // beyond the sampled range, added up
+  std::array<double, rings> largest{};
+};
+
+// The size of each output's first terms.
+std::vector<double> scales_of(const std::vector<Series>& series, const Request& request) {
+  std::vector<double> scales(request.components * request.points);
+  for (const Series& each : series) {
+    if (depth_of(each.term) > 0 || each.moments.count == 0) continue;
+    for (std::size_t at = 0; at < scales.size(); ++at) {
+      scales[at] += std::abs(each.moments.mean[at]) + peak(each.moments, at);
+    }
+  }
+  return scales;
+}
+
+class Lookout {
+ public:
+  Lookout(Workspace& workspace, const Model& model, const Evaluator& evaluator,
+          const Directions& directions, const std::vector<double>& scales, const Series& series)
+      : workspace_(workspace),
+        model_(model),
+        evaluator_(evaluator),
+        request_(evaluator.request()),
+        directions_(directions),
+        scales_(scales),
+        series_(series),
+        outputs_(request_.components * request_.points),
+        spread_(directions.widest_spread()) {}
+
+  // The deeper terms are costly to probe, and hold little that these would not show.
+  [[nodiscard]] bool needed() const {
+    const Term& term = series_.term;
+    const Part part = evaluator_.part(term);
+    const bool on_path = term.level != 0 || model_.f.uses_position();
+    if (series_.moments.count == 0 || evaluator_.plan().deterministic(part) || !on_path)
+      return false;
+    if (depth_of(term) == 0) return true;
+    if (term.level != terminal_level && depth_of(term) > 1) return false;
+    return any_output([&](std::size_t at) { return flat(at) || sparse(series_.moments, at); });
+  }
+
+  [[nodiscard]] Unseen operator()(double spent_work) const {
+    const bool first = depth_of(series_.term) == 0;
+    const bool any_flat = first && any_output([&](std::size_t at) { return flat(at); });
+    const double allowance = std::clamp(share_of_spent * spent_work, least_allowance,
+                                        any_flat ? unbounded : most_allowance);
+    const double each =
+        rings * evaluator_.sample_work(series_.term) * static_cast<double>(request_.points);
+    const auto directions = static_cast<std::size_t>(std::clamp(
+                                allowance / each, static_cast<double>(directions_.fewest()),
+                                static_cast<double>(directions_.count()))) /
+                            2 * 2;
+
+    const std::vector<Findings> near = probe(near_radii, directions);
+    // Far out, a function may leave its domain or Euler's scheme explode, so that needs a reason.
+    const auto looks_far = [&](std::size_t at) {
+      const auto ring = [&](std::size_t i) { return near[at].excess[i] * chance(near_radii, i); };
+      const bool rising = ring(rings - 1) > ring(rings - 2);
+      return first && (flat(at) || rising || spread_ > wide_spread);
+    };
+    const std::vector<Findings> far =
+        any_output(looks_far) ? probe(far_radii, directions) : std::vector<Findings>{};
+
+    Unseen unseen{std::vector<double>(outputs_), std::vector<double>(outputs_)};
+    for (std::size_t at = 0; at < outputs_; ++at) {
+      const bool departed = weigh(near_radii, near[at], false, at, unseen);
+      if (looks_far(at)) weigh(far_radii, far[at], departed, at, unseen);
+      // No probe can follow a price whose mean lies further out still.
+      if (first && spread_ > far_radii.back())
+        unseen.mean[at] = unseen.root_mean_square[at] = unbounded;
+    }
+    return unseen;
+  }
+
+ private:
+  template <class Test>
+  [[nodiscard]] bool any_output(const Test& test) const {
+    for (std::size_t at = 0; at < outputs_; ++at) {
+      if (test(at)) return true;
+    }
+    return false;
+  }
+
+  [[nodiscard]] bool flat(std::size_t at) const {
+    const double own = relative_rounding * std::abs(series_.moments.mean[at]);
+    const double residue = series_.term.level > 0 ? relative_residue * scales_[at] : 0;
+    return peak(series_.moments, at) <= std::max(own, residue);
+  }
+
+  // Few samples leave more unexplored than the first ring.
+  [[nodiscard]] double chance(const Radii& radii, std::size_t ring) const {
+    const double own = normal_tail(radii[ring]);
+    const bool innermost = radii[ring] == near_radii[0];
+    return innermost ? std::max(own, 1 / static_cast<double>(series_.moments.count)) : own;
+  }
+
+  // Where all samples were the same, the first change that a probe meets may also lie in directions
+  // that none took. Its chance is then at most 3 / samples. Returns whether one has been met.
+  bool weigh(const Radii& radii, const Findings& found, bool departed, std::size_t at,
+             Unseen& unseen) const {
+    for (std::size_t ring = 0; ring < rings; ++ring) {
+      if (found.excess[ring] == 0) continue;
+      double likely = chance(radii, ring) * (found.excess[ring] / found.largest[ring]);
+      if (!departed && flat(at)) {
+        likely = std::max(likely, std::min(3 / static_cast<double>(series_.moments.count),
+                                           chance_beyond(radii[ring], request_.dim)));
+      }
+      departed = true;
+      unseen.mean[at] += likely * found.largest[ring];
+      unseen.root_mean_square[at] =
+          std::hypot(unseen.root_mean_square[at], std::sqrt(likely) * found.largest[ring]);
+    }
+    return departed;
+  }
+
+  [[nodiscard]] std::vector<Findings> probe(const Radii& radii, std::size_t directions) const {
+    std::vector<Findings> found(outputs_);
+    const std::size_t width = evaluator_.plan().capacity();
+    for (std::size_t first = 0; first < request_.points; first += width) {
+      const std::size_t points = std::min(width, request_.points - first);
+      for (std::size_t done = 0; done < directions * rings; done += width / points) {
+        const Extent tile{std::min(width / points, (directions * rings) - done), points};
+        try {
+          probe_tile(radii, done, first, tile, found);
+        } catch (const InvalidArgument&) {
+          continue;  // sigma is singular out there
+        }
+      }
+    }
+    return found;
+  }
+
+  // `tile.rows` probes, from `first_probe` on, at each of `tile.lanes` points.
+  void probe_tile(const Radii& radii, std::size_t first_probe, std::size_t first_point, Extent tile,
+                  std::vector<Findings>& found) const {
+    Arena& arena = workspace_.arena;
+    const Arena::Scope scope(arena);
+    const std::size_t lanes = tile.rows * tile.lanes;
+    const Matrix direction = arena.rows({request_.dim, lanes});
+    double* radius = arena.row(lanes);
+    std::vector<double> noise;
+    for (std::size_t slab = 0; slab < tile.rows; ++slab) {
+      const std::size_t index = first_probe + slab;
+      if (slab == 0 || index % rings == 0) noise = directions_[index / rings];
+      std::fill_n(radius + (slab * tile.lanes), tile.lanes, radii[1 + (index % rings)]);
+      for (std::size_t i = 0; i < request_.dim; ++i) {
+        std::fill_n(direction[i] + (slab * tile.lanes), tile.lanes, noise[i]);
+      }
+    }
+    const Tile points = request_.tile(workspace_, model_, probing_stream, first_point, tile.lanes);
+    const Matrix values = evaluator_.pushed(workspace_, {series_.term, first_probe, tile.rows},
+                                            points, {direction, radius});
+    const Moments& moments = series_.moments;
+    for (std::size_t row = 0; row < request_.components; ++row) {
+      for (std::size_t lane = 0; lane < lanes; ++lane) {
+        const std::size_t at = (row * request_.points) + first_point + (lane % tile.lanes);
+        const std::size_t ring = (first_probe + (lane / tile.lanes)) % rings;
+        const double value = values[row][lane];
+        const double excess = std::max(value - moments.high[at], moments.low[at] - value);
+        if (!std::isfinite(value) || excess <= 0) continue;
+        found[at].excess[ring] += excess;
+        found[at].largest[ring] = std::max(found[at].largest[ring], excess);
+      }
+    }
+  }
+
+  Workspace& workspace_;
+  const Model& model_;
+  const Evaluator& evaluator_;
+  const Request& request_;
+  const Directions& directions_;
+  const std::vector<double>& scales_;
+  const Series& series_;
+  std::size_t outputs_;
+  double spread_;
+};
+
+}  // namespace
+
+std::vector<Unseen> look_for_unseen(Workspace& workspace, const Model& model,
+                                    const Evaluator& evaluator, const std::vector<Series>& series) {
+  const Trial trial(workspace);
+  const double spent = spent_work(evaluator, series);
+  const Directions directions(model, evaluator.request().horizon);
+  const std::vector<double> scales = scales_of(series, evaluator.request());
+  std::vector<Unseen> unseen;
+  for (const Series& each : series) {
+    const Lookout lookout(workspace, model, evaluator, directions, scales, each);
+    unseen.push_back(lookout.needed() ? lookout(spent) : Unseen{});
+  }
+  return unseen;
+}
+
+bool mean_is_out_of_reach(Workspace& workspace, const Model& model, const Evaluator& evaluator,
+                          const std::vector<Series>& series) {
+  const Request& request = evaluator.request();
+  if (!model.sampler->logarithmic() ||
+      Directions(model, request.horizon).widest_spread() <= wide_spread)
+    return false;
+  const std::size_t outputs = request.components * request.points;
+  Moments pooled{0, std::vector<double>(outputs), std::vector<double>(outputs),
+                 std::vector<double>(outputs, unbounded), std::vector<double>(outputs, -unbounded)};
+  for (const Series& each : series) {
+    if (each.term.level != terminal_level) continue;
+    pooled.count = each.moments.count * request.runs;
+    for (std::size_t from = 0; from < request.components * each.term.targets; ++from) {
+      const std::size_t point =
+          (each.term.first_target + (from % each.term.targets)) % request.points;
+      const std::size_t at = (from / each.term.targets * request.points) + point;
+      pooled.mean[at] += each.moments.mean[from] / static_cast<double>(request.runs);
+      pooled.low[at] = std::min(pooled.low[at], each.moments.low[from]);
+      pooled.high[at] = std::max(pooled.high[at], each.moments.high[from]);
+    }
+  }
+  const Series terminal{{terminal_level, 0, 0, request.points}, pooled.count, 1, pooled};
+  const std::vector<double> unseen =
+      total(look_for_unseen(workspace, model, evaluator, {terminal}));
+  for (std::size_t at = 0; at < outputs; ++at) {
+    if (unseen[at] > std::abs(pooled.mean[at])) return true;
+  }
+  return false;
+}
+
+std::vector<double> total(const std::vector<Unseen>& unseen) {
+  std::vector<double> sums;
+  for (const Unseen& each : unseen) {
+    sums.resize(std::max(sums.size(), each.mean.size()));
+    for (std::size_t at = 0; at < each.mean.size(); ++at) sums[at] += each.mean[at];
+  }
+  return sums;
+}
+
+}  // namespace mlp::detail

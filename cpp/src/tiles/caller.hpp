@@ -1,0 +1,56 @@
+// Calling a user's function on a tile, and reporting values that are not finite.
+#pragma once
+
+#include <array>
+#include <initializer_list>
+#include <string>
+
+#include "mlp/function.hpp"
+#include "tiles/tile.hpp"
+
+namespace mlp::detail {
+
+struct Input {
+  Matrix values{};
+  std::size_t items = 0;
+  bool logarithmic = false;
+};
+
+class Inputs {
+ public:
+  Input& operator[](Argument name) { return inputs_[static_cast<std::size_t>(name)]; }
+  const Input& operator[](Argument name) const { return inputs_[static_cast<std::size_t>(name)]; }
+
+ private:
+  std::array<Input, argument_count> inputs_{};
+};
+
+// Throws NonFinite or Overflow, naming the function and the first point that went wrong.
+void check_finite(const Kernels& kernels, const std::string& name, const Inputs& inputs,
+                  Extent extent, Matrix values);
+
+class Caller {
+ public:
+  Caller(const Setting& setting, Function function, std::string name, std::size_t outputs,
+         std::initializer_list<Argument> allowed);
+
+  [[nodiscard]] const Function& function() const { return function_; }
+  [[nodiscard]] bool reads_t() const;
+
+  // Where to put the x of a function of x alone, so that it need not be copied again.
+  Matrix place_for_x(Workspace& workspace, std::size_t lanes) const;
+
+  void operator()(Workspace& workspace, std::size_t lanes, const Inputs& inputs, Matrix out) const;
+
+ private:
+  void call(const Batch& batch) const;
+  Array stage(Workspace& workspace, std::size_t lanes, const Input& input, double* to) const;
+  [[nodiscard]] Array array(double* data, Extent extent) const;
+
+  Setting setting_;
+  Function function_;
+  std::string name_;
+  std::size_t outputs_;
+};
+
+}  // namespace mlp::detail
