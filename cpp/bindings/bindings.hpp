@@ -1,15 +1,7 @@
 // The parts of the extension. Checks and conveniences belong in Python or in the core, not here.
 #pragma once
 
-#include <pybind11/numpy.h>
-#include <pybind11/pybind11.h>
-#include <pybind11/stl.h>
-
-#include <memory>
-#include <utility>
-
-#include "interpreter.hpp"
-#include "mlp/mlp.hpp"
+#include "convert.hpp"
 
 namespace mlp::bindings {
 

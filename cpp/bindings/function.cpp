@@ -35,7 +35,9 @@ Function numpy_function(const std::vector<Argument>& arguments, py::object fill)
     const WithGil gil;
     call_python(*callable, py::make_tuple(batch.trial) + views(batch, arguments));
   };
-  return {arguments, call, Layout::by_item, true};
+  Function function = per_batch(arguments, call, Layout::by_item);
+  function.costly_calls = true;
+  return function;
 }
 
 template <class To>

@@ -170,7 +170,8 @@ class Recorder {
                                                      : Array{data, width, width, 1};
     };
     const Array out = array(inputs, tape.widths.back());
-    Batch batch{size, static_cast<std::size_t>(problem_.dim), {}, out, memory, true};
+    Batch batch{size, static_cast<std::size_t>(problem_.dim), {}, out, memory};
+    batch.trial = true;
     for (std::size_t i = 0, first = 0; first < inputs; first += tape.widths[i++]) {
       const Array to = array(first, tape.widths[i]);
       batch.arguments[static_cast<std::size_t>(tape.function.arguments[i])] = to;

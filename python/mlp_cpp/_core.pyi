@@ -1,12 +1,11 @@
-"""The extension built from cpp/bindings. Constructors take their struct's fields in order."""
+"""The extension built from cpp/bindings. A struct crosses as a dict: see convert.hpp."""
 
 from collections.abc import Callable, Sequence
-from contextvars import Context
 from typing import Any, ClassVar, Self, TypeAlias
 
 from numpy.typing import ArrayLike, NDArray
 
-_Numbers: TypeAlias = Sequence[float]
+_Fields: TypeAlias = dict[str, Any]
 
 version: str
 stream_version: int
@@ -45,120 +44,20 @@ def watched_function(
 
 # problem.cpp
 
-class Basket(_Enum): ...
-class Terminal(_Enum): ...
-class Nonlinearity(_Enum): ...
+baskets: tuple[str, ...]  # a basket crosses as its index
 
-class BuiltinTerminal:
-    def __init__(
-        self, kind: Terminal, parameters: _Numbers, basket: Basket, weights: _Numbers, /
-    ) -> None: ...
-
-class BuiltinNonlinearity:
-    def __init__(self, kind: Nonlinearity, parameters: _Numbers, /) -> None: ...
-
-class Brownian:
-    def __init__(
-        self, sigma: _Numbers, mu: _Numbers, corr: _Numbers, matrix: _Numbers, /
-    ) -> None: ...
-
-class GeometricBrownian:
-    def __init__(self, sigma: _Numbers, mu: _Numbers, corr: _Numbers, /) -> None: ...
-
-class ReflectedBrownian:
-    def __init__(self, sigma: _Numbers, low: _Numbers, high: _Numbers, /) -> None: ...
-
-class SDE:
-    def __init__(
-        self,
-        mu: Function,
-        sigma: Function,
-        full: bool,
-        steps: int,
-        mu_jacobian: Function,
-        sigma_jacobian: Function,
-        times: Sequence[float],
-        /,
-    ) -> None: ...
-
-class Uniform:
-    def __init__(self, low: _Numbers, high: _Numbers, /) -> None: ...
-
-class Normal:
-    def __init__(self, std: _Numbers, /) -> None: ...
-
-class Partner:
-    def __init__(self, law: Uniform | Normal | Function, samples: int, /) -> None: ...
+def builtins() -> list[_Fields]:
+    """Each has family, kind, name, formula, parameters, takes_list and takes_basket."""
 
 class Problem:
-    def __init__(
-        self,
-        dim: int,
-        T: float,
-        g: BuiltinTerminal | Sequence[BuiltinTerminal] | Function,
-        f: BuiltinNonlinearity | Function | None,
-        diffusion: Brownian | GeometricBrownian | ReflectedBrownian | SDE,
-        x0: _Numbers,
-        components: int,
-        u_low: float,
-        u_high: float,
-        z_bound: float,
-        partner: Partner | None,
-        forward_time: bool,
-        /,
-    ) -> None: ...
+    def __init__(self, fields: _Fields, /) -> None: ...
     def validate(self) -> None: ...
 
-class GaussLegendre:
-    def __init__(self, n: int, M: int | None, Q: int | None, /) -> None: ...
+class Method:
+    def __init__(self, fields: _Fields, /) -> None: ...
 
-class RandomTime:
-    def __init__(self, n: int, M: int | None, /) -> None: ...
-
-class Quadrature:
-    def __init__(self, nodes: _Numbers, weights: _Numbers, /) -> None: ...
-    @staticmethod
-    def gauss_legendre(count: int, /) -> Quadrature: ...
-    @property
-    def nodes(self) -> list[float]: ...
-    @property
-    def weights(self) -> list[float]: ...
-
-class Schedule:
-    def __init__(
-        self,
-        terminal_samples: Sequence[int],
-        samples: Sequence[int],
-        quadrature: Sequence[Quadrature],
-        steps: Sequence[int],
-        /,
-    ) -> None: ...
-    @staticmethod
-    def from_rho(rho: int, /) -> Schedule: ...
-    @property
-    def terminal_samples(self) -> list[int]: ...
-    @property
-    def samples(self) -> list[int]: ...
-    @property
-    def quadrature(self) -> list[Quadrature]: ...
-
-class Adaptive:
-    def __init__(
-        self,
-        M: int | None,
-        M1: int | None,
-        shift: float | None,
-        start: _Numbers,
-        mirror: bool | None,
-        steps: int | None,
-        min_levels: int,
-        max_levels: int,
-        /,
-    ) -> None: ...
-
-_Method: TypeAlias = Adaptive | GaussLegendre | RandomTime | Schedule
-
-def validate_method(method: _Method, /) -> None: ...
+def gauss_legendre(count: int, /) -> _Fields: ...
+def schedule_from_rho(rho: int, /) -> _Fields: ...
 
 # blocks.cpp
 
@@ -196,35 +95,16 @@ class Recorder:
 
 # solve.cpp
 
-class Options:
-    component_atol: Sequence[float]
-    component_rtol: Sequence[float]
-    resume: State | None
-    def __init__(
-        self,
-        x: ArrayLike,
-        t: float,
-        method: _Method,
-        runs: int,
-        atol: float | None,
-        rtol: float | None,
-        gradient: bool,
-        seed: int,
-        threads: int | None,
-        max_time: float | None,
-        /,
-    ) -> None: ...
-    def set_progress(self, report: Callable[..., bool], /) -> None: ...
-    def set_cancelled(self, cancelled: Callable[[], bool], /) -> None: ...
-    def set_executor(self, run_round: Callable[[BlockQueue], None], /) -> None: ...
-    def share_context(self, context: Context, /) -> None: ...
+statuses: list[str]
 
 class Solver:
-    def __init__(self, problem: Problem, options: Options, /) -> None: ...
-    def run(self) -> tuple[Any, ...]: ...
-    def partial(self) -> tuple[Any, ...]: ...
+    """Among the options, `around_thread` is a contextvars.Context, and `progress` gets a dict."""
+
+    def __init__(self, problem: Problem, options: _Fields, /) -> None: ...
+    def run(self) -> _Fields: ...
+    def partial(self) -> _Fields: ...
     def evaluate(self, tuning: Tuning, blocks: Sequence[Block], /) -> list[Moments]: ...
 
-def predict_cost(problem: Problem, options: Options, /) -> tuple[float, float, float]: ...
-def default_steps(problem: Problem, options: Options, /) -> int: ...
-def info() -> tuple[str, str, list[str], bool, int]: ...
+def predict_cost(problem: Problem, options: _Fields, /) -> dict[str, float]: ...
+def default_steps(problem: Problem, options: _Fields, /) -> int: ...
+def info() -> _Fields: ...

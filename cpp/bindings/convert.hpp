@@ -1,0 +1,197 @@
+// The public structs, to and from dicts that are keyed by their fields' names. A variant's dict
+// names its alternative under "type". The keys of State and all within it are in the saved format.
+#pragma once
+
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+#include <sstream>
+#include <string>
+
+#include "interpreter.hpp"
+#include "mlp/mlp.hpp"
+
+PYBIND11_MAKE_OPAQUE(mlp::Method)
+
+namespace mlp {
+
+MLP_FIELDS(BuiltinTerminal, kind, parameters, basket, weights);
+MLP_FIELDS(BuiltinNonlinearity, kind, parameters);
+MLP_FIELDS(Uniform, low, high);
+MLP_FIELDS(Normal, std);
+MLP_FIELDS(Partner, law, samples);
+MLP_FIELDS(Problem, dim, T, g, f, diffusion, x0, components, u_low, u_high, z_bound, partner,
+           forward_time);
+MLP_FIELDS(GaussLegendre, n, M, Q);
+MLP_FIELDS(RandomTime, n, M);
+MLP_FIELDS(Quadrature, nodes, weights);
+MLP_FIELDS(Schedule, terminal_samples, samples, quadrature, steps);
+MLP_FIELDS(Adaptive, M, M1, shift, start, mirror, steps, min_levels, max_levels);
+MLP_FIELDS(Options, x, t, method, runs, atol, rtol, gradient, seed, threads, max_time, progress,
+           cancelled, around_thread, executor, resume, component_atol, component_rtol);
+MLP_FIELDS(Cost, normals, g_evals, f_evals);
+MLP_FIELDS(Emphasis, edges, weights, shifts);
+MLP_FIELDS(Tuning, M, M1, shift, start, mirror, steps, min_levels, stream, stops, emphasis);
+MLP_FIELDS(Term, level, refinement, first_target, targets);
+MLP_FIELDS(Block, term, first, count, work);
+MLP_FIELDS(Moments, count, mean, squares, low, high, cost);
+MLP_FIELDS(Series, term, goal, block, moments);
+MLP_FIELDS(State, tuning, series, overhead, restarts);
+MLP_FIELDS(Level, level, refinement, samples, mean, variance, cost);
+MLP_FIELDS(Result, points, value, standard_error, error, z, z_standard_error, grad,
+           grad_standard_error, samples, levels, success, message, cost, seed, elapsed, state,
+           status);
+MLP_FIELDS(Progress, fraction, elapsed, remaining, value, error);
+MLP_FIELDS(PredictedCost, normals, g_evals, f_evals);
+MLP_FIELDS(Info, version, simd, simd_available, openmp, threads);
+
+}  // namespace mlp
+
+namespace mlp::bindings {
+
+template <class T, class = void>
+inline constexpr bool has_fields = false;
+template <class T>
+inline constexpr bool has_fields<T, std::void_t<decltype(Fields<T>::names)>> = true;
+
+template <template <class...> class Template, class T>
+inline constexpr bool is_a = false;
+template <template <class...> class Template, class... Arguments>
+inline constexpr bool is_a<Template, Template<Arguments...>> = true;
+
+// visit(key, field). The keys are made once, since that would be much of a tiny solve's time.
+template <class T, class Visit>
+void each_field(T& value, const Visit& visit) {
+  static const std::vector<py::handle> keys = [] {
+    std::vector<py::handle> made;
+    std::istringstream names(Fields<T>::names);
+    for (std::string name; std::getline(names >> std::ws, name, ',');) {
+      made.emplace_back(PyUnicode_InternFromString(name.c_str()));
+    }
+    return made;
+  }();
+  const py::handle* key = keys.data();
+  std::apply([&](auto&... fields) { (visit(*key++, fields), ...); }, Fields<T>::of(value));
+}
+
+template <class T>
+py::dict to_dict(T&& value);
+
+template <class T>
+py::object dump(T& value) {
+  if constexpr (std::is_same_v<T, Status>) {
+    return py::str(status_name(value));
+  } else if constexpr (std::is_same_v<T, State>) {
+    return py::cast(std::move(value));  // as it is: it may be large, and is seldom read
+  } else if constexpr (has_fields<T>) {
+    return to_dict(value);
+  } else if constexpr (is_a<std::optional, T>) {
+    return value ? dump(*value) : py::none();
+  } else if constexpr (is_a<std::vector, T>) {
+    py::list items(value.size());
+    for (std::size_t i = 0; i < value.size(); ++i) items[i] = dump(value[i]);
+    return items;
+  } else {
+    return py::cast(value);
+  }
+}
+
+template <class T>
+py::dict to_dict(T&& value) {
+  py::dict items;
+  each_field(value, [&](py::handle key, auto& field) { items[key] = dump(field); });
+  return items;
+}
+
+// The callbacks of Options, in solve.cpp.
+void adopt(py::object report, decltype(Options::progress)& progress);
+void adopt(py::object asks, decltype(Options::cancelled)& cancelled);
+void adopt(py::object context, decltype(Options::around_thread)& around_thread);
+void adopt(py::object run_round, Executor& executor);
+template <class Callback>
+void adopt(const py::object& /*source*/, Callback& /*callback*/) {
+  throw py::type_error("this function can be given only in C++");
+}
+
+// A given dict may leave out any key, and may have no other. A stored one must have all but those
+// that came after format 1. None, like a missing key, keeps the default.
+enum class Source : std::uint8_t { given, stored };
+
+template <Source From, class T>
+void load(py::handle source, T& value);
+
+template <Source From, class T>
+void load_fields(const py::dict& source, T& value) {
+  std::size_t known = 0;
+  each_field(value, [&](py::handle key, auto& field) {
+    if (const py::handle item = PyDict_GetItem(source.ptr(), key.ptr())) {
+      ++known;
+      load<From>(item, field);
+    } else if (From == Source::stored) {
+      const auto name = key.cast<std::string>();
+      if (name != "stops" && name != "emphasis") throw py::key_error(name);
+    }
+  });
+  if (From == Source::given && known < source.size() &&
+      known + (source.contains("type") ? 1 : 0) < source.size()) {
+    throw py::type_error(std::string("a key is no field of ") + Fields<T>::type);
+  }
+}
+
+template <class T>
+bool is_alternative(py::handle source) {
+  if constexpr (has_fields<T>) {
+    return py::isinstance<py::dict>(source) &&
+           source["type"].cast<std::string_view>() == Fields<T>::type;
+  } else {
+    return is_a<std::vector, T> ? py::isinstance<py::list>(source) : py::isinstance<T>(source);
+  }
+}
+
+template <Source From, class... Alternatives>
+void load_variant(py::handle source, std::variant<Alternatives...>& value) {
+  if (!((is_alternative<Alternatives>(source) &&
+         (load<From>(source, value.template emplace<Alternatives>()), true)) ||
+        ...)) {
+    throw py::type_error("the core knows no " + std::string(py::repr(source)));
+  }
+}
+
+template <Source From, class T>
+void load(py::handle source, T& value) {
+  if (source.is_none()) return;
+  if constexpr (has_fields<T>) {
+    if (py::isinstance<py::dict>(source)) {
+      return load_fields<From>(py::reinterpret_borrow<py::dict>(source), value);
+    }
+  } else if constexpr (std::is_same_v<T, std::vector<double>>) {
+    if (py::isinstance<py::array>(source)) {
+      const auto array =
+          source.cast<py::array_t<double, py::array::c_style | py::array::forcecast>>();
+      return value.assign(array.data(), array.data() + array.size());
+    }
+  }
+  if constexpr (is_a<std::function, T>) {
+    adopt(py::reinterpret_borrow<py::object>(source), value);
+  } else if constexpr (is_a<std::optional, T>) {
+    load<From>(source, value.emplace());
+  } else if constexpr (is_a<std::vector, T>) {
+    value.clear();
+    for (const py::handle item : source) load<From>(item, value.emplace_back());
+  } else if constexpr (is_a<std::variant, T> && !std::is_same_v<T, Method>) {
+    load_variant<From>(source, value);
+  } else if constexpr (std::is_enum_v<T>) {
+    value = static_cast<T>(source.cast<std::underlying_type_t<T>>());
+  } else {
+    value = source.cast<T>();
+  }
+}
+
+template <class T, Source From = Source::given>
+T loaded(py::handle source) {
+  T value{};
+  load<From>(source, value);
+  return value;
+}
+
+}  // namespace mlp::bindings
