@@ -17,6 +17,7 @@ from distributed import Client, LocalCluster
 import mlp_cpp as mlp
 from mlp_cpp import _core
 from mlp_cpp._running import executor as _executor
+from mlp_cpp._stating.query import Query
 
 CORES = 1000
 TARGET_RATIO = 1.2
@@ -103,10 +104,10 @@ def blocks_of(method: mlp.RandomTime, runs: int) -> list[float]:
         works.extend(block.work for block in iter(queue.next, None))
         raise InterruptedError
 
-    problem, options = method._call(PROBLEM, None, 0.0, runs)
-    options.set_executor(list_them)
+    query = Query.of(PROBLEM, None, 0.0)
+    options = query.options(method._native, runs, gradient=False) | {"executor": list_them}
     with contextlib.suppress(InterruptedError):
-        _core.Solver(problem, options).run()
+        _core.Solver(query.native, options).run()
     return works
 
 

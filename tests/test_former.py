@@ -97,3 +97,14 @@ def test_a_former_path_leads_somewhere(name):
 def test_other_paths_stay_missing():
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("mlp_cpp._jit.nothing")
+
+
+def test_results_get_a_status():
+    statuses = {name: result.status.value for name, result in old("results").items()}
+    assert statuses == {
+        "fixed": "completed",
+        "adaptive": "converged",
+        "exact": "exact",
+        "stopped": "max_time",
+        "reference": "completed",
+    }

@@ -9,10 +9,12 @@ from ._errors import ConvergenceWarning, NonFiniteError
 from ._functions.builtins import Builtin, Nonlinearity, Terminal
 from ._functions.compiled import compiled
 from ._results.result import Level, Result
+from ._results.status import Status
 from ._running.info import Info, info
 from ._running.progress import Progress
 from ._running.solve import solve
-from ._stating.diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
+from ._stating import diffusions as _processes
+from ._stating.diffusions import *  # noqa: F403
 from ._stating.methods import Adaptive, Cost, GaussLegendre, RandomTime, Schedule
 from ._stating.partners import Normal, Sampled, Uniform
 from ._stating.problem import Problem
@@ -24,14 +26,11 @@ if TYPE_CHECKING:
     from ._storing.document import load
 
 __all__ = [
-    "SDE",
     "Adaptive",
-    "Brownian",
     "Builtin",
     "ConvergenceWarning",
     "Cost",
     "GaussLegendre",
-    "GeometricBrownian",
     "Info",
     "Level",
     "NonFiniteError",
@@ -40,10 +39,10 @@ __all__ = [
     "Problem",
     "Progress",
     "RandomTime",
-    "ReflectedBrownian",
     "Result",
     "Sampled",
     "Schedule",
+    "Status",
     "Terminal",
     "Uniform",
     "__version__",
@@ -59,6 +58,7 @@ __all__ = [
     "solve",
     "study",
 ]
+__all__ += _processes.__all__
 
 _LAZY_MODULES = ("bounds", "plot", "reference", "study")
 _LAZY_NAMES = {"jit": "_functions.jit", "load": "_storing.document"}

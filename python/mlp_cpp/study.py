@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._functions.roles import system_shape
 from ._running.solve import solve
 from ._stating.methods import Adaptive, FixedMethod, Method, Schedule
-from ._stating.problem import Problem, point_labels, points_of
+from ._stating.problem import Problem
+from ._stating.query import Query
 from ._values import coerce, labelling
 from ._values.coerce import Array
 from ._values.text import table
@@ -113,13 +113,14 @@ def convergence(
     """
     if not np.iterable(methods) or not (settings := [_split(entry) for entry in methods]):
         raise TypeError(f"methods is {methods!r}: give a list of fixed methods or tolerances")
-    _, leading = points_of(problem, options.get("x"))
-    shape = (*leading, *system_shape(problem.components))
+    query = Query.of(problem, options.get("x"), options.get("t", 0.0))
     if truth is not None:
         truth = labelling.read("truth", truth, (0, 1, 2), "a scalar or an array")
-        truth = labelling.by_point("truth", truth, point_labels(options.get("x")))
-        if truth.shape != shape:
-            raise ValueError(f"truth has shape {truth.shape}: give that of the value, {shape}")
+        truth = labelling.by_point("truth", truth, query.point_labels)
+        if truth.shape != query.shape:
+            raise ValueError(
+                f"truth has shape {truth.shape}: give that of the value, {query.shape}"
+            )
     elif repeats == 1:
         raise ValueError("one repeat has no spread to compute a truth to: give truth, or more")
 

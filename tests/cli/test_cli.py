@@ -110,6 +110,7 @@ def test_options_reach_solve(cli, words, options):
     for name in ("value", "grad", "z_standard_error", "samples"):
         assert np.array_equal(printed[name], getattr(result, name))
     assert printed["cost"] == result.cost._asdict()
+    assert printed["status"] == result.status.value
     assert (printed["error"] is None) == (result.samples is not None)
     fields = json.loads(json.dumps(dataclasses.asdict(result.method)))
     assert printed["method"] == {"name": type(result.method).__name__, **fields}

@@ -117,6 +117,7 @@ def test_a_solution_that_blows_up_is_reported_as_divergence(problem):
 @pytest.mark.slow
 def test_a_tolerance_beyond_reach_gives_the_best_estimate_and_the_time():
     result = failing(examples.allen_cahn_radial(100), "beyond reach.*projected time", atol=1e-12)
+    assert result.status is mlp.Status.OUT_OF_REACH
     assert abs(result.value - 0.03377557) <= 2 * result.error < 1e-3
 
 

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mlp_cpp as mlp
+from mlp_cpp._stating.query import Query
 
 METHOD = mlp.RandomTime(3, 4)
 
@@ -279,7 +280,7 @@ def test_the_shape_of_sigma_is_found_from_a_few_points(dim, full, constant):
         return one if constant else np.broadcast_to(one, (len(x), *one.shape))
 
     problem = mlp.Problem(dim, 1.0, square, diffusion=mlp.SDE(lambda t, x: 0, sigma))
-    assert problem._has_full_sigma(0.0, np.zeros(dim)) == full
+    assert Query.of(problem, np.zeros(dim), 0.0).diffusion.full == full
     assert max(sizes) <= 3
 
 

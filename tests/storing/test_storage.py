@@ -33,7 +33,7 @@ def call(strike=100.0, rate=0.05, sigma=0.2, dim=4):
 
 def assert_same_record(loaded, result):
     assert_identical(loaded, result)
-    for name in ("success", "message", "seed", "elapsed", "method", "tuning"):
+    for name in ("success", "status", "message", "seed", "elapsed", "method", "tuning"):
         assert getattr(loaded, name) == getattr(result, name)
     assert type(loaded.value) is type(result.value)
     np.testing.assert_equal(loaded.levels, result.levels)
@@ -145,9 +145,10 @@ def test_an_editor_changes_nothing(edit, saved, path):
         (lambda data: b'{"value": 1}', "not an mlp_cpp result"),
         (lambda data: b"[" * 100_000, "not an mlp_cpp result"),
         (lambda data: pickle.dumps(print), "not an mlp_cpp result"),
-        (lambda data: data.replace(b'"format_version": 1', b'"format_version": 2'), "newer format"),
-        (lambda data: data.replace(b'"format_version": 1', b'"format_version": []'), "damaged"),
+        (lambda data: data.replace(b'"format_version": 2', b'"format_version": 3'), "newer format"),
+        (lambda data: data.replace(b'"format_version": 2', b'"format_version": []'), "damaged"),
         (lambda data: data.replace(b'"mean": [', b'"mean": [1, '), "damaged"),
+        (lambda data: data.replace(b'"completed"', b'"converged"'), "damaged"),
         (lambda data: data.replace(b'"state"', b'"stale"'), "'state' is missing"),
     ],
 )
@@ -336,3 +337,34 @@ class TestFormat1:
         assert 0 < begun.cost.normals < finished.cost.normals
         fresh = mlp.solve(problem, rng=13, **options)
         np.testing.assert_allclose(finished.samples, fresh.samples, rtol=1e-5)
+
+
+class TestFormat2:
+    """These files must never be written again."""
+
+    folder = Path(__file__).parents[1] / "data" / "format2"
+
+    @pytest.mark.parametrize("name", ["converged", "completed", "max_time", "diverged"])
+    def test_the_status_is_stored(self, name):
+        document = json.loads((self.folder / f"{name}.json").read_text())
+        assert (document["format_version"], document["result"]["status"]) == (2, name)
+        assert mlp.load(self.folder / f"{name}.json").status is mlp.Status(name)
+
+    @pytest.mark.parametrize("name", ["converged", "max_time"])
+    def test_an_adaptive_result(self, name):
+        loaded = mlp.load(self.folder / f"{name}.json")
+        finer = mlp.solve(TestFormat1.problem, atol=2e-3, resume=loaded)
+        assert_covers(finer, TestFormat1.truth)
+        assert finer.seed == loaded.seed
+
+    def test_a_fixed_result(self):
+        loaded = mlp.load(self.folder / "completed.json")
+        options = {"method": mlp.GaussLegendre(2, 3, 2), "runs": 4, "gradient": True}
+        fresh = mlp.solve(FEATURES["full SDE"], rng=21, **options)
+        np.testing.assert_allclose(loaded.samples, fresh.samples, rtol=1e-5)
+        resumed = mlp.solve(FEATURES["full SDE"], resume=loaded, **options)
+        np.testing.assert_allclose(resumed.samples, loaded.samples, rtol=1e-14)
+
+    def test_the_status_outranks_the_message(self, saved, path):
+        dataclasses.replace(saved, message="the levels diverged").save(path)
+        assert mlp.load(path).status is mlp.Status.COMPLETED

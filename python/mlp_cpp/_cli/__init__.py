@@ -12,7 +12,7 @@ from pathlib import Path
 from .. import _core
 from .._errors import ConvergenceWarning
 from . import examples, reproduce, solve
-from .failures import Status, describe
+from .failures import Exit, describe
 from .values import spelled
 
 _COMMANDS = {"solve": solve, "examples": examples, "reproduce": reproduce}
@@ -27,27 +27,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(_attach_negative_values(words))
     if args.cmake_dir:
         print(Path(_core.__file__).resolve().parent / "lib" / "cmake" / "mlp")
-        return Status.SUCCESS
+        return Exit.SUCCESS
     if args.command is None:
         parser.error(f"give a command: {', '.join(_COMMANDS)}")
     try:
         with warnings.catch_warnings():
             # Each command reports an unmet request itself.
             warnings.simplefilter("ignore", ConvergenceWarning)
-            status: Status = _COMMANDS[args.command].run(args)
+            status: Exit = _COMMANDS[args.command].run(args)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("mlp-cpp: interrupted", file=sys.stderr)
-        return Status.INTERRUPTED
+        return Exit.INTERRUPTED
     except BrokenPipeError:
         # The reader has gone, as after `| head`. Python would complain again when it flushes.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return Status.BROKEN_PIPE
+        return Exit.BROKEN_PIPE
     except Exception as error:
         if args.traceback:
             raise
         print(f"mlp-cpp: error: {describe(error)}", file=sys.stderr)
-        return Status.MISTAKE
+        return Exit.MISTAKE
     return status
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from .. import examples
 from .._values.text import table
-from .failures import Status
+from .failures import Exit
 from .known import KNOWN, Known
 from .report import known_fields, strict_json
 
@@ -15,12 +15,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
 
-def run(args: argparse.Namespace) -> Status:
+def run(args: argparse.Namespace) -> Exit:
     if args.json:
         print(strict_json([_fields(name) for name in examples.__all__]))
     else:
         print("\n\n".join(map(_text, examples.__all__)))
-    return Status.SUCCESS
+    return Exit.SUCCESS
 
 
 def _fields(name: str) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from pathlib import Path
 _LIBRARIES = (Path(sysconfig.get_path("stdlib")).resolve(), Path(__file__).resolve().parents[1])
 
 
-class Status(IntEnum):
+class Exit(IntEnum):
     SUCCESS = 0
     NOT_MET = 1
     MISTAKE = 2  # as argparse has it

@@ -46,7 +46,7 @@ def known_fields(known: Known) -> dict[str, Any]:
 
 def as_json(result: Result, known: Sequence[Known], labels: Order | None) -> str:
     names = (
-        *("value", "error", "standard_error", "success", "message"),
+        *("value", "error", "standard_error", "success", "status", "message"),
         *("z", "z_standard_error", "grad", "grad_standard_error"),
         *("samples", "levels", "cost", "seed", "elapsed", "tuning"),
     )

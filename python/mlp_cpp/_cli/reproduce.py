@@ -13,7 +13,7 @@ from .._running.solve import solve
 from .._stating.methods import Schedule
 from .._stating.problem import Problem
 from .._values.text import plus_minus, table
-from .failures import Status
+from .failures import Exit
 from .known import Known, known_values
 from .values import integer
 
@@ -51,7 +51,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=integer, help="default: OpenMP's setting")
 
 
-def run(args: argparse.Namespace) -> Status:
+def run(args: argparse.Namespace) -> Exit:
     effort = _QUICK if args.quick else _FULL
     options = {"rng": args.seed, "threads": args.threads}
     args.output.mkdir(parents=True, exist_ok=True)
@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> Status:
             figure = Figure(size, layout="constrained")
             draw(figure, effort, options | {"progress": False})
             figure.savefig(args.output / name)
-    return Status.SUCCESS if all(row[-1] == "agrees" for row in rows) else Status.NOT_MET
+    return Exit.SUCCESS if all(row[-1] == "agrees" for row in rows) else Exit.NOT_MET
 
 
 def _tell(message: str) -> None:

@@ -12,7 +12,7 @@ from .._running.solve import solve
 from .._stating.problem import Problem
 from .._storing.document import load
 from . import methods, problems, report, request
-from .failures import Status
+from .failures import Exit
 from .values import integer, number
 
 _PASSED_ON = (
@@ -50,7 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(args: argparse.Namespace) -> Status:
+def run(args: argparse.Namespace) -> Exit:
     # What a user's model prints must not end up in the JSON.
     with contextlib.redirect_stdout(sys.stderr):
         method = methods.build(args)
@@ -61,11 +61,11 @@ def run(args: argparse.Namespace) -> Status:
         with _cluster(args.scheduler) as executor:
             try:
                 result: Result = solve(problem, method=method, executor=executor, **options)
-                status = Status.SUCCESS if result.success else Status.NOT_MET
+                status = Exit.SUCCESS if result.success else Exit.NOT_MET
             except KeyboardInterrupt as interrupt:
                 if not hasattr(interrupt, "result"):
                     raise
-                result, status = interrupt.result, Status.INTERRUPTED
+                result, status = interrupt.result, Exit.INTERRUPTED
 
     known = known if args.x is None and args.t == 0 else []
     try:
@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> Status:
     finally:
         if args.save:
             result.save(args.save)
-    if status is not Status.SUCCESS:
+    if status is not Exit.SUCCESS:
         print(f"mlp-cpp: {result.message}", file=sys.stderr)
     return status
 

@@ -1,8 +1,8 @@
-"""The g and f that run inside the SIMD kernels."""
+"""The g and f that run inside the SIMD kernels. The core declares them."""
 
 from dataclasses import dataclass, field
-from enum import Enum
-from typing import Any
+from enum import Enum, EnumType
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -12,11 +12,32 @@ from .._values.coerce import Array
 from .._values.text import brief
 
 _REQUIRED = object()
-_NONE: dict[str, Any] = {}
-_BASKET = {"basket": "mean", "weights": None}
+_DECLARED = {(each["family"], each["name"]): each for each in _core.builtins()}
+
+if TYPE_CHECKING:
+    _Member = TypeVar("_Member")
+
+    class _Members(EnumType):
+        """A type checker cannot see the members, so it takes any name for one."""
+
+        def __getattr__(cls: type[_Member], name: str) -> _Member: ...
+
+else:
+    _Members = EnumType
 
 
-class _Family(Enum):
+def _members(family: str) -> dict[str, tuple[str, dict[str, Any]]]:
+    members = {}
+    for (owner, name), declared in _DECLARED.items():
+        if owner == family:
+            presets = declared["parameters"].items()
+            defaults = {key: _REQUIRED if each is None else each for key, each in presets}
+            basket = {"basket": "mean", "weights": None} if declared["takes_basket"] else {}
+            members[name] = declared["formula"], defaults | basket
+    return members
+
+
+class _Family(Enum, metaclass=_Members):
     """A member's value is its formula and its parameters, in the core's order."""
 
     def __call__(self, *unnamed: Any, **parameters: Any) -> "Builtin":
@@ -32,7 +53,12 @@ class _Family(Enum):
                 fault = f"has no parameter {unknown[0]}" if unknown else f"needs {missing[0]}"
             form = ", ".join(f"{name}=..." for name in defaults)
             raise TypeError(f"{self} {fault}: write {self}({form})")
-        return Builtin(self, tuple((name, _tidy(name, value)) for name, value in values.items()))
+        is_list = self._declared()["takes_list"]
+        tidied = ((name, _tidy(name, value, is_list)) for name, value in values.items())
+        return Builtin(self, tuple(tidied))
+
+    def _declared(self) -> dict[str, Any]:
+        return _DECLARED[type(self).__name__, self.name]
 
     def __repr__(self) -> str:
         return str(self)
@@ -47,20 +73,7 @@ class Terminal(_Family):
     B is the basket: "min", "max", "mean" or "geometric". `weights` replace a mean's 1/dim.
     """
 
-    CONSTANT = "value", {"value": 1.0}
-    INVERSE_MAX_SQUARE = "1 / (1 + max xᵢ²)", _NONE
-    QUADRATIC = "a + b|x|²", {"a": 0.0, "b": 1.0}
-    INVERSE_QUADRATIC = "1 / (a + b|x|²)", {"a": 2.0, "b": 0.4}
-    LOG_QUADRATIC = "log(a + b|x|²)", {"a": 0.5, "b": 0.5}
-    GAUSSIAN = "scale exp(−rate |x|²)", {"scale": 1.0, "rate": 0.25}
-    LOGISTIC = "1 / (1 + exp(−shift − Σxᵢ))", {"shift": 0.0}
-    BASKET = "B", _BASKET
-    CALL = "(B − strike)⁺", {"strike": _REQUIRED, **_BASKET}
-    PUT = "(strike − B)⁺", {"strike": _REQUIRED, **_BASKET}
-    SPREAD = (
-        "(B − low)⁺ − ratio (B − high)⁺ + shift",
-        {"low": _REQUIRED, "high": _REQUIRED, "ratio": 1.0, "shift": 0.0, **_BASKET},
-    )
+    vars().update(_members("Terminal"))
 
 
 class Nonlinearity(_Family):
@@ -69,48 +82,19 @@ class Nonlinearity(_Family):
     All but PDE_SYSTEM act on each component of a system separately.
     """
 
-    ALLEN_CAHN = "u − u³", _NONE
-    POLYNOMIAL = "Σ coefficients[j] uʲ", {"coefficients": _REQUIRED}
-    DISCOUNT = "−rate u", {"rate": _REQUIRED}
-    SINE = "sin u", _NONE
-    SATURATING = "(a + bu + cu²) / (1 + u²)", {"a": 0.0, "b": 1.0, "c": 0.0}
-    DEFAULT_RISK = (
-        "−((1 − recovery) Q(u) + rate) u; Q is high_intensity below v_high, "
-        "low_intensity above v_low, and linear between",
-        {
-            "recovery": 2 / 3,
-            "rate": 0.02,
-            "high_intensity": 0.2,
-            "low_intensity": 0.02,
-            "v_high": 50.0,
-            "v_low": 70.0,
-        },
-    )
-    CVA = "intensity (u⁺ − u)", {"intensity": 0.03}
-    TWO_RATES = (
-        "−lend u − Σ(μᵢ − lend)πᵢ + (borrow − lend)(Σπᵢ − u)⁺ with πᵢ = xᵢ ∂ᵢu, "
-        "for GeometricBrownian assets",
-        {"lend": 0.04, "borrow": 0.06},
-    )
-    CONVECTION = "(a + bu) Σzᵢ", {"a": 0.0, "b": 1.0}
-    HJB = "−coefficient |z|²", {"coefficient": 0.5}
-    PDE_SYSTEM = "(u₂ / (1 + u₂²), 2u₁/3)", _NONE
-    ALLEN_CAHN_NONLOCAL = "(u − u³) − (u2 − u2³)", _NONE
-    REPLICATOR_MUTATOR = "u (m(x) − volume u2 m(x2)) with m = −|x|²/2", {"volume": _REQUIRED}
+    vars().update(_members("Nonlinearity"))
 
 
-def _tidy(name: str, value: Any) -> Any:
+def _tidy(name: str, value: Any, is_list: bool) -> Any:
     if name == "basket":
-        if value not in tuple(_core.Basket.__members__):
-            raise ValueError(f"basket is {value!r}: give one of {list(_core.Basket.__members__)}")
+        if value not in _core.baskets:
+            raise ValueError(f"basket is {value!r}: give one of {list(_core.baskets)}")
         return value
     if name == "weights":
-        return (
-            None
-            if value is None
-            else labelling.as_tuple(labelling.read(name, value, (1,), "a list"))
-        )
-    if name == "coefficients":
+        if value is None:
+            return None
+        return labelling.as_tuple(labelling.read(name, value, (1,), "a list"))
+    if is_list:
         return tuple(coerce.array(name, value, (1,), "a list").tolist())
     return coerce.real(name, value)
 
@@ -144,21 +128,18 @@ class Builtin:
         weights = labelling.arranged(self._weights(), order)
         return self.kind(**dict(self.parameters) | {"weights": weights})
 
-    def _native(self) -> Any:
-        values = dict(self.parameters)
-        if isinstance(self.kind, Nonlinearity):
-            numbers = values.get("coefficients", tuple(values.values()))
-            return _core.BuiltinNonlinearity(
-                _core.Nonlinearity.__members__[self.kind.name], numbers
-            )
-        basket = _core.Basket.__members__[values.pop("basket", "mean")]
-        weights = values.pop("weights", None) or ()
-        kind = _core.Terminal.__members__[self.kind.name]
-        return _core.BuiltinTerminal(kind, tuple(values.values()), basket, weights)
+    def _converted(self) -> dict[str, Any]:
+        declared, values = self.kind._declared(), dict(self.parameters)
+        numbers = [values[name] for name in declared["parameters"]]
+        items = {"type": f"Builtin{declared['family']}", "kind": declared["kind"]}
+        if declared["takes_basket"]:
+            items |= {"basket": _core.baskets.index(values["basket"]), "weights": values["weights"]}
+        return items | {"parameters": numbers[0] if declared["takes_list"] else numbers}
 
 
-def as_builtin(name: str, function: Any, family: type[_Family]) -> Builtin | None:
-    """The built-in that `function` stands for, or None if it is something else."""
+def as_builtin(name: str, function: Any) -> Builtin | None:
+    """The built-in that `function` stands for as g or f, or None if it is something else."""
+    family = Terminal if name == "g" else Nonlinearity
     builtin = function() if isinstance(function, _Family) else function
     if not isinstance(builtin, Builtin):
         return None

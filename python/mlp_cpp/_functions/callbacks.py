@@ -246,7 +246,7 @@ def _compilable(function: Any) -> Compilable | None:
 
 
 def native_function(
-    function: Any, role: Role, provisional: bool = False, labels: Order | None = None
+    function: Any, role: Role, labels: Order | None, *, provisional: bool = False
 ) -> _core.Function:
     """The core's form of a user's function. A provisional one costs no compilation."""
     if not provisional and (compilable := _compilable(function)):

@@ -1,42 +1,40 @@
 """A record of a problem and a point, as plain data, that tells whether two solves are the same."""
 
-import dataclasses
 import hashlib
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._functions.builtins import Builtin, Nonlinearity, Terminal
-from .._functions.roles import Role
-from .._stating.diffusions import SDE
-from .._stating.partners import Sampled
-from .._stating.problem import Problem
-from .._values.coerce import Array, Frozen
+from .._stating.part import Part
+from .._stating.query import Query
+from .._values.coerce import Array
 from .._values.json import floats, plain
 from .probes import Probes
 
+_FUNCTION = "a function"  # which is known only by its values
 _LARGEST_LISTED = 1024  # a larger array is recorded by its hash
 _SETTING_TOLERANCE = 1e-13  # these two allow for another machine's rounding
 _PROBE_TOLERANCE = 1e-9
 
 
-def fingerprint(problem: Problem, x: Array, t: float, runs: int, gradient: bool) -> dict[str, Any]:
-    starts = np.broadcast_to(x, (len(x) if x.ndim == 2 else 1, problem.dim))
-    settings = _describe(problem)
+def fingerprint(query: Query, runs: int, gradient: bool) -> dict[str, Any]:
+    starts, probes = query.starts, Probes(query)
+    settings = _describe(query.problem)
     del settings["kind"], settings["x0"]
-    probes = Probes(problem, starts, t)
     values, sweeps = {}, {}
     with np.errstate(all="ignore"):
-        for function, role in _functions(problem, t, starts[0]):
+        for function, role in query.functions():
+            if _describe(function) != _FUNCTION:
+                continue
             values[role.name] = plain(probes.values(function, role))
             if (sweep := probes.sweep(function, role)) is not None:
                 sweeps[role.name] = plain(sweep)
     same_everywhere = len(starts) == 1 and (starts == starts[0, 0]).all()
     return {
         "problem": settings,
-        "point": {"t": plain(t), "x": _describe(starts[0, 0] if same_everywhere else starts)},
+        "point": {"t": plain(query.t), "x": _describe(starts[0, 0] if same_everywhere else starts)},
         "options": {"runs": runs, "gradient": gradient},
         "probes": values,
         "sweeps": sweeps,
@@ -65,9 +63,8 @@ def _describe(value: Any) -> Any:
     if isinstance(value, Builtin):
         parameters = {name: _describe(each) for name, each in value.parameters}
         return {"kind": str(value.kind), **parameters}
-    if isinstance(value, Frozen) and dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value)]
-        described = {name: _describe(getattr(value, name)) for name in names}
+    if isinstance(value, Part):
+        described = {name: _describe(each) for name, each in value.__getstate__().items()}
         # Unset fields are left out, so that a later release may add its own.
         given = {name: each for name, each in described.items() if each not in (None, [])}
         return {"kind": type(value).__name__, **given}
@@ -77,17 +74,7 @@ def _describe(value: Any) -> Any:
         digest = hashlib.sha256((value + 0.0).astype("<f8").tobytes()).hexdigest()
         return f"{value.shape} array {digest[:32]}"
     is_data = isinstance(value, np.ndarray | np.generic | int | float | str | None)
-    return plain(value) if is_data else "a function"
-
-
-def _functions(problem: Problem, t: float, x: Array) -> list[tuple[Callable[..., Any], Role]]:
-    found = [(getattr(problem, name), problem._role(name)) for name in ("g", "f")]
-    if isinstance(problem.diffusion, SDE):
-        roles = problem.diffusion._roles(problem.dim, problem._has_full_sigma(t, x))
-        found += [(getattr(problem.diffusion, name), role) for name, role in roles.items()]
-    if isinstance(problem.partner, Sampled):
-        found.append((problem.partner.sampler, problem.partner._role(problem.dim)))
-    return [(function, role) for function, role in found if _describe(function) == "a function"]
+    return plain(value) if is_data else _FUNCTION
 
 
 def _difference(name: str, saved: Any, now: Any) -> str | None:

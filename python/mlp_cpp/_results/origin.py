@@ -3,8 +3,7 @@
 from typing import Any
 
 from .. import _core
-from .._stating.problem import Problem
-from .._values.coerce import Array
+from .._stating.query import Query
 
 
 class Origin:
@@ -15,8 +14,8 @@ class Origin:
 
     stream_version: int = _core.stream_version
 
-    def __init__(self, problem: Problem, x: Array, t: float, runs: int, gradient: bool) -> None:
-        self._known: Any = (problem, x, t, runs, gradient)
+    def __init__(self, query: Query, runs: int, gradient: bool) -> None:
+        self._known: Any = (query, runs, gradient)
 
     @classmethod
     def stored(cls, fingerprint: dict[str, Any], stream_version: int) -> "Origin":

@@ -14,11 +14,10 @@ import numpy as np
 
 from .._functions.callbacks import Callback
 from .._functions.roles import Role
-from .._stating.diffusions import SDE, GeometricBrownian, ReflectedBrownian
-from .._stating.problem import Problem
+from .._stating.diffusions import Scatter
+from .._stating.query import Query
 from .._values.coerce import Array
 
-_EULER_STEPS = 4
 _NUMBERS_IN_A_CALL = 2**21
 _TIMES_IN_A_SWEEP = 2**14
 _NUMBERS_IN_A_SWEEP = 2**20
@@ -37,14 +36,12 @@ def _bell(label: str, *shape: int) -> Array:
 
 
 class Probes:
-    """Arguments for every role, around the paths that start from `starts` at time `t`."""
+    """Arguments for every role, around the paths of a query."""
 
-    def __init__(self, problem: Problem, starts: Array, t: float) -> None:
-        self._problem = problem
-        self._t = t
-        self._horizon = problem.T - t
-        self._count = min(max(2**16 // problem.dim, 32), 512)
-        self._starts = starts[np.arange(self._count) * len(starts) // self._count]
+    def __init__(self, query: Query) -> None:
+        self._query, self._problem = query, query.problem
+        self._horizon = query.problem.T - query.t
+        self._count = min(max(2**16 // query.problem.dim, 32), 512)
 
     def values(self, function: Callable[..., Any], role: Role) -> Array:
         """One number for each probe, which mixes the outputs. NaN where the function fails."""
@@ -101,53 +98,24 @@ class Probes:
         return np.asarray(np.clip(z, -limit, limit))
 
     def _clock(self, share: Array) -> Array:
-        times = self._t + self._horizon * share
+        times = self._query.t + self._horizon * share
         return self._problem.T - times if self._problem.forward_time else times
-
-    def _noise(self, label: str) -> Array:
-        """Up to twice a path's noise. Every other probe moves all coordinates together as well,
-        which is what takes a large basket across its strike."""
-        count = self._count
-        common = 1.5 * _bell("common", count, 1) * (np.arange(count)[:, None] % 2)
-        return 2 * uniforms("reach", count, 1) * _bell(label, count, self._problem.dim) + common
 
     @cached_property
     def _positions(self) -> Array:
-        diffusion, x, horizon = self._problem.diffusion, self._starts, self._horizon
-        if isinstance(diffusion, SDE):
-            return self._euler(diffusion)
-        sigma = diffusion.sigma
-        spread = np.linalg.norm(sigma, axis=1) if np.ndim(sigma) == 2 else np.abs(sigma)
-        spread = spread * math.sqrt(horizon)
-        noise = self._noise("x")
-        if isinstance(diffusion, ReflectedBrownian):
-            spread = np.minimum(spread, (diffusion.high - diffusion.low) / 3)
-            moved = x + spread * noise
-            folded = 2 * np.clip(moved, diffusion.low, diffusion.high) - moved
-            return np.asarray(np.clip(folded, diffusion.low, diffusion.high))
-        move = diffusion.mu * horizon * uniforms("drift", self._count, 1) + spread * noise
-        return np.asarray(
-            x * np.exp(move) if isinstance(diffusion, GeometricBrownian) else x + move
-        )
+        """With up to twice a path's noise. Every other probe moves all coordinates together as
+        well, which is what takes a large basket across its strike."""
+        count = self._count
+        common = 1.5 * _bell("common", count, 1) * (np.arange(count)[:, None] % 2)
+        noise = 2 * uniforms("reach", count, 1) * _bell("x", count, self._problem.dim) + common
 
-    def _euler(self, sde: SDE) -> Array:
-        x = self._starts
-        roles = sde._roles(self._problem.dim, self._problem._has_full_sigma(self._t, x[0]))
-        step = self._horizon / _EULER_STEPS
-        noise = self._noise("x") * math.sqrt(step / _EULER_STEPS)
+        def evaluate(function: Any, role: Role, share: float, x: Array, reduce: Any) -> Array:
+            return self._evaluate(function, role, [self._clock(np.full(count, share)), x], reduce)
 
-        def shock(rows: slice, sigma: Array) -> Array:
-            full = sigma.ndim == 3
-            return np.einsum("nij,nj->ni", sigma, noise[rows]) if full else sigma * noise[rows]
-
-        for index in range(_EULER_STEPS):
-            arguments = [self._clock(np.full(self._count, index / _EULER_STEPS)), x]
-            drift = step * self._evaluate(sde.mu, roles["mu"], arguments, lambda _, mu: mu)
-            # A stiff drift is tamed, or the steps would magnify rounding errors without limit.
-            moved = x + drift / (1 + np.abs(drift) / (1 + np.abs(x)))
-            moved += self._evaluate(sde.sigma, roles["sigma"], arguments, shock)
-            x = np.where(np.isfinite(moved), moved, x)
-        return x
+        starts = self._query.starts
+        x = starts[np.arange(count) * len(starts) // count]
+        shares = uniforms("drift", count, 1)
+        return self._query.diffusion._scattered(Scatter(x, self._horizon, shares, noise, evaluate))
 
     def _evaluate(
         self,

@@ -2,17 +2,19 @@
 
 import html
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
 from .._stating.methods import Cost
+from .._stating.query import Query
 from .._values.coerce import Array
 from .._values.labelling import Labels
 from .._values.text import estimates, html_table
 from .origin import Origin
+from .status import Status, status_behind
 
 
 class Level(NamedTuple):
@@ -38,6 +40,7 @@ class Result:
     NaN for a fixed method. `standard_error` is the sampling error alone. `z`, `grad` and their
     standard errors are None without `gradient=True`, and `samples`, each run's value, is None for
     `Adaptive`. `rng=result.seed` replays the run. Coordinates are in the order of `problem.labels`.
+    `status` says why the solve ended, and `message` says it in words.
     """
 
     value: Any
@@ -58,6 +61,14 @@ class Result:
     _state: _core.State | None = None
     _origin: Origin | None = None
     _point_labels: Labels | None = None
+    status: Status = field(default=None, kw_only=True)  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        vars(self)["status"] = self.status or status_behind(self.message, self.success)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write this result as JSON, which `load` reads back exactly."""
@@ -70,7 +81,7 @@ class Result:
         """What `Adaptive` chose; `Adaptive(**result.tuning)` chooses the same."""
         if self._state is None or self._state.tuning is None:
             return None
-        options = {field.name for field in fields(self.method)}
+        options = {each.name for each in fields(self.method)}
         recorded = self._state.tuning.to_dict()
         chosen = {name: value for name, value in recorded.items() if name in options}
         if chosen["steps"] == 1:
@@ -111,50 +122,37 @@ def _cells(level: Level) -> list[str]:
 
 # A named tuple's own constructor is written in Python, and takes twice as long.
 _named: Any = tuple.__new__
+_STATUSES = {status.value: status for status in Status}
 
 
 def shaped(values: list[float], shape: tuple[int, ...]) -> Any:
     return np.array(values).reshape(shape) if shape else values[0]
 
 
-def from_native(
-    raw: tuple[Any, ...],
-    shape: tuple[int, ...],
-    dim: int,
-    method: Any,
-    origin: Origin,
-    point_labels: Labels | None,
-) -> Result:
-    """`shape` is that of the value. This is much of a tiny solve's time, hence the short cuts."""
-    value, standard_error, error, success, message = raw[:5]
-    samples, terms, cost, seed, elapsed, state = raw[9:]
-    z = z_error = grad = grad_error = None
-    if raw[5]:
-        z, z_error, grad, grad_error = [shaped(each, (*shape, dim)) for each in raw[5:9]]
-    levels = []
-    for level, halved, count, mean, variance, used in terms:
-        mean, variance = shaped(mean, shape), shaped(variance, shape)
-        levels.append(_named(Level, (level, halved, count, mean, variance, _named(Cost, used))))
+def from_native(raw: dict[str, Any], query: Query, method: Any, origin: Origin) -> Result:
+    """`raw` becomes the result's own dict. This is much of a tiny solve's time, hence the haste."""
+    shape, samples = query.shape, raw["samples"]
+    del raw["points"]
+    for name in ("value", "standard_error", "error"):
+        raw[name] = shaped(raw[name], shape)
+    for name in ("z", "z_standard_error", "grad", "grad_standard_error"):
+        raw[name] = shaped(raw[name], (*shape, query.problem.dim)) if raw[name] else None
+    for term in raw["levels"]:
+        term["mean"], term["variance"] = (
+            shaped(term["mean"], shape),
+            shaped(term["variance"], shape),
+        )
+        term["cost"] = _named(Cost, term["cost"].values())
+    raw.update(
+        status=_STATUSES[raw["status"]],
+        samples=(samples.reshape(-1, *shape) if shape else samples) if len(samples) else None,
+        levels=tuple([_named(Level, term.values()) for term in raw["levels"]]),
+        cost=_named(Cost, raw["cost"].values()),
+        method=method,
+        _state=raw.pop("state"),
+        _origin=origin,
+        _point_labels=query.point_labels,
+    )
     result = Result.__new__(Result)
-    attributes = {
-        "value": shaped(value, shape),
-        "standard_error": shaped(standard_error, shape),
-        "error": shaped(error, shape),
-        "success": success,
-        "message": message,
-        "z": z,
-        "z_standard_error": z_error,
-        "grad": grad,
-        "grad_standard_error": grad_error,
-        "samples": (samples.reshape(-1, *shape) if shape else samples) if samples.size else None,
-        "levels": tuple(levels),
-        "cost": _named(Cost, cost),
-        "seed": seed,
-        "elapsed": elapsed,
-        "method": method,
-        "_state": state,
-        "_origin": origin,
-        "_point_labels": point_labels,
-    }
-    object.__setattr__(result, "__dict__", attributes)
+    object.__setattr__(result, "__dict__", raw)
     return result

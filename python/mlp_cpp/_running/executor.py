@@ -207,7 +207,7 @@ class Dispatcher:
 
     @cached_property
     def _witness(self) -> Witness:
-        return self._job.witness()
+        return Witness(self._job.query)
 
     @cached_property
     def _pickled_job(self) -> bytes:

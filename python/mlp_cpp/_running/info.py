@@ -22,5 +22,6 @@ class Info:
 
 def info() -> Info:
     """Report the version, the instruction set and the default number of threads."""
-    version, simd, available, openmp, threads = _core.info()
-    return Info(version, simd, tuple(available), openmp, threads)
+    found = _core.info()
+    found["simd_available"] = tuple(found["simd_available"])
+    return Info(**found)

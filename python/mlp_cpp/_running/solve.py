@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._errors import ConvergenceWarning
-from .._functions.roles import system_shape
 from .._results.origin import Origin
 from .._results.result import Result, from_native, shaped
 from .._stating.methods import Adaptive, Method
-from .._stating.problem import Problem, point_labels, points_of
+from .._stating.problem import Problem
+from .._stating.query import Query
 from .._values import coerce, labelling
 from .progress import Bar, Progress, listener, wants_stop
 
@@ -77,27 +77,26 @@ def solve(
     A request that is not met gives `success=False` and a `ConvergenceWarning`. On Ctrl-C, the
     KeyboardInterrupt carries the estimate so far as its `result`.
     """
-    points, leading = points_of(problem, x)
-    shape = (*leading, *system_shape(problem.components))
+    query = Query.of(problem, x, t)
     method = _DEFAULT_METHOD if method is None else method
     if not isinstance(method, Method):
         raise TypeError(
             "method must be an Adaptive, GaussLegendre, RandomTime or Schedule object, "
             f"not {method!r:.80}"
         )
-    t = problem._start(t)
-    runs = coerce.integer("runs", runs, low=1)
-    _require_one_order(atol, rtol)
-    atol, component_atol = _tolerance("atol", atol, problem.components)
-    rtol, component_rtol = _tolerance("rtol", rtol, problem.components)
-    gradient = coerce.flag("gradient", gradient)
-    threads = None if threads is None else coerce.integer("threads", threads)
-    max_time = None if max_time is None else coerce.real("max_time", max_time)
+    options = query.options(method._native, runs, gradient)
+    origin = Origin(query, options["runs"], options["gradient"])
+    if atol is not None or rtol is not None:
+        _require_one_order(atol, rtol)
+        options |= _tolerance("atol", atol, problem) | _tolerance("rtol", rtol, problem)
+    if threads is not None or executor is not None:
+        options["threads"] = 1 if threads is None else coerce.integer("threads", threads)
+    if max_time is not None:
+        options["max_time"] = max_time = coerce.real("max_time", max_time)
     listen = listener(progress)
-    seed = coerce.seed(rng)
-    origin = Origin(problem, points, t, runs, gradient)
+    options["seed"] = coerce.seed(rng)
 
-    keeper = state = None
+    keeper = None
     if checkpoint is not None:
         from .._storing.checkpoint import Checkpoint
 
@@ -107,45 +106,35 @@ def solve(
     if keeper is not None or resume is not None:
         from .._storing.resume import starting_point
 
-        earlier = starting_point(origin, method, None if rng is None else seed, resume, keeper)
-        if earlier is not None:
-            seed, state = earlier.seed, earlier._state
+        seed = None if rng is None else options["seed"]
+        if (earlier := starting_point(origin, method, seed, resume, keeper)) is not None:
+            options |= {"seed": earlier.seed, "resume": earlier._state}
 
-    if executor is not None and threads is None:
-        threads = 1
-    options = _core.Options(
-        points, t, method._native, runs, atol, rtol, gradient, seed, threads, max_time
-    )
-    if component_atol or component_rtol:
-        options.component_atol, options.component_rtol = component_atol, component_rtol
-    if threads != 1:  # one thread is the caller's own
-        options.share_context(contextvars.copy_context())
-    if state is not None:
-        options.resume = state
+    if options.get("threads") != 1:  # one thread is the caller's own
+        options["around_thread"] = contextvars.copy_context()
     if listen is not None or keeper is not None:
 
-        def report(fraction: float, elapsed: float, remaining: float, *estimate: Any) -> bool:
+        def report(now: dict[str, Any]) -> bool:
             if keeper is not None:
                 keeper.tick()
             if listen is None:
                 return False
-            value, error = (shaped(each, shape) for each in estimate)
-            return wants_stop(listen, Progress(fraction, elapsed, remaining, value, error))
+            estimate = {name: shaped(now[name], query.shape) for name in ("value", "error")}
+            return wants_stop(listen, Progress(**now | estimate))
 
-        options.set_progress(report)
+        options["progress"] = report
 
-    def finish(raw: tuple[Any, ...]) -> Result:
-        return from_native(raw, shape, problem.dim, method, origin, point_labels(x))
+    def finish(raw: dict[str, Any]) -> Result:
+        return from_native(raw, query, method, origin)
 
-    native = problem._native(t, points)
     with contextlib.ExitStack() as stack:
         if executor is not None:
             from .._worker import Job
             from .executor import Dispatcher
 
-            job = Job(problem, points, t, method, runs, gradient, seed, threads)
-            options.set_executor(stack.enter_context(Dispatcher(executor, job, max_time)))
-        solver = _core.Solver(native, options)
+            job = Job.of(query, method, options)
+            options["executor"] = stack.enter_context(Dispatcher(executor, job, max_time))
+        solver = _core.Solver(query.native, options)
         if isinstance(listen, Bar):
             stack.callback(listen.close)
         try:
@@ -164,17 +153,18 @@ def solve(
     return result
 
 
-def _tolerance(name: str, value: Any, components: int) -> tuple[float | None, list[float]]:
+def _tolerance(name: str, value: Any, problem: Problem) -> dict[str, Any]:
     """One for all components, or else one for each."""
     if value is None or type(value) is float:
-        return value, []
+        return {name: value}
+    components = problem.components
     given = coerce.array(name, value, (0, 1), "a scalar or a (components,) array")
     if given.ndim and len(given) != components:
         raise ValueError(
             f"{name} has {len(given)} entries but the problem has {components} component(s): give "
             "one number, or one for each component. All points share them"
         )
-    return (None, given.tolist()) if given.size > 1 else (given.item(), [])
+    return {f"component_{name}": given.tolist()} if given.size > 1 else {name: given.item()}
 
 
 def _require_one_order(atol: Any, rtol: Any) -> None:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._values import coerce
-from .._values.coerce import Frozen, integer
-from .problem import Problem, points_of
+from .._values.coerce import integer
+from .part import FLAG, INTEGER, REAL, Items, Part, form
+from .problem import Problem
+from .query import Query
 
 
 class Cost(NamedTuple):
@@ -23,16 +25,12 @@ class Cost(NamedTuple):
     f_evals: int
 
 
-class _Method(Frozen):
-    def _build(self) -> Any:
-        raise NotImplementedError
+class _Method(Part):
+    _native: _core.Method
 
-    @cached_property
-    def _native(self) -> Any:
-        return self._build()
-
-    def _validate(self) -> None:
-        _core.validate_method(self._native)
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set(_native=_core.Method(self._converted()))
 
 
 class _Fixed(_Method):
@@ -46,100 +44,42 @@ class _Fixed(_Method):
         gradient: bool = False,
     ) -> Cost:
         """What `solve` would count with these arguments, without running it."""
-        counts = _core.predict_cost(*self._call(problem, x, t, runs, gradient))
+        return self._cost(Query.of(problem, x, t), runs, gradient)
+
+    def _cost(self, query: Query, runs: int, gradient: bool) -> Cost:
+        options = query.options(self._native, runs, gradient)
+        counts = _core.predict_cost(query.native, options).values()
         return Cost(*(int(count) if math.isfinite(count) else 10**308 for count in counts))
 
-    def _call(
-        self, problem: Problem, x: ArrayLike | None, t: float, runs: int = 1, gradient: bool = False
-    ) -> tuple[_core.Problem, _core.Options]:
-        points, _ = points_of(problem, x)
-        t, runs = problem._start(t), integer("runs", runs, low=1)
-        gradient = coerce.flag("gradient", gradient)
-        options = _core.Options(points, t, self._native, runs, None, None, gradient, 0, None, None)
-        return problem._native(t, points), options
 
+class _Powers(_Fixed):
+    """Its counts are powers of M, and whatever is left out equals n."""
 
-def _or_n(name: str, value: int | None, n: int) -> int:
-    return n if value is None else integer(name, value)
+    n: int
+
+    def __post_init__(self) -> None:
+        self._set(**{name: self.n for name in ("M", "Q") if vars(self).get(name, 0) is None})
+        super().__post_init__()
 
 
 @dataclass(frozen=True)
-class GaussLegendre(_Fixed):
+class GaussLegendre(_Powers):
     """The scheme of the paper's section 3: n levels, Mⁿ⁻ˡ samples on level l, and Q nodes."""
 
-    n: int
-    M: int | None = None
-    Q: int | None = None
-
-    def __post_init__(self) -> None:
-        n = integer("n", self.n)
-        self._set(n=n, M=_or_n("M", self.M, n), Q=_or_n("Q", self.Q, n))
-        self._validate()
-
-    def _build(self) -> _core.GaussLegendre:
-        return _core.GaussLegendre(self.n, self.M, self.Q)
+    n: int = field(metadata=INTEGER)
+    M: int | None = field(default=None, metadata=INTEGER)
+    Q: int | None = field(default=None, metadata=INTEGER)
 
 
 @dataclass(frozen=True)
-class RandomTime(_Fixed):
+class RandomTime(_Powers):
     """n levels and Mⁿ⁻ˡ samples on level l, each at one random time."""
 
-    n: int
-    M: int | None = None
-
-    def __post_init__(self) -> None:
-        n = integer("n", self.n)
-        self._set(n=n, M=_or_n("M", self.M, n))
-        self._validate()
-
-    def _build(self) -> _core.RandomTime:
-        return _core.RandomTime(self.n, self.M)
+    n: int = field(metadata=INTEGER)
+    M: int | None = field(default=None, metadata=INTEGER)
 
 
 Rule: TypeAlias = int | tuple[Sequence[float], Sequence[float]] | None
-
-
-@dataclass(frozen=True)
-class Schedule(_Fixed):
-    """The scheme of the paper's section 2, with every count free.
-
-    Each list has one entry for each level. Entry k − 1 of `terminal_samples` serves U_k. Entry
-    k − 1 of `samples` and `nodes` serves level l of U_n, where k = n − l; `steps` serves both.
-
-    An entry of `nodes` is a number of Gauss–Legendre nodes, None for one random time, or a rule
-    (nodes, weights) on the interval (0, 1). `steps` is for an `SDE`.
-    """
-
-    terminal_samples: Sequence[int]
-    samples: Sequence[int]
-    nodes: Sequence[Rule] | None = None
-    steps: Sequence[int] | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("terminal_samples", "samples", "steps"):
-            if getattr(self, name) is not None or name != "steps":
-                high = 2**31 - 1 if name == "steps" else 2**63
-                counts = _entries(name, getattr(self, name))
-                self._set(**{name: tuple(integer(name, each, 1, high) for each in counts)})
-        if self.nodes is not None:
-            self._set(nodes=tuple(map(_rule, _entries("nodes", self.nodes))))
-        self._validate()
-
-    @classmethod
-    def from_rho(cls, rho: int) -> "Schedule":
-        """The schedule of arXiv 1708.03223, with rho levels."""
-        native = _core.Schedule.from_rho(integer("rho", rho))
-        nodes = [len(rule.nodes) for rule in native.quadrature]
-        return cls(native.terminal_samples, native.samples, nodes)
-
-    def _build(self) -> _core.Schedule:
-        rules = [
-            _core.Quadrature.gauss_legendre(rule)
-            if isinstance(rule, int)
-            else _core.Quadrature(*(rule or ((), ())))
-            for rule in self.nodes or ()
-        ]
-        return _core.Schedule(self.terminal_samples, self.samples, rules, self.steps or ())
 
 
 def _entries(name: str, values: Any) -> list[Any]:
@@ -159,6 +99,56 @@ def _rule(rule: Any) -> Rule:
     return tuple(table[0].tolist()), tuple(table[1].tolist())
 
 
+def _counts(name: str, values: Any, high: int = 2**63) -> tuple[int, ...]:
+    return tuple(integer(name, each, 1, high) for each in _entries(name, values))
+
+
+def _rules(name: str, values: Any) -> tuple[Rule, ...]:
+    return tuple(map(_rule, _entries(name, values)))
+
+
+def _quadrature(rule: Rule) -> Items:
+    if isinstance(rule, int):
+        return _core.gauss_legendre(rule)
+    return {"nodes": rule[0], "weights": rule[1]} if rule else {}
+
+
+_RULES = form(_rules, lambda _, rules, dim: {"quadrature": list(map(_quadrature, rules))})
+_STEPS = form(partial(_counts, high=2**31 - 1))
+
+
+@dataclass(frozen=True)
+class Schedule(_Fixed):
+    """The scheme of the paper's section 2, with every count free.
+
+    Each list has one entry for each level. Entry k − 1 of `terminal_samples` serves U_k. Entry
+    k − 1 of `samples` and `nodes` serves level l of U_n, where k = n − l; `steps` serves both.
+
+    An entry of `nodes` is a number of Gauss–Legendre nodes, None for one random time, or a rule
+    (nodes, weights) on the interval (0, 1). `steps` is for an `SDE`.
+    """
+
+    terminal_samples: Sequence[int] = field(metadata=form(_counts))
+    samples: Sequence[int] = field(metadata=form(_counts))
+    nodes: Sequence[Rule] | None = field(default=None, metadata=_RULES)
+    steps: Sequence[int] | None = field(default=None, metadata=_STEPS)
+
+    @classmethod
+    def from_rho(cls, rho: int) -> "Schedule":
+        """The schedule of arXiv 1708.03223, with rho levels."""
+        native = _core.schedule_from_rho(integer("rho", rho))
+        nodes = [len(rule["nodes"]) for rule in native["quadrature"]]
+        return cls(native["terminal_samples"], native["samples"], nodes)
+
+
+def _start(name: str, value: Any) -> float | tuple[float, ...]:
+    start = coerce.array(name, value, (0, 1), "a scalar or a (components,) array")
+    return tuple(start.tolist()) if start.ndim else float(start)
+
+
+_START = form(_start, lambda name, start, dim: {name: np.ravel(start).tolist()})
+
+
 @dataclass(frozen=True, kw_only=True)
 class Adaptive(_Method):
     """Nested multilevel Picard, run until the error bar meets the tolerance.
@@ -169,39 +159,14 @@ class Adaptive(_Method):
     gradient is estimated. `steps` is an SDE's step count before any refinement.
     """
 
-    M: int | None = None
-    M1: int | None = None
-    shift: float | None = None
-    start: float | Sequence[float] | None = None
-    mirror: bool | None = None
-    steps: int | None = None
-    min_levels: int = 4
-    max_levels: int = 24
-
-    def __post_init__(self) -> None:
-        tidy: dict[str, Any] = {"shift": coerce.real, "start": _start, "mirror": coerce.flag}
-        for name, value in self.__getstate__().items():
-            if value is not None or name.endswith("_levels"):
-                self._set(**{name: tidy.get(name, integer)(name, value)})
-        self._validate()
-
-    def _build(self) -> _core.Adaptive:
-        start = [] if self.start is None else np.ravel(self.start).tolist()
-        return _core.Adaptive(
-            self.M,
-            self.M1,
-            self.shift,
-            start,
-            self.mirror,
-            self.steps,
-            self.min_levels,
-            self.max_levels,
-        )
-
-
-def _start(name: str, value: Any) -> float | tuple[float, ...]:
-    start = coerce.array(name, value, (0, 1), "a scalar or a (components,) array")
-    return tuple(start.tolist()) if start.ndim else float(start)
+    M: int | None = field(default=None, metadata=INTEGER)
+    M1: int | None = field(default=None, metadata=INTEGER)
+    shift: float | None = field(default=None, metadata=REAL)
+    start: float | Sequence[float] | None = field(default=None, metadata=_START)
+    mirror: bool | None = field(default=None, metadata=FLAG)
+    steps: int | None = field(default=None, metadata=INTEGER)
+    min_levels: int = field(default=4, metadata=INTEGER)
+    max_levels: int = field(default=24, metadata=INTEGER)
 
 
 FixedMethod: TypeAlias = GaussLegendre | RandomTime | Schedule

@@ -4,49 +4,46 @@ f is averaged over it, with `samples` partners in each evaluation.
 """
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
-from .. import _core
-from .._functions.callbacks import native_function
 from .._functions.roles import Role
-from .._values.coerce import Frozen, flat, integer
-from .._values.labelling import Order, per_coordinate
+from .._values.coerce import integer
+from .._values.labelling import Order
+from .part import PER_COORDINATE, Items, Part
+
+
+class Partner(Part):
+    samples: int
+
+    def _converted(self, dim: int = 0, labels: Order | None = None) -> Items:
+        law = super()._converted(dim, labels)
+        samples = integer("the partner's samples", self.samples)
+        del law["samples"]
+        return {"law": law.get("sampler", law), "samples": samples}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Uniform(Frozen):
+class Uniform(Partner):
     """x2 is uniform in the box [low, high], wherever x is."""
 
-    low: Any
-    high: Any
+    low: Any = field(metadata=PER_COORDINATE)
+    high: Any = field(metadata=PER_COORDINATE)
     _: KW_ONLY
     samples: int = 1
 
-    def __post_init__(self) -> None:
-        self._set(low=per_coordinate("low", self.low), high=per_coordinate("high", self.high))
-
-    def _law(self, dim: int) -> _core.Uniform:
-        return _core.Uniform(flat("low", self.low, dim), flat("high", self.high, dim))
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Normal(Frozen):
+class Normal(Partner):
     """x2 is x plus independent normals of standard deviation `std`."""
 
-    std: Any
+    std: Any = field(metadata=PER_COORDINATE)
     _: KW_ONLY
     samples: int = 1
 
-    def __post_init__(self) -> None:
-        self._set(std=per_coordinate("std", self.std))
-
-    def _law(self, dim: int) -> _core.Normal:
-        return _core.Normal(flat("std", self.std, dim))
-
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sampled(Frozen):
+class Sampled(Partner):
     """x2 is sampler(x, noise), where noise is (n, dim) standard normals from the keyed stream.
 
     A bare function as `partner` means `Sampled(function)`.
@@ -56,17 +53,5 @@ class Sampled(Frozen):
     _: KW_ONLY
     samples: int = 1
 
-    def _role(self, dim: int) -> Role:
-        return Role("the partner sampler", dim, 1, (dim,), ("x", "noise"))
-
-
-Partner: TypeAlias = Uniform | Normal | Sampled
-
-
-def native_partner(partner: Partner, dim: int, labels: Order | None) -> _core.Partner:
-    law = (
-        native_function(partner.sampler, partner._role(dim), labels=labels)
-        if isinstance(partner, Sampled)
-        else partner._law(dim)
-    )
-    return _core.Partner(law, integer("the partner's samples", partner.samples))
+    def _roles(self, dim: int) -> dict[str, Role]:
+        return {"sampler": Role("the partner sampler", dim, 1, (dim,), ("x", "noise"))}

@@ -10,12 +10,13 @@ from typing import Any
 from .. import _core
 from .._results.origin import Origin
 from .._results.result import Level, Result
+from .._results.status import Status
 from .._stating.methods import Adaptive, Cost, GaussLegendre, RandomTime, Schedule
 from .._values.json import floats, plain
 from . import files
 
 _FORMAT = "mlp_cpp result"
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 _METHODS = {kind.__name__: kind for kind in (Adaptive, GaussLegendre, RandomTime, Schedule)}
 _NUMBERS = (
     "value",
@@ -52,6 +53,7 @@ def encode(result: Result) -> str:
             "method": {"name": type(result.method).__name__, **dataclasses.asdict(result.method)},
             "result": {
                 "success": result.success,
+                "status": result.status.value,
                 "message": result.message,
                 **{name: getattr(result, name) for name in _NUMBERS},
                 "cost": result.cost._asdict(),
@@ -177,9 +179,12 @@ def _canonical(number: str) -> str:
 def _decode(document: dict[str, Any]) -> Result:
     fields, state, fingerprint = (document[key] for key in ("result", "state", "fingerprint"))
     parameters = dict(document["method"])
+    # Without one, as in format 1, a result finds its status from its message.
+    status: Any = {"status": Status(fields["status"])} if document["format_version"] > 1 else {}
     return Result(
         **{name: floats(fields[name]) for name in _NUMBERS},
         success=fields["success"],
+        **status,
         message=fields["message"],
         levels=tuple(
             Level(

@@ -1,19 +1,18 @@
 """Whether an earlier result may be continued. Samples of two problems must never mix."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._results.fingerprint import mismatch
 from .._results.origin import Origin
 from .._results.result import Result
+from .._results.status import Status
 from .._stating.methods import Adaptive, Method
-
-if TYPE_CHECKING:
-    from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint
 
 
 def starting_point(
-    origin: Origin, method: Method, seed: int | None, resume: Any, checkpoint: "Checkpoint | None"
+    origin: Origin, method: Method, seed: int | None, resume: Any, checkpoint: Checkpoint | None
 ) -> Result | None:
     """`resume` or the checkpoint's result, whichever has got further."""
     found = []
@@ -34,7 +33,7 @@ def starting_point(
             )
         found.append(saved)
     furthest = max(found, key=lambda result: sum(result.cost), default=None)
-    if furthest is not None and furthest.message.startswith("the levels diverged"):
+    if furthest is not None and furthest.status is Status.DIVERGED:
         # Its growing levels were dropped, so the rest would look sounder than they are.
         return dataclasses.replace(furthest, _state=None)
     return furthest

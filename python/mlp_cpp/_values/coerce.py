@@ -4,13 +4,10 @@ import datetime
 import operator
 import re
 import secrets
-from dataclasses import fields
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-
-from .text import brief
 
 Array: TypeAlias = NDArray[np.float64]
 Seed: TypeAlias = """(
@@ -111,24 +108,3 @@ def seed(rng: Seed) -> int:
         raise type(error)(
             f"rng must be None, a non-negative int, a SeedSequence or a Generator, not {rng!r}"
         ) from None
-
-
-class Frozen:
-    """A base for frozen dataclasses that tidy their fields."""
-
-    def _set(self, **values: Any) -> None:
-        vars(self).update(values)
-
-    def __repr__(self) -> str:
-        shown = (f"{name}={brief(value)}" for name, value in self._shown().items())
-        return f"{type(self).__name__}({', '.join(shown)})"
-
-    def _shown(self) -> dict[str, Any]:
-        return self.__getstate__()
-
-    # Only the fields travel, and they are tidied again, which makes the arrays read-only.
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__init__(**state)  # type: ignore[misc]

@@ -16,8 +16,7 @@ import cloudpickle
 
 from .. import _core
 from .._stating.methods import Method
-from .._stating.problem import Problem
-from .._values.coerce import Array
+from .._stating.query import Query
 from .evidence import Witness
 from .versions import require_versions
 
@@ -27,26 +26,20 @@ _JOBS_KEPT = 8
 class Job(NamedTuple):
     """All that a block's sums depend on, and the threads to find them with."""
 
-    problem: Problem
-    x: Array
-    t: float
+    query: Query
     method: Method
-    runs: int
-    gradient: bool
-    seed: int
-    threads: int | None
+    options: dict[str, Any]
 
-    def witness(self) -> Witness:
-        return Witness(self.problem, self.x, self.t)
+    @classmethod
+    def of(cls, query: Query, method: Method, options: dict[str, Any]) -> "Job":
+        needed = {name: options[name] for name in ("runs", "gradient", "seed", "threads")}
+        return cls(query._replace(point_labels=None), method, needed)
 
     def solver(self, witness: Witness | None = None) -> _core.Solver:
-        problem, x, t, method, runs, gradient, seed, threads = self
-        options = _core.Options(
-            x, t, method._native, runs, None, None, gradient, seed, threads, None
-        )
-        options.set_cancelled(lambda: bool(_running.is_unwanted()))
-        native = witness.recorder.problem() if witness else problem._native(t, x)
-        return _core.Solver(native, options)
+        query = self.query
+        options = self.options | {"x": query.x, "t": query.t, "method": self.method._native}
+        options["cancelled"] = lambda: bool(_running.is_unwanted())
+        return _core.Solver(witness.recorder.problem() if witness else query.native, options)
 
 
 # By the solve's key. Those that this process began serve its threads, and children forked
@@ -96,7 +89,7 @@ def _receive(key: str, job: bytes | None) -> tuple[_core.Solver, Witness] | None
         found = _received.pop(key, None)
         if found is None and job is not None:
             unpacked = _unpack(job)
-            witness = unpacked.witness()
+            witness = Witness(unpacked.query)
             found = unpacked.solver(witness), witness
         if found is not None:
             _received[key] = found

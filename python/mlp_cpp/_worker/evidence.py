@@ -14,8 +14,7 @@ import numpy as np
 
 from .. import _core
 from .._results.probes import uniforms
-from .._stating.diffusions import ReflectedBrownian
-from .._stating.problem import Problem
+from .._stating.query import Query
 from .._values.coerce import Array
 
 # A worker's first task has this many variants for each real point, in this many seconds for each
@@ -59,10 +58,15 @@ class Calls(NamedTuple):
 class Witness:
     """A problem's functions in this process."""
 
-    def __init__(self, problem: Problem, x: Array, t: float) -> None:
-        self._problem = problem
+    def __init__(self, query: Query) -> None:
+        problem, t = query.problem, query.t
         self._times = (0.0, problem.T - t) if problem.forward_time else (t, problem.T)
-        self.recorder = _core.Recorder(problem._native(t, x))
+        self._domains = {
+            "x": problem.diffusion._walls(),
+            "u": problem.u_bounds,
+            "u2": problem.u_bounds,
+        }
+        self.recorder = _core.Recorder(query.native)
         self._forms = {
             name: (tuple(each.name for each in arguments), tuple(widths))
             for name, (arguments, widths) in self.recorder.forms().items()
@@ -149,19 +153,11 @@ class Witness:
                 plus, minus = real[up[rows]], real[down[rows]]
                 np.add(moved[rows], plus - minus, out=moved[rows], where=~positive)
                 np.multiply(moved[rows], plus / minus, out=moved[rows], where=positive)
-            if (domain := self._domain(argument, real)) is not None:
+            if argument == "x2":
+                np.clip(moved, real.min(axis=0), real.max(axis=0), out=moved)
+            elif domain := self._domains.get(argument):
                 np.clip(moved, *domain, out=moved)
         return variants
-
-    def _domain(self, argument: str, real: Array) -> tuple[Array, Array] | None:
-        problem = self._problem
-        if argument in ("u", "u2"):
-            return problem.u_bounds  # type: ignore[no-any-return]
-        if argument == "x" and isinstance(problem.diffusion, ReflectedBrownian):
-            return problem.diffusion.low, problem.diffusion.high
-        if argument == "x2":
-            return real.min(axis=0), real.max(axis=0)
-        return None
 
     @np.errstate(all="ignore")
     def _compare(self, name: str, points: Array, theirs: Array, *, same_batch: bool) -> str | None:

@@ -3,14 +3,14 @@
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import NonFiniteError
 from .._stating.diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
-from .._stating.problem import Problem
+from .._stating.query import Query
 from .._values.coerce import Array
 from .._values.correlation import entries
 from ._pointwise import UserFunction
@@ -71,12 +71,13 @@ def _cholesky(corr: Array) -> Array:
 class _Exact(Process):
     """X is a function of x and W, and the integral is ΔW / Δt."""
 
-    def __init__(self, dim: int, sigma: Any, mu: Any = 0.0, corr: Any = None) -> None:
+    def __init__(self, given: Any, query: Query) -> None:
+        dim, sigma = query.problem.dim, given.sigma
         volatility: Array = sigma if np.ndim(sigma) == 2 else np.broadcast_to(sigma, dim)
-        if matrix := entries(corr, dim):
+        if matrix := entries(getattr(given, "corr", None), dim):
             volatility = volatility[:, None] * _cholesky(np.reshape(matrix, (dim, dim)))
         self._sigma = volatility
-        self._mu: Array = np.broadcast_to(mu, dim)
+        self._mu: Array = np.broadcast_to(getattr(given, "mu", 0.0), dim)
 
     def path(
         self, stream: Stream, grid: Grid, x: Array, gradient: bool
@@ -96,8 +97,8 @@ class _Exact(Process):
 
 
 class _Geometric(_Exact):
-    def __init__(self, dim: int, assets: GeometricBrownian) -> None:
-        super().__init__(dim, assets.sigma, assets.mu, assets.corr)
+    def __init__(self, assets: GeometricBrownian, query: Query) -> None:
+        super().__init__(assets, query)
         self._log_drift = self._mu - np.square(assets.sigma) / 2
 
     def sigma(self, t: float, x: Array) -> Array:
@@ -110,8 +111,9 @@ class _Geometric(_Exact):
 class _Reflected(_Exact):
     """The free path, folded into the box. As a function of x + σW, it keeps the free weight."""
 
-    def __init__(self, dim: int, box: ReflectedBrownian) -> None:
-        super().__init__(dim, box.sigma)
+    def __init__(self, box: ReflectedBrownian, query: Query) -> None:
+        super().__init__(box, query)
+        dim = query.problem.dim
         self._walls = list(zip(np.resize(box.low, dim), np.resize(box.high, dim), strict=True))
 
     def _move(self, x: Array, elapsed: float, noise: Array) -> Array:
@@ -127,7 +129,8 @@ def _fold(y: float, low: float, high: float) -> float:
 class _Euler(Process):
     """Steps X and its derivative process D together; V = D σ(t, x) is what the weight needs."""
 
-    def __init__(self, problem: Problem, sde: SDE, t: float, full: bool) -> None:
+    def __init__(self, sde: SDE, query: Query) -> None:
+        problem, t = query.problem, query.t
         self._T = problem.T
         self._stops: list[float] = []
         slack = self._slack(t)
@@ -138,7 +141,7 @@ class _Euler(Process):
                 self._stops.append(stop)
         self._functions = {
             name: UserFunction(problem, getattr(sde, name), role)
-            for name, role in sde._roles(problem.dim, full).items()
+            for name, role in sde._roles(problem.dim).items()
         }
 
     def path(
@@ -204,13 +207,14 @@ class _Euler(Process):
         return np.stack(slopes, axis=-1)
 
 
-def process_of(problem: Problem, t: float, x: Array) -> Process:
-    """(t, x) is a point at which an SDE's sigma may be tried."""
-    diffusion = problem.diffusion
-    if isinstance(diffusion, Brownian):
-        return _Exact(problem.dim, diffusion.sigma, diffusion.mu, diffusion.corr)
-    if isinstance(diffusion, GeometricBrownian):
-        return _Geometric(problem.dim, diffusion)
-    if isinstance(diffusion, ReflectedBrownian):
-        return _Reflected(problem.dim, diffusion)
-    return _Euler(problem, diffusion, t, problem._has_full_sigma(t, x))
+_PROCESSES: dict[type, Callable[[Any, Query], Process]] = {
+    Brownian: _Exact,
+    GeometricBrownian: _Geometric,
+    ReflectedBrownian: _Reflected,
+    SDE: _Euler,
+}
+
+
+def process_of(query: Query) -> Process:
+    kind = next(kind for kind in _PROCESSES if isinstance(query.diffusion, kind))
+    return _PROCESSES[kind](query.diffusion, query)

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from .._functions.builtins import Nonlinearity, Terminal, as_builtin
+from .._functions.builtins import as_builtin
+from .._functions.roles import Role
 from .._stating.partners import Normal, Sampled, Uniform
-from .._stating.problem import Problem
+from .._stating.query import Query
 from .._values.coerce import Array
-from ._diffusions import Grid, Process
+from ._diffusions import Grid, process_of
 from ._pointwise import Formula, Pointwise, UserFunction
 from ._streams import PARTNER, Stream, Theta
 
@@ -17,19 +18,20 @@ from ._streams import PARTNER, Stream, Theta
 class Equation:
     """A value of U is (components, 1), or with the gradient (components, 1 + dim): u, then z."""
 
-    def __init__(self, problem: Problem, process: Process) -> None:
-        self._problem = problem
-        self._process = process
+    def __init__(self, query: Query) -> None:
+        self._problem = problem = query.problem
+        self.process = process_of(query)
+        roles = problem._roles(problem.dim)
         terminals = problem.g if type(problem.g) is tuple else [problem.g]
-        self._g = [self._function("g", each, Terminal) for each in terminals]
+        self._g = [self._function(each, roles["g"]) for each in terminals]
         self.has_f = problem.f is not None
         if self.has_f:
-            self._f = self._function("f", problem.f, Nonlinearity)
+            self._f = self._function(problem.f, roles["f"])
         reads = self._f.arguments if self.has_f else ()
         self.reads_gradient = "z" in reads or "grad" in reads
         self.reads_u2 = "u2" in reads
         if isinstance(problem.partner, Sampled):
-            role = problem.partner._role(problem.dim)
+            role = problem.partner._roles(problem.dim)["sampler"]
             self._sampler = UserFunction(problem, problem.partner.sampler, role)
         self.T = problem.T
         self.counts: Counter[str] = Counter()
@@ -44,16 +46,16 @@ class Equation:
     def f(self, t: float, x: Array, U: Array, x2: Array | None, U2: Array | None) -> Array:
         self.counts["f_evals"] += 1
         z = self._shortened(U[:, 1:])
-        grad = self._process.grad(t, x, z) if "grad" in self._f.arguments else None
+        grad = self.process.grad(t, x, z) if "grad" in self._f.arguments else None
         u2 = None if U2 is None else self._clipped(U2[:, 0])
         return np.ravel(self._f(t=t, x=x, u=self._clipped(U[:, 0]), z=z, grad=grad, x2=x2, u2=u2))
 
     def path(
         self, stream: Stream, grid: Grid, x: Array, gradient: bool
     ) -> list[tuple[Array, Array]]:
-        stops = list(self._process.path(stream, grid, x, gradient))
+        sites = list(self.process.path(stream, grid, x, gradient))
         self.counts["normals"] += stream.normals_drawn
-        return stops
+        return sites
 
     def partners(self, theta: Theta, x: Array) -> list[Array | None]:
         """The points x2 that f is averaged over; [None] in a local problem."""
@@ -80,9 +82,7 @@ class Equation:
             return z
         return np.asarray(z / np.maximum(1, np.linalg.norm(z, axis=1, keepdims=True) / bound))
 
-    def _function(
-        self, name: str, function: Any, family: type[Terminal | Nonlinearity]
-    ) -> Pointwise:
-        if builtin := as_builtin(name, function, family):
-            return Formula(self._problem, name, builtin)
-        return UserFunction(self._problem, function, self._problem._role(name))
+    def _function(self, function: Any, role: Role) -> Pointwise:
+        if builtin := as_builtin(role.name, function):
+            return Formula(self._problem, role.name, builtin)
+        return UserFunction(self._problem, function, role)

@@ -73,10 +73,10 @@ class Scheme:
             coarse, equation = n < level, self.equation
             own = self.U(n, theta.branch(coarse, 0), s, x, equation.reads_gradient)
             values = []
-            for place, x2 in enumerate(partners, start=1):
+            for partner, x2 in enumerate(partners, start=1):
                 other = None
                 if x2 is not None and equation.reads_u2:
-                    other = self.U(n, theta.branch(coarse, place), s, x2, False)
+                    other = self.U(n, theta.branch(coarse, partner), s, x2, False)
                 values.append(equation.f(s, x, own, x2, other))
             return np.asarray(np.mean(values, axis=0))
 

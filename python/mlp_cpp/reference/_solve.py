@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._errors import NonFiniteError
-from .._functions.roles import system_shape
 from .._results.result import Result
+from .._results.status import Status
 from .._stating.methods import Cost, FixedMethod
-from .._stating.problem import Problem, point_labels, points_of
+from .._stating.problem import Problem
+from .._stating.query import Query
 from .._values import coerce
 from .._values.coerce import Array
 from ._counts import table_of
-from ._diffusions import process_of
 from ._equation import Equation
 from ._scheme import Scheme
 from ._streams import Theta
@@ -43,23 +43,23 @@ def solve(
     since it then skips paths that cannot change the result.
     """
     started = time.perf_counter()
-    given, leading = points_of(problem, x)
-    _require_runnable(problem, x, t, method, runs, gradient)
-    t, seed = problem._start(t), coerce.seed(rng)
-    points = np.broadcast_to(given, (*(leading or (1,)), problem.dim))
-    process = process_of(problem, t, points[0])
-    equation = Equation(problem, process)
-    table = table_of(method, _core.default_steps(*method._call(problem, x, t)))
+    query = Query.of(problem, x, t)
+    _require_runnable(query, method, runs, gradient)
+    t, points, seed = query.t, query.starts, coerce.seed(rng)
+    equation = Equation(query)
+    grad = equation.process.grad
+    steps = _core.default_steps(query.native, query.options(method._native, 1, False))
+    table, exact = table_of(method, steps), t == problem.T
 
     def samples_at(point: Array, run: int) -> Iterator[Array]:
         """One array for each term."""
-        if t == problem.T:
+        if exact:
             yield equation.g(point)[None, :, None]
             return
         theta = Theta.root(seed, run)
         for term in Scheme(equation, table).terms(len(table), theta, t, point, gradient):
             U = np.array(list(term))
-            yield np.append(U, process.grad(t, point, U[..., 1:]), axis=-1) if gradient else U
+            yield np.append(U, grad(t, point, U[..., 1:]), axis=-1) if gradient else U
 
     terms = []
     solves = [samples_at(point, run) for run in range(runs) for point in points]
@@ -70,26 +70,25 @@ def solve(
         cost = Cost(*(equation.counts.pop(name, 0) for name in Cost._fields))
         terms.append(Term(by_run.swapaxes(1, 2), cost))
     return Result(
-        **statistics(terms, (*leading, *system_shape(problem.components)), t == problem.T),
+        **statistics(terms, query.shape, exact),
         success=True,
+        status=Status.EXACT if exact else Status.COMPLETED,
         message="finished; a fixed method's bias is not estimated",
         seed=seed,
         elapsed=time.perf_counter() - started,
         method=method,
-        _point_labels=point_labels(x),
+        _point_labels=query.point_labels,
     )
 
 
-def _require_runnable(
-    problem: Problem, x: ArrayLike | None, t: float, method: FixedMethod, runs: int, gradient: bool
-) -> None:
+def _require_runnable(query: Query, method: FixedMethod, runs: int, gradient: bool) -> None:
     if not isinstance(method, FixedMethod):
         raise TypeError(
             f"method is {method!r:.80}, but the reference runs only the fixed methods: give a "
             "GaussLegendre, RandomTime or Schedule object, or call mlp_cpp.solve for Adaptive"
         )
     # The prediction also has the core check the other arguments.
-    cost = method.cost(problem, x, t, runs=runs, gradient=gradient)
+    cost = method._cost(query, runs, gradient)
     if (evaluations := max(cost.g_evals, cost.f_evals)) > _MOST_EVALUATIONS:
         raise ValueError(
             f"this method's predicted cost is over {evaluations:.1e} evaluations of g "

@@ -58,9 +58,9 @@ class Theta(NamedTuple):
         """The number in (0, 1) that places the random time of (θ, l, i)."""
         return float(_uniform(self.words(_SITE + level, sample, 0)[3]))
 
-    def branch(self, coarse: bool, place: int) -> "Theta":
-        """Tells apart the estimates at a site: U_l from U_(l−1), and x (place 0) from partners."""
-        return self._replace(rest=(self.rest + (place << 16 | coarse)) & _WORD)
+    def branch(self, coarse: bool, partner: int) -> "Theta":
+        """Tells apart the estimates at a site: U_l from U_(l−1), and x (0) from its partners."""
+        return self._replace(rest=(self.rest + (partner << 16 | coarse)) & _WORD)
 
 
 class Stream:

@@ -1,0 +1,109 @@
+"""What problems, diffusions, partners and methods have in common.
+
+Each is a frozen dataclass whose fields carry a `form` as their metadata. That one declaration says
+how a field is checked and how it reaches the core. Printing, pickling, the alignment of labels and
+the fingerprint go by the fields too.
+"""
+
+import functools
+from collections.abc import Callable
+from dataclasses import Field, fields, replace
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+
+from .._functions.callbacks import native_function
+from .._functions.roles import Role
+from .._values import coerce
+from .._values.coerce import Array
+from .._values.labelling import Order, arranged, per_coordinate
+from .._values.text import brief
+
+Items: TypeAlias = dict[str, Any]
+
+
+def form(
+    tidy: Callable[[str, Any], Any] | None = None,
+    convert: Callable[[str, Any, int], Items] | None = None,
+) -> Items:
+    """`tidy(name, given)` checks a value, and returns what is stored. `convert(name, stored, dim)`
+    returns the core's fields for that. Either may be left out, and neither sees a default of None.
+    """
+    return {"tidy": tidy, "convert": convert}
+
+
+def flat(name: str, value: float | Array, dim: int) -> Items:
+    return {name: coerce.flat(name, value, dim)}
+
+
+INTEGER = form(coerce.integer)
+COUNT = form(functools.partial(coerce.integer, low=1))
+REAL = form(coerce.real)
+FLAG = form(coerce.flag)
+PER_COORDINATE = form(per_coordinate, flat)
+
+
+def _own_class(part: "Part") -> Any:
+    """The one that the core knows: a user's subclass adds nothing to it."""
+    return next(each for each in type(part).__mro__ if each.__module__.startswith("mlp_cpp."))
+
+
+class Part:
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+
+    def __post_init__(self) -> None:
+        values = vars(self)
+        for each in fields(self):
+            name, tidy = each.name, each.metadata.get("tidy")
+            if tidy and not (values[name] is None and each.default is None):
+                values[name] = tidy(name, values[name])
+
+    def _set(self, **values: Any) -> None:
+        vars(self).update(values)
+
+    def _roles(self, dim: int) -> dict[str, Role]:
+        """Of the fields that hold a function."""
+        return {}
+
+    def _converted(self, dim: int = 0, labels: Order | None = None) -> Items:
+        """As the core takes it. Whatever is None keeps the core's default."""
+        kind = _own_class(self)
+        roles, items = self._roles(dim), Items(type=kind.__name__)
+        for each in fields(kind):
+            name, value = each.name, getattr(self, each.name)
+            if name in roles:
+                items[name] = self._converted_function(value, roles[name], labels)
+            elif isinstance(value, Part):
+                items[name] = value._converted(dim, labels)
+            elif value is not None:
+                convert = each.metadata.get("convert")
+                items |= convert(name, value, dim) if convert else {name: value}
+        return items
+
+    def _converted_function(self, function: Any, role: Role, labels: Order | None) -> Any:
+        return native_function(function, role, labels)
+
+    def _arrays(self) -> dict[str, Array]:
+        """All of them run over the coordinates."""
+        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+
+    def _arranged(self, order: Order) -> Self:
+        given = self._arrays().items()
+        moved: Items = {
+            name: new for name, old in given if (new := arranged(old, order)) is not old
+        }
+        return replace(self, **moved) if moved else self
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={brief(value)}" for name, value in self._shown().items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def _shown(self) -> Items:
+        return self.__getstate__()
+
+    # Only the fields travel, and they are tidied again, which makes the arrays read-only.
+    def __getstate__(self) -> Items:
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    def __setstate__(self, state: Items) -> None:
+        self.__init__(**state)  # type: ignore[misc]

@@ -1,0 +1,102 @@
+"""A problem at given points and a given time: the one road from a user's arguments to the core."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._functions.roles import Role, system_shape
+from .._values import coerce, labelling
+from .._values.coerce import Array
+from .._values.labelling import Labels, Order, labels_of
+from .diffusions import Diffusion
+from .problem import Problem
+
+_ROUNDING_ULPS = 8  # as the core has it
+
+
+class Query(NamedTuple):
+    """`x` is a scalar, (dim,) or (m, dim), and is aligned with the problem's labels."""
+
+    problem: Problem
+    x: Array
+    t: float
+    point_labels: Labels | None  # if x was a table with an index
+
+    @classmethod
+    def of(cls, problem: Problem, x: Any, t: Any) -> "Query":
+        if not isinstance(problem, Problem):
+            raise TypeError(f"problem must be a Problem, not {problem!r:.80}")
+        if x is None:
+            return cls(problem, np.asarray(problem.x0, np.float64), _time(problem, t), None)
+        points, axes = _points(problem, x), labelling.container_axes(x)
+        return cls(problem, points, _time(problem, t), axes[0] if len(axes) == 2 else None)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the value."""
+        return self.x.shape[:-1] + system_shape(self.problem.components)
+
+    @property
+    def starts(self) -> Array:
+        """(m, dim), even for one point."""
+        return np.broadcast_to(self.x, (len(self.x) if self.x.ndim == 2 else 1, self.problem.dim))
+
+    @property
+    def diffusion(self) -> Diffusion:
+        """The problem's, with the shapes of its functions found out."""
+        return self.problem._settled(self.t, self.x)[0]
+
+    @property
+    def native(self) -> _core.Problem:
+        return self.problem._settled(self.t, self.x)[1]
+
+    def functions(self) -> list[tuple[Any, Role]]:
+        """All of them, built in or the user's."""
+        return [
+            (getattr(part, name), role)
+            for part in filter(None, (self.problem, self.diffusion, self.problem.partner))
+            for name, role in part._roles(self.problem.dim).items()
+        ]
+
+    def options(self, method: _core.Method, runs: Any, gradient: Any) -> dict[str, Any]:
+        """Those of the core's that say what is estimated, and so belong to a fingerprint."""
+        runs, gradient = coerce.integer("runs", runs, low=1), coerce.flag("gradient", gradient)
+        return {"x": self.x, "t": self.t, "method": method, "runs": runs, "gradient": gradient}
+
+
+def _time(problem: Problem, t: Any) -> float:
+    """One that is T but for rounding, like 0.1 + 0.2 for 0.3, is T."""
+    time, T = coerce.real("t", t), problem.T
+    if time == 0 < T:
+        return time
+    rounding = _ROUNDING_ULPS * math.ulp(max(abs(time), T))
+    return T if abs(T - time) <= rounding < math.inf else time
+
+
+def _points(problem: Problem, x: Any) -> Array:
+    dim = problem.dim
+    points = labelling.read("x", x, (0, 1, 2), f"a scalar, a ({dim},) or an (m, {dim}) array")
+    if points.ndim and (problem.labels or labels_of(points)):
+        if points.ndim == 2:
+            _refuse_transposed(labelling.axes_of(points), problem.labels)
+        points = labelling.along(points, -1)
+        points = np.asarray(labelling.arranged(points, problem._order_with(labels_of(points))))
+    if points.ndim and points.shape[-1] != dim:
+        raise ValueError(
+            f"x has shape {points.shape} but dim is {dim}: give a scalar, ({dim},) for one point, "
+            f"or (m, {dim}) for m points"
+        )
+    return points
+
+
+def _refuse_transposed(axes: labelling.Axes, order: Order | None) -> None:
+    on_rows, on_columns = (
+        bool(each and each.firm and set(each.names) == set(order or ())) for each in axes
+    )
+    if on_rows and not on_columns:
+        raise ValueError(
+            "x has the coordinates' labels on its rows, but each row is a point: give x.T, or put "
+            "those labels on its columns"
+        )
