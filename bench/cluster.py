@@ -104,7 +104,7 @@ def blocks_of(method: mlp.RandomTime, runs: int) -> list[float]:
         works.extend(block.work for block in iter(queue.next, None))
         raise InterruptedError
 
-    query = Query.of(PROBLEM, None, 0.0)
+    query = Query(PROBLEM, None, 0.0)
     options = query.options(method._native, runs, gradient=False) | {"executor": list_them}
     with contextlib.suppress(InterruptedError):
         _core.Solver(query.native, options).run()

@@ -280,7 +280,7 @@ def test_the_shape_of_sigma_is_found_from_a_few_points(dim, full, constant):
         return one if constant else np.broadcast_to(one, (len(x), *one.shape))
 
     problem = mlp.Problem(dim, 1.0, square, diffusion=mlp.SDE(lambda t, x: 0, sigma))
-    assert Query.of(problem, np.zeros(dim), 0.0).diffusion.full == full
+    assert Query(problem, np.zeros(dim), 0.0).diffusion.full == full
     assert max(sizes) <= 3
 
 

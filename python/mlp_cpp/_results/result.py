@@ -1,6 +1,7 @@
 """What a solve returns."""
 
 import html
+import operator
 import os
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
@@ -122,6 +123,7 @@ def _cells(level: Level) -> list[str]:
 
 # A named tuple's own constructor is written in Python, and takes twice as long.
 _named: Any = tuple.__new__
+_counts = operator.itemgetter(*Cost._fields)
 _STATUSES = {status.value: status for status in Status}
 
 
@@ -131,28 +133,21 @@ def shaped(values: list[float], shape: tuple[int, ...]) -> Any:
 
 def from_native(raw: dict[str, Any], query: Query, method: Any, origin: Origin) -> Result:
     """`raw` becomes the result's own dict. This is much of a tiny solve's time, hence the haste."""
-    shape, samples = query.shape, raw["samples"]
-    del raw["points"]
+    shape, samples, levels = query.shape, raw["samples"], []
     for name in ("value", "standard_error", "error"):
-        raw[name] = shaped(raw[name], shape)
+        raw[name] = shaped(raw[name], shape) if shape else raw[name][0]
     for name in ("z", "z_standard_error", "grad", "grad_standard_error"):
         raw[name] = shaped(raw[name], (*shape, query.problem.dim)) if raw[name] else None
     for term in raw["levels"]:
-        term["mean"], term["variance"] = (
-            shaped(term["mean"], shape),
-            shaped(term["variance"], shape),
-        )
-        term["cost"] = _named(Cost, term["cost"].values())
-    raw.update(
-        status=_STATUSES[raw["status"]],
-        samples=(samples.reshape(-1, *shape) if shape else samples) if len(samples) else None,
-        levels=tuple([_named(Level, term.values()) for term in raw["levels"]]),
-        cost=_named(Cost, raw["cost"].values()),
-        method=method,
-        _state=raw.pop("state"),
-        _origin=origin,
-        _point_labels=query.point_labels,
-    )
+        level, halved, count, mean, variance, used = term.values()
+        mean, variance = shaped(mean, shape), shaped(variance, shape)
+        used = _named(Cost, _counts(used))
+        levels.append(_named(Level, (level, halved, count, mean, variance, used)))
+    raw["levels"], raw["cost"] = tuple(levels), _named(Cost, _counts(raw["cost"]))
+    raw["samples"] = (samples.reshape(-1, *shape) if shape else samples) if len(samples) else None
+    raw["status"], raw["method"] = _STATUSES[raw["status"]], method
+    raw["_state"], raw["_origin"], raw["_point_labels"] = raw["state"], origin, query.point_labels
+    del raw["points"], raw["state"]
     result = Result.__new__(Result)
     object.__setattr__(result, "__dict__", raw)
     return result

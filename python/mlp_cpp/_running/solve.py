@@ -1,7 +1,7 @@
 """The one entry point."""
 
-import contextlib
 import contextvars
+import functools
 import os
 import warnings
 from collections.abc import Callable
@@ -14,6 +14,7 @@ from .._errors import ConvergenceWarning
 from .._results.origin import Origin
 from .._results.result import Result, from_native, shaped
 from .._stating.methods import Adaptive, Method
+from .._stating.part import Items
 from .._stating.problem import Problem
 from .._stating.query import Query
 from .._values import coerce, labelling
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
     from distributed import Client
+
+    from .._storing.checkpoint import Checkpoint
 
 _DEFAULT_METHOD = Adaptive()
 
@@ -77,7 +80,7 @@ def solve(
     A request that is not met gives `success=False` and a `ConvergenceWarning`. On Ctrl-C, the
     KeyboardInterrupt carries the estimate so far as its `result`.
     """
-    query = Query.of(problem, x, t)
+    query = Query(problem, x, t)
     method = _DEFAULT_METHOD if method is None else method
     if not isinstance(method, Method):
         raise TypeError(
@@ -113,47 +116,54 @@ def solve(
     if options.get("threads") != 1:  # one thread is the caller's own
         options["around_thread"] = contextvars.copy_context()
     if listen is not None or keeper is not None:
+        options["progress"] = functools.partial(_report, query.shape, listen, keeper)
 
-        def report(now: dict[str, Any]) -> bool:
-            if keeper is not None:
-                keeper.tick()
-            if listen is None:
-                return False
-            estimate = {name: shaped(now[name], query.shape) for name in ("value", "error")}
-            return wants_stop(listen, Progress(**now | estimate))
-
-        options["progress"] = report
-
-    def finish(raw: dict[str, Any]) -> Result:
-        return from_native(raw, query, method, origin)
-
-    with contextlib.ExitStack() as stack:
-        if executor is not None:
+    try:
+        if executor is None:
+            result = _run(query, method, origin, options, keeper)
+        else:
             from .._worker import Job
             from .executor import Dispatcher
 
-            job = Job.of(query, method, options)
-            options["executor"] = stack.enter_context(Dispatcher(executor, job, max_time))
-        solver = _core.Solver(query.native, options)
+            job = Job(query, method, runs, gradient, options["seed"], options["threads"])
+            with Dispatcher(executor, job, max_time) as options["executor"]:
+                result = _run(query, method, origin, options, keeper)
+    finally:
         if isinstance(listen, Bar):
-            stack.callback(listen.close)
-        try:
-            if keeper is not None:
-                stack.enter_context(keeper.watching(lambda: finish(solver.partial())))
-            result = finish(solver.run())
-            if keeper is not None:
-                keeper.save(result)
-            if result.elapsed > _WORTH_A_FINGERPRINT:
-                origin.fingerprint()
-        except KeyboardInterrupt as interrupt:
-            interrupt.result = finish(solver.partial())  # type: ignore[attr-defined]
-            raise
+            listen.close()
     if not result.success:
         warnings.warn(result.message, ConvergenceWarning, stacklevel=2)
     return result
 
 
-def _tolerance(name: str, value: Any, problem: Problem) -> dict[str, Any]:
+def _run(
+    query: Query, method: Method, origin: Origin, options: Items, keeper: "Checkpoint | None"
+) -> Result:
+    solver, asked = _core.Solver(query.native, options), (query, method, origin)
+    try:
+        if keeper is None:
+            result = from_native(solver.run(), *asked)
+        else:
+            with keeper.watching(lambda: from_native(solver.partial(), *asked)):
+                keeper.save(result := from_native(solver.run(), *asked))
+        if result.elapsed > _WORTH_A_FINGERPRINT:
+            origin.fingerprint()
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = from_native(solver.partial(), *asked)  # type: ignore[attr-defined]
+        raise
+    return result
+
+
+def _report(shape: tuple[int, ...], listen: Any, keeper: "Checkpoint | None", now: Items) -> bool:
+    if keeper is not None:
+        keeper.tick()
+    if listen is None:
+        return False
+    estimate = {name: shaped(now[name], shape) for name in ("value", "error")}
+    return wants_stop(listen, Progress(**now | estimate))
+
+
+def _tolerance(name: str, value: Any, problem: Problem) -> Items:
     """One for all components, or else one for each."""
     if value is None or type(value) is float:
         return {name: value}

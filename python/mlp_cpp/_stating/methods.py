@@ -44,7 +44,7 @@ class _Fixed(_Method):
         gradient: bool = False,
     ) -> Cost:
         """What `solve` would count with these arguments, without running it."""
-        return self._cost(Query.of(problem, x, t), runs, gradient)
+        return self._cost(Query(problem, x, t), runs, gradient)
 
     def _cost(self, query: Query, runs: int, gradient: bool) -> Cost:
         options = query.options(self._native, runs, gradient)

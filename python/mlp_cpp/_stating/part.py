@@ -43,20 +43,22 @@ FLAG = form(coerce.flag)
 PER_COORDINATE = form(per_coordinate, flat)
 
 
-def _own_class(part: "Part") -> Any:
-    """The one that the core knows: a user's subclass adds nothing to it."""
-    return next(each for each in type(part).__mro__ if each.__module__.startswith("mlp_cpp."))
-
-
 class Part:
     __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
 
     def __post_init__(self) -> None:
         values = vars(self)
-        for each in fields(self):
+        for each in self._declared()[1]:
             name, tidy = each.name, each.metadata.get("tidy")
             if tidy and not (values[name] is None and each.default is None):
                 values[name] = tidy(name, values[name])
+
+    @classmethod
+    @functools.cache
+    def _declared(cls) -> tuple[str, tuple[Field[Any], ...]]:
+        """The core's name for this class, and its fields. A user's subclass changes neither."""
+        ours = next(each for each in cls.__mro__ if each.__module__.startswith("mlp_cpp."))
+        return ours.__name__, fields(ours)
 
     def _set(self, **values: Any) -> None:
         vars(self).update(values)
@@ -67,9 +69,9 @@ class Part:
 
     def _converted(self, dim: int = 0, labels: Order | None = None) -> Items:
         """As the core takes it. Whatever is None keeps the core's default."""
-        kind = _own_class(self)
-        roles, items = self._roles(dim), Items(type=kind.__name__)
-        for each in fields(kind):
+        kind, declared = self._declared()
+        roles, items = self._roles(dim), Items(type=kind)
+        for each in declared:
             name, value = each.name, getattr(self, each.name)
             if name in roles:
                 items[name] = self._converted_function(value, roles[name], labels)
@@ -88,11 +90,9 @@ class Part:
         return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
 
     def _arranged(self, order: Order) -> Self:
-        given = self._arrays().items()
-        moved: Items = {
-            name: new for name, old in given if (new := arranged(old, order)) is not old
-        }
-        return replace(self, **moved) if moved else self
+        given = self._arrays()
+        moved: Items = {name: arranged(each, order) for name, each in given.items()}
+        return self if all(moved[name] is given[name] for name in moved) else replace(self, **moved)
 
     def __repr__(self) -> str:
         shown = (f"{name}={brief(value)}" for name, value in self._shown().items())

@@ -76,9 +76,10 @@ class Problem(Part):
         # No function is called before a solve gives it a point, so this may serve only as a check.
         native = _core.Problem(items := self._converted(self.dim, self.labels))
         native.validate()
-        self._set(_ready=(self.diffusion, native))
-        if not self.diffusion._is_settled:
-            self._set(_items=items)
+        if self.diffusion._is_settled:
+            self._set(_ready=(self.diffusion, native))
+        else:
+            self._set(_ready=None, _items=items)
 
     @classmethod
     def from_initial_value(
@@ -159,8 +160,8 @@ class Problem(Part):
 
     def _settled(self, t: float, x: Array) -> tuple[Diffusion, _core.Problem]:
         """The diffusion with nothing left open, and the core's problem. (t, x) is there to try."""
-        ready: tuple[Diffusion, _core.Problem] = vars(self)["_ready"]
-        if not ready[0]._is_settled:
+        ready: tuple[Diffusion, _core.Problem] | None = vars(self)["_ready"]
+        if ready is None:
             time = self.T - t if self.forward_time else t
             diffusion = self.diffusion._settled(time, np.resize(x, self.dim))
             converted = {"diffusion": diffusion._converted(self.dim, self.labels)}

@@ -1,7 +1,7 @@
 """A problem at given points and a given time: the one road from a user's arguments to the core."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,27 +16,24 @@ from .problem import Problem
 _ROUNDING_ULPS = 8  # as the core has it
 
 
-class Query(NamedTuple):
-    """`x` is a scalar, (dim,) or (m, dim), and is aligned with the problem's labels."""
+class Query:
+    """`x` is a scalar, (dim,) or (m, dim), in the problem's order, and `shape` is the value's.
+    `point_labels` are those of the points themselves, if they came as a table with an index."""
 
-    problem: Problem
-    x: Array
-    t: float
-    point_labels: Labels | None  # if x was a table with an index
+    point_labels: Labels | None = None
 
-    @classmethod
-    def of(cls, problem: Problem, x: Any, t: Any) -> "Query":
+    def __init__(self, problem: Problem, x: Any, t: Any) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a Problem, not {problem!r:.80}")
-        if x is None:
-            return cls(problem, np.asarray(problem.x0, np.float64), _time(problem, t), None)
-        points, axes = _points(problem, x), labelling.container_axes(x)
-        return cls(problem, points, _time(problem, t), axes[0] if len(axes) == 2 else None)
+        self.problem = problem
+        self.x = np.asarray(problem.x0) if x is None else _points(problem, x)
+        self.t = _time(problem, t)
+        self.shape = self.x.shape[:-1] + system_shape(problem.components)
+        if self.x.ndim == 2 and len(axes := labelling.container_axes(x)) == 2:
+            self.point_labels = axes[0]
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """That of the value."""
-        return self.x.shape[:-1] + system_shape(self.problem.components)
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"point_labels": None}  # a worker has no use for them
 
     @property
     def starts(self) -> Array:

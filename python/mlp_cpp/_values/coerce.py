@@ -2,8 +2,8 @@
 
 import datetime
 import operator
+import os
 import re
-import secrets
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -85,8 +85,8 @@ def real(name: str, value: Any) -> float:
 
 def flat(name: str, value: float | Array | None, dim: int) -> list[float]:
     """Check the shape against dim, which the core could not do once it is flattened."""
-    if value is None:
-        return []
+    if value is None or type(value) is float:
+        return [] if value is None else [value]
     shape = np.shape(value)
     if any(length != dim for length in shape):
         wanted = f"a ({dim}, {dim}) matrix" if len(shape) == 2 else f"a scalar or length {dim}"
@@ -97,7 +97,7 @@ def flat(name: str, value: float | Array | None, dim: int) -> list[float]:
 def seed(rng: Seed) -> int:
     """An int of up to 64 bits is its own seed, so that `rng=result.seed` replays a run."""
     if rng is None:
-        return secrets.randbits(63)
+        return int.from_bytes(os.urandom(8)) >> 1
     if isinstance(rng, _INTEGERS) and not isinstance(rng, bool) and 0 <= rng < 2**64:
         return int(rng)
     try:

@@ -246,6 +246,8 @@ def read(name: str, value: Any, ndims: tuple[int, ...], expected: str) -> Array:
 
 
 def per_coordinate(name: str, value: Any) -> float | Array:
+    if type(value) is float:
+        return value
     given = read(name, value, (0, 1), "a scalar or a (dim,) array")
     return given if given.ndim else float(given)
 

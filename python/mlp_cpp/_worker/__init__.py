@@ -28,16 +28,14 @@ class Job(NamedTuple):
 
     query: Query
     method: Method
-    options: dict[str, Any]
-
-    @classmethod
-    def of(cls, query: Query, method: Method, options: dict[str, Any]) -> "Job":
-        needed = {name: options[name] for name in ("runs", "gradient", "seed", "threads")}
-        return cls(query._replace(point_labels=None), method, needed)
+    runs: int
+    gradient: bool
+    seed: int
+    threads: int
 
     def solver(self, witness: Witness | None = None) -> _core.Solver:
-        query = self.query
-        options = self.options | {"x": query.x, "t": query.t, "method": self.method._native}
+        query, method, runs, gradient, seed, threads = self
+        options = query.options(method._native, runs, gradient) | {"seed": seed, "threads": threads}
         options["cancelled"] = lambda: bool(_running.is_unwanted())
         return _core.Solver(witness.recorder.problem() if witness else query.native, options)
 

@@ -43,7 +43,7 @@ def solve(
     since it then skips paths that cannot change the result.
     """
     started = time.perf_counter()
-    query = Query.of(problem, x, t)
+    query = Query(problem, x, t)
     _require_runnable(query, method, runs, gradient)
     t, points, seed = query.t, query.starts, coerce.seed(rng)
     equation = Equation(query)
