@@ -1,7 +1,6 @@
 """A result as text and as JSON."""
 
 import json
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from .._results.result import Result
 from .._stating.methods import Adaptive
+from .._values.json import plain
 from .._values.labelling import Order
 from .._values.text import estimates, listed, table
 from .known import Known
@@ -16,22 +16,7 @@ from .known import Known
 
 def strict_json(document: Any) -> str:
     """NaN and infinity, which JSON lacks, become null."""
-    return json.dumps(_plain(document), indent=2, allow_nan=False)
-
-
-def _plain(value: Any) -> Any:
-    match value:
-        case np.ndarray() | np.generic():
-            return _plain(value.tolist())
-        case tuple() if hasattr(value, "_asdict"):
-            return _plain(value._asdict())
-        case dict():
-            return {key: _plain(each) for key, each in value.items()}
-        case list() | tuple():
-            return [_plain(each) for each in value]
-        case float() if not math.isfinite(value):
-            return None
-    return value
+    return json.dumps(plain(document, (None, None, None)), indent=2, allow_nan=False)
 
 
 def known_fields(known: Known) -> dict[str, Any]:

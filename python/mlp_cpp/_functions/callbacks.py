@@ -165,9 +165,8 @@ class Callback:
             return result[:, 0]
         if result.shape not in ((), output) or (result.shape == () and len(output) > 1 and result):
             raise self._wrong_shape(n, result.shape)
-        if (
-            n == 1
-        ):  # np.squeeze takes the first axis too, and one point cannot be mixed with another
+        # np.squeeze takes the first axis too, and one point cannot be mixed with another.
+        if n == 1:
             return result
         if self._constant is None:
             self._constant = result.copy()

@@ -1,23 +1,22 @@
 """Results as JSON files. Every release must open all earlier formats."""
 
-import dataclasses
 import hashlib
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from .. import _core
 from .._results.origin import Origin
 from .._results.result import Level, Result
 from .._results.status import Status
-from .._stating.methods import Adaptive, Cost, GaussLegendre, RandomTime, Schedule
+from .._stating.methods import Cost, Method
 from .._values.json import floats, plain
 from . import files
 
 _FORMAT = "mlp_cpp result"
 _FORMAT_VERSION = 2
-_METHODS = {kind.__name__: kind for kind in (Adaptive, GaussLegendre, RandomTime, Schedule)}
+_METHODS = {kind.__name__: kind for kind in get_args(Method)}
 _NUMBERS = (
     "value",
     "standard_error",
@@ -43,28 +42,18 @@ def save(result: Result, path: str | os.PathLike[str]) -> None:
 
 def encode(result: Result) -> str:
     origin, state = result._origin, result._state
-    document = plain(
-        {
-            "format": _FORMAT,
-            "format_version": _FORMAT_VERSION,
-            "package_version": _core.version,
-            "stream_version": origin.stream_version if origin else _core.stream_version,
-            "seed": str(result.seed),  # many JSON tools round integers above 2⁵³
-            "method": {"name": type(result.method).__name__, **dataclasses.asdict(result.method)},
-            "result": {
-                "success": result.success,
-                "status": result.status.value,
-                "message": result.message,
-                **{name: getattr(result, name) for name in _NUMBERS},
-                "cost": result.cost._asdict(),
-                "levels": [
-                    each._asdict() | {"cost": each.cost._asdict()} for each in result.levels
-                ],
-            },
-        }
-    )
-    document["fingerprint"] = origin.fingerprint() if origin else None
-    document["state"] = state.to_dict() if state else None
+    names = ("success", "status", "message", *_NUMBERS, "cost", "levels")
+    document = {
+        "format": _FORMAT,
+        "format_version": _FORMAT_VERSION,
+        "package_version": _core.version,
+        "stream_version": origin.stream_version if origin else _core.stream_version,
+        "seed": str(result.seed),  # many JSON tools round integers above 2⁵³
+        "method": plain({"name": type(result.method).__name__, **result.method.__getstate__()}),
+        "result": plain({name: getattr(result, name) for name in names}),
+        "fingerprint": origin.fingerprint() if origin else None,
+        "state": state.to_dict() if state else None,
+    }
     document["checksum"] = _checksum(document)
     lines = (f'  "{key}": {json.dumps(each, allow_nan=False)}' for key, each in document.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -186,20 +175,15 @@ def _decode(document: dict[str, Any]) -> Result:
         success=fields["success"],
         **status,
         message=fields["message"],
-        levels=tuple(
-            Level(
-                each["level"],
-                each["refinement"],
-                each["samples"],
-                floats(each["mean"]),
-                floats(each["variance"]),
-                Cost(**each["cost"]),
-            )
-            for each in fields["levels"]
-        ),
+        levels=tuple(map(_level, fields["levels"])),
         cost=Cost(**fields["cost"]),
         seed=int(document["seed"]),
         method=_METHODS[parameters.pop("name")](**parameters),
         _state=_core.State.from_dict(state) if state else None,
         _origin=Origin.stored(fingerprint, document["stream_version"]) if fingerprint else None,
     )
+
+
+def _level(fields: dict[str, Any]) -> Level:
+    level, refinement, samples, mean, variance, cost = (fields[name] for name in Level._fields)
+    return Level(level, refinement, samples, floats(mean), floats(variance), Cost(**cost))

@@ -44,10 +44,9 @@ def replace(path: Path, text: str, *, rehearse: bool = False) -> None:
 def remove_drafts(path: Path) -> None:
     """Clear up after a process that was killed while it wrote."""
     target = Path(os.path.realpath(path))
+    pattern = f"{glob.escape(_draft_prefix(target))}{'[0-9a-f]' * 8}.tmp"
     with contextlib.suppress(OSError):
-        for draft in target.parent.glob(
-            f"{glob.escape(_draft_prefix(target))}{'[0-9a-f]' * 8}.tmp"
-        ):
+        for draft in target.parent.glob(pattern):
             draft.unlink()
 
 

@@ -83,10 +83,10 @@ def real(name: str, value: Any) -> float:
     return value if type(value) is float else float(array(name, value, (0,), "a scalar"))
 
 
-def flat(name: str, value: float | Array | None, dim: int) -> list[float]:
+def flat(name: str, value: float | Array, dim: int) -> list[float]:
     """Check the shape against dim, which the core could not do once it is flattened."""
-    if value is None or type(value) is float:
-        return [] if value is None else [value]
+    if type(value) is float:
+        return [value]
     shape = np.shape(value)
     if any(length != dim for length in shape):
         wanted = f"a ({dim}, {dim}) matrix" if len(shape) == 2 else f"a scalar or length {dim}"

@@ -23,10 +23,8 @@ _LARGEST_FLAW = 0.1 + _ROUNDING  # of the diagonal, or of symmetry
 _SINGLE_PRECISION = 1e-6  # what the core lets pass
 
 
-def correlation(corr: Any) -> float | Array | None:
-    """A diffusion's `corr`: nothing, one number for every pair, or a whole matrix."""
-    if corr is None:
-        return None
+def correlation(corr: Any) -> float | Array:
+    """A diffusion's `corr`: one number for every pair, or a whole matrix."""
     given = _read(corr, (0, 2), "a scalar or a (dim, dim) matrix")
     return _matrix(given) if given.ndim else float(given)
 
@@ -113,7 +111,7 @@ def _completed(matrix: Array) -> Array:
 def entries(corr: float | Array | None, dim: int) -> list[float]:
     """The matrix, row after row. Empty for independent coordinates."""
     if not isinstance(corr, float):
-        return coerce.flat("corr", corr, dim)
+        return [] if corr is None else coerce.flat("corr", corr, dim)
     least = -1 / max(dim - 1, 1)
     if not least - _ROUNDING <= corr <= 1 + _ROUNDING:
         percent = f". For {corr:g}%, write {corr / 100:g}" if 1 < abs(corr) <= 100 else ""

@@ -6,21 +6,21 @@ from typing import Any
 import numpy as np
 
 
-def plain(value: Any) -> Any:
-    """`value` as dicts, lists and scalars. Non-finite floats become strings that `float` reads."""
+def plain(value: Any, specials: tuple[str | None, ...] = ("NaN", "Infinity", "-Infinity")) -> Any:
+    """`value` as dicts, lists and scalars, with `specials` for NaN, inf and −inf."""
     if isinstance(value, np.ndarray | np.generic):
         value = np.asarray(value)
         items = value.astype(object)
-        items[np.isnan(value)] = "NaN"
-        items[np.isposinf(value)] = "Infinity"
-        items[np.isneginf(value)] = "-Infinity"
+        items[np.isnan(value)], items[np.isposinf(value)], items[np.isneginf(value)] = specials
         return items.tolist()
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        value = value._asdict()
     if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
+        return {key: plain(each, specials) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
+        return [plain(each, specials) for each in value]
     if isinstance(value, float) and not math.isfinite(value):
-        return plain(np.array(value))
+        return plain(np.array(value), specials)
     return value
 
 

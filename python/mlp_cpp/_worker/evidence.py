@@ -46,9 +46,7 @@ class Calls(NamedTuple):
     """One function's evidence. A row of `points` holds all of its arguments."""
 
     name: str
-    form: tuple[
-        tuple[str, ...], tuple[int, ...]
-    ]  # the arguments, and their widths and the output's
+    form: tuple[tuple[str, ...], tuple[int, ...]]  # the arguments; their widths and the output's
     points: Array
     values: Array
     first_variant: int

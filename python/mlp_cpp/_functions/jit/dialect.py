@@ -29,9 +29,7 @@ class Refused(BaseException):
 
 
 class Dialect(NamedTuple):
-    reorders: (
-        bool  # which lets a sum over the coordinates vectorise; NaN and inf keep their meaning
-    )
+    reorders: bool  # so that sums vectorise; NaN and inf keep their meaning
     real_powers: bool  # 10 ** 20 and 2 ** -3 are floats, so they cannot serve as indices
 
     def njit(self, function: Callable[..., Any]) -> Any:
