@@ -38,9 +38,9 @@ def normal_cdf(x: float) -> float:
 
 
 def black_scholes(spot: float, strike: float, rate: float, sigma: float, T: float) -> float:
-    spread = sigma * math.sqrt(T)
-    upper = (math.log(spot / strike) + rate * T) / spread + spread / 2
-    return spot * normal_cdf(upper) - strike * math.exp(-rate * T) * normal_cdf(upper - spread)
+    deviation = sigma * math.sqrt(T)
+    upper = (math.log(spot / strike) + rate * T) / deviation + deviation / 2
+    return spot * normal_cdf(upper) - strike * math.exp(-rate * T) * normal_cdf(upper - deviation)
 
 
 def replicator_mutator_at_zero(dim: int, T: float) -> float:

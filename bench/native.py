@@ -1,4 +1,4 @@
-"""Building and calling the benchmark's C++ parts."""
+"""Building and calling the benchmark's C++ programs."""
 
 import ctypes
 import functools

@@ -108,8 +108,8 @@ def convergence(
     An entry is a fixed method, a number (the atol of `Adaptive()`), or (Adaptive(...), atol).
     For a system, an atol may be a list with one number for each component.
 
-    `options` go to `solve`. Without `truth`, `Adaptive` computes it to half the smallest spread of
-    any trial; if that fails, it warns and the errors are NaN.
+    `options` go to `solve`. Without `truth`, `Adaptive` computes it to half the smallest standard
+    deviation of any trial; if that fails, it warns and the errors are NaN.
     """
     if not np.iterable(methods) or not (settings := [_split(entry) for entry in methods]):
         raise TypeError(f"methods is {methods!r}: give a list of fixed methods or tolerances")
@@ -122,7 +122,7 @@ def convergence(
                 f"truth has shape {truth.shape}: give that of the value, {query.shape}"
             )
     elif repeats == 1:
-        raise ValueError("one repeat has no spread to compute a truth to: give truth, or more")
+        raise ValueError("one repeat has no variance to compute a truth to: give truth, or more")
 
     seeds = np.random.default_rng(coerce.seed(rng))
     trials = tuple(_trial(problem, *setting, repeats, seeds, options) for setting in settings)
@@ -134,15 +134,15 @@ def convergence(
 
 
 def _finer_than(trials: tuple[Trial, ...], components: int) -> Array | None:
-    """Half the smallest spread of each component. None if nothing is random."""
+    """Half the smallest standard deviation of each component. None if nothing is random."""
     values = np.array([each.values.reshape(len(each.values), -1, components) for each in trials])
-    spreads = np.sqrt(np.var(values, axis=1, ddof=1).mean(axis=1))
+    deviations = np.sqrt(np.var(values, axis=1, ddof=1).mean(axis=1))
     sizes = np.abs(values).max(axis=(0, 1, 2))
     # A trial whose values differ only by rounding says nothing about the accuracy that is needed.
-    noisy = spreads > _ROUNDING * sizes
+    noisy = deviations > _ROUNDING * sizes
     if not noisy.any():
         return None
-    noise = np.min(spreads, axis=0, where=noisy, initial=math.inf)
+    noise = np.min(deviations, axis=0, where=noisy, initial=math.inf)
     # A component that was always 0 has no scale of its own.
     if_exact = np.where(sizes > 0, _RTOL_IF_EXACT * sizes, noise.min() / 2)
     return np.asarray(np.where(noisy.any(axis=0), noise / 2, if_exact))

@@ -245,7 +245,7 @@ def test_rounding_is_allowed_where_the_values_barely_vary(pool, here, there):
 
 @settings(max_examples=10)
 @given(st.integers(-100, 100), st.integers(9, 14))
-def test_no_offset_hides_a_shift_as_large_as_the_spread(pool, unit_power, offset_power):
+def test_no_offset_hides_a_shift_as_large_as_the_deviation(pool, unit_power, offset_power):
     unit, offset = 10.0**unit_power, 10.0**offset_power
     g = differing(lambda x: unit * (offset + x[:, 0]), lambda x: unit * (offset + x[:, 0] + 1))
     with pytest.raises(RuntimeError, match="g gives different values"):

@@ -38,7 +38,7 @@ def _text(name: str) -> str:
     fields = _fields(name)
     values = table(
         ("at", "u(0, x0)", "kind", "published"),
-        ((_place(k), k, k.kind, k.published or "") for k in _known(name)),
+        ((_conditions(k), k, k.kind, k.published or "") for k in _known(name)),
     )
     body = [f"parameters: {_assignments(fields['parameters'])}", *values.splitlines()]
     return "\n    ".join([f"{fields['name']}: {fields['description']}", *body])
@@ -52,7 +52,7 @@ def _setting(known: Known) -> dict[str, Any]:
     return {"dim": known.dim, **known.parameters}
 
 
-def _place(known: Known) -> str:
+def _conditions(known: Known) -> str:
     component = "" if known.component is None else f", component {known.component}"
     return _assignments(_setting(known)) + component
 

@@ -19,12 +19,12 @@ class Exit(IntEnum):
 def describe(error: Exception) -> str:
     """The message, its notes, and the line of the user's own code if the error came through it."""
     frames = traceback.extract_tb(error.__traceback__)
-    places = [(frame.filename, frame.lineno, frame.line) for frame in frames]
+    locations = [(frame.filename, frame.lineno, frame.line) for frame in frames]
     message = str(error)
     if isinstance(error, SyntaxError) and error.filename:
-        places.append((error.filename, error.lineno, error.text))
+        locations.append((error.filename, error.lineno, error.text))
         message = error.msg
-    own = [place for place in places if _is_users(place[0])]
+    own = [location for location in locations if _is_users(location[0])]
     if own or not message or not isinstance(error, ValueError | TypeError | OSError | ImportError):
         message = f"{type(error).__name__}: {message}"
     lines = [message, *getattr(error, "__notes__", ())]

@@ -128,10 +128,10 @@ def _users_object(spec: str) -> Any:
         )
     try:
         namespace = _run_file(Path(where)) if is_file else _import(where)
-    except SystemExit as stop:
+    except SystemExit as ending:
         raise RuntimeError(
             f'{where} exited while loading: put its script under `if __name__ == "__main__":`'
-        ).with_traceback(stop.__traceback__) from None
+        ).with_traceback(ending.__traceback__) from None
     if name not in namespace:
         found = [key for key, value in namespace.items() if isinstance(value, Problem)]
         advice = f"its problems are {', '.join(found)}" if found else "define it as a Problem"

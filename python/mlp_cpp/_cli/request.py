@@ -59,13 +59,13 @@ def _absolute(text: str) -> Typed:
 
 def _relative(text: str) -> Typed:
     values.refuse_comma(text)  # as a list, it would begin with 0 or with 100% or more
-    return Typed(text, [values.share(part) for part in values.parts(text)])
+    return Typed(text, [values.share(entry) for entry in values.entries(text)])
 
 
 def _point(text: str) -> Typed:
     if "=" not in text:
         return Typed(text, values.numbers(text))
-    pairs = [part.rpartition("=") for part in values.parts(text)]
+    pairs = [entry.rpartition("=") for entry in values.entries(text)]
     labels = [label.strip() for label, _, _ in pairs]
     if not all(labels) or len(set(labels)) < len(labels):
         raise argparse.ArgumentTypeError(f"{text!r} must give each number a label of its own")

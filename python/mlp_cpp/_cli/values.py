@@ -90,20 +90,20 @@ def refuse_comma_after_zero(text: str) -> None:
         refuse_comma(text)
 
 
-def parts(text: str) -> list[str]:
+def entries(text: str) -> list[str]:
     """Those of 1,2 and of [1, 2]."""
     refuse_decimal_comma(text)
     bracketed = re.fullmatch(r"\s*[\[(](.*?),?\s*[\])]\s*", text)
-    return [part.strip() for part in (bracketed[1] if bracketed else text).split(",")]
+    return [entry.strip() for entry in (bracketed[1] if bracketed else text).split(",")]
 
 
 def numbers(text: str) -> list[float]:
-    return [number(part) for part in parts(text)]
+    return [number(entry) for entry in entries(text)]
 
 
 def integers(text: str) -> list[int]:
-    return [integer(part) for part in parts(text)]
+    return [integer(entry) for entry in entries(text)]
 
 
 def nodes(text: str) -> list[int | None]:
-    return [None if part.casefold() == "random" else integer(part) for part in parts(text)]
+    return [None if entry.casefold() == "random" else integer(entry) for entry in entries(text)]

@@ -63,8 +63,8 @@ class Callback:
         """Each output is judged on its own scale, so that no unit matters."""
         n, scale, jitter = len(whole), _magnitude(whole), None
         for rows in _rows_to_repeat(n, is_constant):
-            part = [value[rows] for value in given]
-            again = self._on_copies(len(rows), part)
+            repeated = [value[rows] for value in given]
+            again = self._on_copies(len(rows), repeated)
             if _same_but_for_rounding(again, whole[rows], scale):
                 continue
             # Where large terms cancel, the result's own size says nothing about its rounding.
@@ -72,7 +72,7 @@ class Callback:
                 if not _same_but_for_rounding(self._on_copies(n, given), whole, scale):
                     raise self._mixes_points()  # random numbers, which would pass for jitter
                 jitter = self._jitter(n, given)
-            noise = _magnitude(np.concatenate([jitter[rows], self._jitter(len(rows), part)]))
+            noise = _magnitude(np.concatenate([jitter[rows], self._jitter(len(rows), repeated)]))
             if not _same_but_for_rounding(again, whole[rows], scale, _JITTER_MARGIN * noise):
                 raise self._mixes_points()
 

@@ -134,7 +134,7 @@ def _canonical(c_type: str) -> str:
 
 def _require_signature(who: str, pointer: Any, names: tuple[str, ...]) -> None:
     signature, _, _ = _unpack(pointer)
-    given = [_canonical(part) for part in re.split(r"[(,]", signature.rstrip(") "))]
+    given = [_canonical(each) for each in re.split(r"[(,]", signature.rstrip(") "))]
     if given != ["int", "int64_t", "int64_t", *["double *"] * (len(names) + 1), "void *"]:
         arrays = "".join(f"double *{name}, " for name in names)
         raise TypeError(

@@ -17,7 +17,7 @@ F_ARGUMENTS = ("t", "x", "u", "z", "grad", "x2", "u2")
 
 @dataclass(frozen=True)
 class Role:
-    """The part that a user's function plays. Shapes are those of one point."""
+    """What a user's function serves as. Shapes are those of one point."""
 
     name: str
     dim: int

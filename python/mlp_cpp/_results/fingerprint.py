@@ -43,9 +43,9 @@ def fingerprint(query: Query, runs: int, gradient: bool) -> dict[str, Any]:
 
 def mismatch(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
     """What `saved` is for, if that is not `now`."""
-    parts = {"problem": "another problem", "point": "another point", "options": "other options"}
-    for part, label in parts.items():
-        if difference := _difference("", saved[part], now[part]):
+    labels = {"problem": "another problem", "point": "another point", "options": "other options"}
+    for key, label in labels.items():
+        if difference := _difference("", saved[key], now[key]):
             return f"{label}: {difference}"
     for name, values in now["probes"].items():
         if not _agree(floats(saved["probes"].get(name, [])), floats(values)):

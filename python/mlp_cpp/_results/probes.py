@@ -83,7 +83,7 @@ class Probes:
             return self._positions if name == "x" else self._positions[::-1]
         if name == "noise":
             return _bell(name, count, *shape)
-        # The solution's size is unknown, so these spread evenly over many octaves.
+        # The solution's size is unknown, so these range evenly over many octaves.
         octaves = np.arange(count).reshape(-1, *[1] * len(shape)) / count
         if name in ("u", "u2"):
             sizes = np.ldexp(1 + uniforms(name, count, *shape), (octaves * 28).astype(int) - 8)

@@ -95,7 +95,7 @@ def _rule(rule: Any) -> Rule:
         return integer("nodes", rule)
     table = coerce.array("a rule in nodes", rule, (2,), "a pair (nodes, weights)")
     if len(table) != 2:
-        raise ValueError(f"a rule in nodes has {len(table)} parts: give a pair (nodes, weights)")
+        raise ValueError(f"a rule in nodes has {len(table)} rows: give a pair (nodes, weights)")
     return tuple(table[0].tolist()), tuple(table[1].tolist())
 
 

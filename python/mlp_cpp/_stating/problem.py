@@ -135,7 +135,7 @@ class Problem(Part):
             )
 
     def _order_with(self, points: Labels | None) -> Order | None:
-        """The order of the coordinates, once points with these labels take the place of x0."""
+        """The order of the coordinates, once points with these labels replace x0."""
         given = vars(self)["_inputs"].items()
         inputs = {name: each for name, each in given if each or name != "x0"}
         return labelling.common_order(inputs | {"x": points})

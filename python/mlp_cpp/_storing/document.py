@@ -153,12 +153,12 @@ def _number(spelling: str) -> float:
 
 def _checksum(document: dict[str, Any]) -> str:
     """Blind to layout, to the order of keys, and to whether 1.0 is spelled 1."""
-    parts = json.loads(
+    content = json.loads(
         json.dumps([document[key] for key in _CHECKED]),
         parse_int=_canonical,
         parse_float=_canonical,
     )
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def _canonical(number: str) -> str:

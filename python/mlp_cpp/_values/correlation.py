@@ -43,7 +43,7 @@ def _matrix(given: Array) -> Array:
 
 
 def _pair(matrix: Array, where: Any) -> tuple[Any, ...]:
-    """The first place at which `where` holds, by label if there are any."""
+    """The first entry at which `where` holds, by label if there are any."""
     labels = labelling.labels_of(matrix)
     return tuple(labels.names[i] if labels else i for i in np.argwhere(where)[0].tolist())
 

@@ -275,11 +275,11 @@ def _stack(name: str, entries: Any, expected: str) -> tuple[Any, Axes]:
     """Entries that may have labels of their own, in one order."""
     if _BARE.issuperset(map(type, entries)):
         return entries, ()
-    parts = [_unwrap(name, entry, expected) for entry in entries]
-    if not any(any(axes) for _, axes in parts):
+    unwrapped = [_unwrap(name, entry, expected) for entry in entries]
+    if not any(any(axes) for _, axes in unwrapped):
         return entries, ()
     rows = {}
-    for i, (values, axes) in enumerate(parts):
+    for i, (values, axes) in enumerate(unwrapped):
         entry = f"entry {i} of {name}"
         rows[entry] = labelled(coerce.array(entry, values, (1,), "a row or a column"), axes)
     order = common_order({key: labels_of(row) for key, row in rows.items()})
@@ -335,7 +335,7 @@ def common_order(inputs: Mapping[str, Labels | None]) -> Order | None:
                 raise ValueError(
                     f"{name} has a default index, which stands for positions, but another input "
                     f"has the same numbers as labels, in the order {listed(firm.names)}. Call "
-                    "sort_index() on that one to match by number, or to_numpy() to match by place"
+                    "sort_index() on that one to match by number, or to_numpy() to go by position"
                 )
     return order
 
@@ -365,16 +365,16 @@ def arranged(array: Any, order: Order | None) -> Any:
     labels = labels_of(array)
     if labels is None or order is None or labels.names == order or not _counts(labels, order):
         return array
-    values, places = np.asarray(array), positions(order, labels.names)
+    values, indices = np.asarray(array), positions(order, labels.names)
     for axis, each in enumerate(axes_of(array)):
-        values = values.take(places, axis) if each else values
+        values = values.take(indices, axis) if each else values
     moved = replace(labels, names=order, moved=True)
     return labelled(values, tuple(each and moved for each in axes_of(array)))
 
 
 def positions(names: Order, among: Order) -> list[int]:
-    place = {name: i for i, name in enumerate(among)}
-    return [place[name] for name in names]
+    index = {name: i for i, name in enumerate(among)}
+    return [index[name] for name in names]
 
 
 def along(array: Array, axis: int) -> Array:

@@ -42,15 +42,15 @@ def listed(items: Sequence[Any]) -> str:
 
 
 def plus_minus(value: float, error: float) -> str:
-    """The error to two digits, rounded up, and the value to the same place."""
+    """The error to two digits, rounded up, and the value to the same digit."""
     if not (math.isfinite(value) and math.isfinite(error) and error > 1e-290):
         return f"{value:.6g}" if math.isnan(error) else f"{value:.12g} ± {error:.2g}"
-    place = math.floor(math.log10(error)) - 1
-    error = math.ceil(error / 10.0**place - 1e-9) * 10.0**place
+    last = math.floor(math.log10(error)) - 1
+    error = math.ceil(error / 10.0**last - 1e-9) * 10.0**last
     size = math.floor(math.log10(max(abs(value), error)))
     if -5 < size < 9:
-        return f"{value:z.{max(-place, 0)}f} ± {error:.{max(-place, 0)}f}"
-    unit, digits = 10.0**size, size - place
+        return f"{value:z.{max(-last, 0)}f} ± {error:.{max(-last, 0)}f}"
+    unit, digits = 10.0**size, size - last
     return f"({value / unit:z.{digits}f} ± {error / unit:.{digits}f})e{size:+03}"
 
 

@@ -24,15 +24,15 @@ _FIRST_SECONDS = 0.2
 _SHARE_OF_TASK = 1 / 32
 _MOST_NUMBERS = 2**20
 _FIRST_BATCH = 4  # each is four times the last, so that a slow function is found out early
-_GOLDEN = (math.sqrt(5) - 1) / 2  # any run of its multiples, modulo 1, is evenly spread
+_GOLDEN = (math.sqrt(5) - 1) / 2  # any run of its multiples, modulo 1, is evenly spaced
 
 # Relative differences that pass as rounding. Variants are evaluated in the same batches on both
 # sides. Real points are not, and an iteration inside a function may stop with its batch.
 _SAME_BATCH = 1e-11
 _OTHER_BATCH = 1e-5
 # Beside a large offset, even that could be a bias. So at the variants a difference must also be a
-# small share of the values' spread, or be what rounding leaves of a sum over the point's numbers.
-_SHARE_OF_SPREAD = 1e-5
+# small share of the values' deviation, or what rounding leaves of a sum over the point's numbers.
+_SHARE_OF_DEVIATION = 1e-5
 _DOUBLE_PRECISION = 8 * 2.0**-52
 # A larger one passes only if the function itself is that rough, as in single precision.
 _NUDGES = 2.0**-20 * np.log([1, 0.1, 0.3, 0.7, 1.3, 2.3, 3.7, 11])  # 0, and then uneven steps
@@ -73,7 +73,7 @@ class Witness:
         self._variants_made = collections.Counter[str]()
 
     def testify(self, task_seconds: float, share: float) -> list[Calls]:
-        """On a worker, after a task. `share` is the part of the usual amount that is wanted."""
+        """On a worker, after a task. It gives that `share` of the usual amount."""
         evidence = []
         for name, form in self._forms.items():
             rows = self.recorder.take(name)
@@ -135,7 +135,7 @@ class Witness:
 
     @np.errstate(all="ignore")
     def _variants(self, name: str, points: Array, first: int, count: int) -> Array:
-        """Real points moved by up to two differences between others, which widens their spread in
+        """Real points moved by up to two differences between others, which widens their range in
         their own units. The arithmetic rounds alike on every machine."""
         picks = (uniforms(f"variants {first}", 5, count) * len(points)).astype(int)
         once, twice = slice(count // 3, None), slice(2 * count // 3, None)
@@ -180,8 +180,8 @@ class Witness:
             for i in np.flatnonzero(beyond)[:1]:
                 which = f" as entry {output}" if theirs.shape[1] > 1 else ""
                 mine = "fails" if np.isnan(here[i]) else f"gives {here[i]}"
-                place = self._describe(name, points[rows[i]])
-                return f"it gives {there[i]}{which} there but {mine} here{place}"
+                where = self._describe(name, points[rows[i]])
+                return f"it gives {there[i]}{which} there but {mine} here{where}"
         return None
 
     def _look(self, name: str, point: Array, output: int) -> tuple[float, float]:
@@ -206,14 +206,14 @@ class Witness:
 
 
 def _same_batch_tolerances(ours: Array, theirs: Array, numbers: int) -> Array:
-    """Relative ones. A constant output has no spread to go by, and is judged by its size."""
-    spread = np.maximum(_spread(ours), _spread(theirs))
+    """Relative ones. A constant output has no deviation, and is judged by its size."""
+    deviation = np.maximum(_deviation(ours), _deviation(theirs))
     rounding = _DOUBLE_PRECISION * math.sqrt(max(numbers, 1))
-    by_spread = np.maximum(_SHARE_OF_SPREAD * spread / np.abs(ours), rounding)
-    return np.where(spread > 0, np.fmin(by_spread, _SAME_BATCH), _SAME_BATCH)
+    by_deviation = np.maximum(_SHARE_OF_DEVIATION * deviation / np.abs(ours), rounding)
+    return np.where(deviation > 0, np.fmin(by_deviation, _SAME_BATCH), _SAME_BATCH)
 
 
-def _spread(values: Array) -> Array:
+def _deviation(values: Array) -> Array:
     """Each column's mean distance from its median, among its finite values."""
     finite = np.isfinite(values)
     count = finite.sum(axis=0)

@@ -53,9 +53,9 @@ class Equation:
     def path(
         self, stream: Stream, grid: Grid, x: Array, gradient: bool
     ) -> list[tuple[Array, Array]]:
-        sites = list(self.process.path(stream, grid, x, gradient))
+        points = list(self.process.path(stream, grid, x, gradient))
         self.counts["normals"] += stream.normals_drawn
-        return sites
+        return points
 
     def partners(self, theta: Theta, x: Array) -> list[Array | None]:
         """The points x2 that f is averaged over; [None] in a local problem."""

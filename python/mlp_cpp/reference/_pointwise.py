@@ -29,9 +29,9 @@ class Pointwise(ABC):
             given["t"] = self._problem.T - given["t"]
         result = np.array(self._evaluate(given), dtype=np.float64)
         if not np.isfinite(result).all():
-            place = ", ".join(f"{name} = {value}" for name, value in given.items())
+            point = ", ".join(f"{name} = {value}" for name, value in given.items())
             raise NonFiniteError(
-                f"{self._name} returned NaN or infinity at {place}. Check its domain; if the "
+                f"{self._name} returned NaN or infinity at {point}. Check its domain; if the "
                 "solution blows up, shorten T or set u_bounds"
             )
         return result

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._values.coerce import Array
 
-# Levels count from 0; these two stand in their place.
+# Levels count from 0; these two stand in for one.
 TERMINAL = 254
 PARTNER = 255
 
@@ -55,7 +55,7 @@ class Theta(NamedTuple):
         return Theta(*self.words(_SITE + level, sample, node)[:3])
 
     def uniform(self, level: int, sample: int) -> float:
-        """The number in (0, 1) that places the random time of (θ, l, i)."""
+        """The number in (0, 1) that gives the random time of (θ, l, i)."""
         return float(_uniform(self.words(_SITE + level, sample, 0)[3]))
 
     def branch(self, coarse: bool, partner: int) -> "Theta":

@@ -54,13 +54,13 @@ class _Loops:
         self._fill("out", result.operands if result.kind == "join" else (result,))
         self.lines.append("return 0")
 
-    def _fill(self, target: str, parts: tuple[Node, ...]) -> None:
+    def _fill(self, target: str, nodes: tuple[Node, ...]) -> None:
         first = 0
-        for part in parts:
+        for node in nodes:
             body = _Body(self)
-            value = body.item(part, "i")
-            self._nest({"i": part.size}, body, f"{target}[{_at(f'({first} + i)')}] = {value}")
-            first += part.size
+            value = body.item(node, "i")
+            self._nest({"i": node.size}, body, f"{target}[{_at(f'({first} + i)')}] = {value}")
+            first += node.size
 
     def _fold(self, target: str, node: Node) -> None:
         start, *operands = node.operands
@@ -128,8 +128,8 @@ class _Body:
             if node.kind == "map":
                 value = node.detail.format(*(self.item(each, index) for each in node.operands))
             else:
-                place = index if node.kind == "constant" else _at(index)
-                value = f"{self._loops.array(node)}[{place}]"
+                offset = index if node.kind == "constant" else _at(index)
+                value = f"{self._loops.array(node)}[{offset}]"
             self._known[node, index] = self.define(value)
         return self._known[node, index]
 

@@ -80,9 +80,9 @@ def constant(values: NDArray[Any]) -> Node:
     return _node("constant", values.size, widest, (), items, largest)
 
 
-def join(*parts: Node) -> Node:
-    dtype = np.result_type(*(part.dtype for part in parts))
-    return _node("join", sum(part.size for part in parts), dtype, parts, None)
+def join(*nodes: Node) -> Node:
+    dtype = np.result_type(*(node.dtype for node in nodes))
+    return _node("join", sum(node.size for node in nodes), dtype, nodes, None)
 
 
 def _for_reuse(node: Node, uses: int) -> Node:

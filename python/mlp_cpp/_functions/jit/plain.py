@@ -55,8 +55,8 @@ class Plain:
 
     def given(self) -> str:
         shapes = {name: self.role.shape_of(name) for name in self.binding.arguments}
-        parts = (f"{name} {f'of shape {s}' if s else 'a number'}" for name, s in shapes.items())
-        return f"one point at a time ({', '.join(parts)})"
+        arguments = (f"{name} {f'of shape {s}' if s else 'a number'}" for name, s in shapes.items())
+        return f"one point at a time ({', '.join(arguments)})"
 
     def wrong_result(self, returned: str) -> str:
         role = self.role

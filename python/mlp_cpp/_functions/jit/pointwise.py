@@ -45,7 +45,7 @@ def routine(plain: Plain, dialect: Dialect) -> Routine:
         ) from None
 
     # Called through its address, the function cannot be inlined. So every point meets the same
-    # instructions, and a reordered sum does not depend on the point's place in its batch.
+    # instructions, and a reordered sum does not depend on the point's row in its batch.
     # It gets copies of the point's arrays, since it may write to what the interpreter needs.
     sizes = {name: role.size_of(name) for name in arguments if role.shape_of(name)}
     passed = (f"own_{name}.ctypes" if name in sizes else name for name in arguments)
@@ -118,28 +118,28 @@ def _stores(value: str, kind: Any, role: Role) -> list[str]:
     return _nested_stores(value, kind, role.output, "p")
 
 
-def _nested_stores(value: str, kind: Any, shape: tuple[int, ...], place: str) -> list[str]:
+def _nested_stores(value: str, kind: Any, shape: tuple[int, ...], index: str) -> list[str]:
     if isinstance(kind, numba.types.Optional):
-        stores = _nested_stores(f"present({value})", kind.type, shape, place)
+        stores = _nested_stores(f"present({value})", kind.type, shape, index)
         return [f"if {value} is None: return 1", *stores]
     is_array = isinstance(kind, numba.types.Array)
     if not shape and is_array and kind.ndim == 0:
         value, kind = f"{value}[()]", kind.dtype
     if not shape and isinstance(kind, _REAL):
-        return [f"out[{place}] = {value}"]
+        return [f"out[{index}] = {value}"]
     if shape and isinstance(kind, numba.types.BaseTuple) and len(kind) == shape[0]:
         items: Any = kind
         return [
             line
             for i, item in enumerate(items)
             for line in _nested_stores(
-                f"{value}[{i}]", item, shape[1:], f"({place}) * {shape[0]} + {i}"
+                f"{value}[{i}]", item, shape[1:], f"({index}) * {shape[0]} + {i}"
             )
         ]
     if shape and (isinstance(kind, numba.types.List) or (is_array and kind.ndim == len(shape))):
         i = f"i{len(shape)}"
         item = kind.copy(ndim=kind.ndim - 1) if is_array and kind.ndim > 1 else kind.dtype
-        inner = _nested_stores(f"{value}[{i}]", item, shape[1:], f"({place}) * {shape[0]} + {i}")
+        inner = _nested_stores(f"{value}[{i}]", item, shape[1:], f"({index}) * {shape[0]} + {i}")
         head = [f"if len({value}) != {shape[0]}: return 1", f"for {i} in range({shape[0]}):"]
         return [*head, *(f" {line}" for line in inner)]
     raise _WrongResult(kind)

@@ -24,7 +24,7 @@ _REPEATED_POINTS = 32
 # Lines of the function that are run. At a point that no path reaches, a loop may never end.
 _MOST_LINES = 20_000
 _MOST_LINES_AT_A_POINT = 100_000
-# Centres and spreads: states, prices, rates and solutions, and their tails.
+# Centres and widths: states, prices, rates and solutions, and their tails.
 _CLOUDS = (
     (0, 1),
     (100, 20),
@@ -117,8 +117,8 @@ def _points(plain: Plain, constants: list[float]) -> Iterator[Point]:
     def draw(name: str, turn: int) -> Any:
         # In the first round all arguments are of one size, and later each has its own.
         is_led = turn < len(clouds) or name == next(iter(shapes))
-        centre, spread = clouds[turn % len(clouds) if is_led else rng.integers(len(clouds))]
-        value = centre + spread * rng.standard_normal(shapes[name])
+        centre, width = clouds[turn % len(clouds) if is_led else rng.integers(len(clouds))]
+        value = centre + width * rng.standard_normal(shapes[name])
         if name == "t":
             return np.abs(value) if turn % 2 else np.float64(rng.random())
         if name == "noise":

@@ -13,7 +13,7 @@ from .graph import Node, Untraceable
 _SHORT = 8  # a chain of fewer links is as good as a loop
 _LONG = 64  # one of more is too slow to compile link by link
 _MAX_LINK_DEPTH = 12
-_MAX_TERMS = 100
+_MAX_INPUTS = 100
 _MAX_SETBACKS = 2
 _MAX_ROUTES = 16
 
@@ -21,11 +21,11 @@ _Route = tuple[int, ...]  # which operand to take at each step down
 
 
 class _Link(NamedTuple):
-    """One round of a loop: a formula of the value before, as {0}, and of the round's terms."""
+    """One round of a loop: a formula of the value before, as {0}, and of the round's inputs."""
 
     formula: str
     before: Node
-    terms: tuple[Node, ...]
+    inputs: tuple[Node, ...]
 
 
 def rerolled(result: Node) -> Node:
@@ -47,7 +47,7 @@ def rerolled(result: Node) -> Node:
         nonlocal setbacks
         chains = (chain(node, route) for route in itertools.islice(_routes(node), _MAX_ROUTES))
         links = next((each for each in chains if len(each) >= _SHORT), [])
-        runs = columns([link.terms for link in links])
+        runs = columns([link.inputs for link in links])
         if runs and max(run.size for run in runs) == len(links):
             return graph.reduce(links[0].formula, node.dtype, rolled(links[0].before), runs, 1)
         # What follows a loop can look like one more round of it, so look a little further down.
@@ -61,21 +61,21 @@ def rerolled(result: Node) -> Node:
         return tuple(filter(None, found)) if all(found) else None
 
     @functools.cache
-    def side_by_side(terms: tuple[Node, ...]) -> Node | None:
+    def side_by_side(inputs: tuple[Node, ...]) -> Node | None:
         """One node whose items are these scalars, if they differ only in what they index."""
-        first = terms[0]
-        if all(term is first for term in terms):
+        first = inputs[0]
+        if all(each is first for each in inputs):
             return rolled(first)
-        if any((term.kind, term.dtype) != (first.kind, first.dtype) for term in terms):
+        if any((each.kind, each.dtype) != (first.kind, first.dtype) for each in inputs):
             return None
         if first.kind == "constant":
-            return graph.constant(np.concatenate([term.detail for term in terms]))
-        if first.kind == "gather" and all(term.operands == first.operands for term in terms):
-            table = np.concatenate([term.detail for term in terms])
+            return graph.constant(np.concatenate([each.detail for each in inputs]))
+        if first.kind == "gather" and all(each.operands == first.operands for each in inputs):
+            table = np.concatenate([each.detail for each in inputs])
             return graph.gather(rolled(first.operands[0]), table)
-        if first.kind != "map" or any(term.detail != first.detail for term in terms):
+        if first.kind != "map" or any(each.detail != first.detail for each in inputs):
             return None
-        operands = columns([term.operands for term in terms])
+        operands = columns([each.operands for each in inputs])
         return graph.apply(first.detail, first.dtype, *operands) if operands else None
 
     return rolled(result)
@@ -106,7 +106,7 @@ def _link(after: Node, route: _Route) -> _Link | None:
         before = before.operands[index]
     if before.dtype != after.dtype:
         return None
-    terms: list[Node] = []
+    inputs: list[Node] = []
 
     @functools.cache
     def reads_before(node: Node, depth: int) -> bool:
@@ -117,10 +117,10 @@ def _link(after: Node, route: _Route) -> _Link | None:
     def text(node: Node, depth: int) -> str:
         if node is before:
             return "{0}"
-        if len(terms) < _MAX_TERMS and reads_before(node, depth):
+        if len(inputs) < _MAX_INPUTS and reads_before(node, depth):
             return f"({node.detail.format(*(text(each, depth - 1) for each in node.operands))})"
-        terms.append(node)
-        return f"{{{len(terms)}}}"
+        inputs.append(node)
+        return f"{{{len(inputs)}}}"
 
     formula = text(after, _MAX_LINK_DEPTH)
-    return _Link(formula, before, tuple(terms)) if len(terms) < _MAX_TERMS else None
+    return _Link(formula, before, tuple(inputs)) if len(inputs) < _MAX_INPUTS else None

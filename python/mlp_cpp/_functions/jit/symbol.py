@@ -215,10 +215,10 @@ def _rearranged(function: Callable[..., Any], value: Symbol, *args: Any, **optio
 
 
 def _joined(function: Callable[..., Any], values: Any, axis: int | None = 0) -> Symbol:
-    parts = [as_symbol(each) for each in values]
-    starts = np.cumsum([0, *(part.size for part in parts)])
-    positions = [_positions(part) + start for part, start in zip(parts, starts, strict=False)]
-    node = graph.join(*(part.node for part in parts))
+    symbols = [as_symbol(each) for each in values]
+    starts = np.cumsum([0, *(each.size for each in symbols)])
+    positions = [_positions(each) + start for each, start in zip(symbols, starts, strict=False)]
+    node = graph.join(*(each.node for each in symbols))
     return _picked(node, function(positions) if axis == 0 else function(positions, axis))
 
 
