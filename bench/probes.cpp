@@ -22,7 +22,7 @@ MLP_PROBE void draw_normals(double count, int threads) {
     for (std::uint32_t word = 0; word < 3 * pack; ++word) theta.data[word] = word;
     for (std::uint64_t first = 0; (first = next.fetch_add(per_turn)) < calls;) {
       for (std::uint64_t call = first; call < std::min(first + per_turn, calls); ++call) {
-        kernels.normals({theta, 0, 0, call, nullptr}, 0, extent, out);
+        kernels.normals({theta, 0, 0, call}, 0, extent, out);
       }
     }
   });
@@ -50,8 +50,8 @@ MLP_PROBE double largest_piece(int dim, int n) {
   options.method = mlp::RandomTime{n};
   const Model model(problem);
   const Request request(model, problem, options);
-  Session session(model, request, options);
-  run_fixed(session);
+  Session session(request, options);
+  session.run(*fixed_controller(session, options));
   return static_cast<double>(session.team().largest_piece()) /
          mlp::predict_cost(problem, options).normals;
 }

@@ -14,35 +14,15 @@ namespace mlp {
 
 using namespace detail;
 
-struct Solver::Parts {
-  Parts(const Problem& problem, Options given)
+struct Solver::Implementation {
+  Implementation(const Problem& problem, Options given)
       : options(std::move(given)),
         model(problem),
         request(model, problem, options),
-        session(model, request, options) {}
-
-  Outcome control() {
-    if (request.horizon == 0) return run_terminal(session);
-    require_memory(model, request);
-    return request.adaptive() != nullptr ? run_adaptive(session) : run_fixed(session);
-  }
-
-  [[nodiscard]] Outcome stopped() const {
-    const double left = session.remaining_seconds();
-    const bool by_clock = session.stop() == Session::Stop::max_time;
-    const bool adaptive = request.adaptive() != nullptr;
-    std::string message = by_clock
-                              ? text("stopped at max_time, after ", duration(session.elapsed()))
-                              : "stopped on request";
-    message += adaptive ? ", before the tolerance was met" : ", with samples missing";
-    if (std::isfinite(left)) message += text("; about ", duration(left), " more would be needed");
-    if (by_clock) {
-      message += adaptive ? ". Raise max_time, or loosen the tolerance"
-                          : ". Raise max_time, or choose a cheaper method";
-      if (request.lacks_atol()) message += "; for a value near 0, give atol";
-    }
-    return {by_clock ? Status::max_time : Status::cancelled, message};
-  }
+        session(request, options),
+        controller(std::holds_alternative<Adaptive>(options.method)
+                       ? adaptive_controller(session, options)
+                       : fixed_controller(session, options)) {}
 
   // A sentence to end a failure's message with.
   std::string doubt_about_percent() {
@@ -51,7 +31,7 @@ struct Solver::Parts {
     const Trial trial(workspace);
     const Arena::Scope scope(workspace.arena);
     const double sigma =
-        model.sampler->price_volatility(workspace, request.tile(workspace, model, 0, 0, pack));
+        model.sampler->price_volatility(workspace, request.tile(workspace, 0, 0, pack));
     if (sigma < doubtful || sigma * std::sqrt(request.horizon) < 1) return "";
     return text(". A volatility of ", sigma, " is ", 100 * sigma, "%: did ", sigma, " mean ",
                 sigma / 100, "?");
@@ -61,33 +41,22 @@ struct Solver::Parts {
   Model model;
   Request request;
   Session session;
+  std::unique_ptr<Controller> controller;
 };
 
 Solver::Solver(const Problem& problem, Options options)
-    : parts_(std::make_unique<Parts>(problem, std::move(options))) {}
+    : implementation_(std::make_unique<Implementation>(problem, std::move(options))) {}
 
 Solver::~Solver() = default;
 
 Result Solver::run() {
-  Session& session = parts_->session;
-  session.start();
-  Outcome outcome{};
-  try {
-    outcome = parts_->control();
-    session.team().dismiss();
-  } catch (...) {
-    session.team().dismiss();
-    // An executor may have turned our own exception into one of its language's.
-    if (session.stop() == Session::Stop::none) throw;
-    outcome = parts_->stopped();
-  }
-  if (session.stop() != Session::Stop::request) session.report(true);
+  Outcome outcome = implementation_->session.run(*implementation_->controller);
   Result result = partial();
   result.status = outcome.status;
   result.success = outcome.status <= Status::exact;
   result.message = std::move(outcome.message);
-  if (!result.success && session.stop() != Session::Stop::request) {
-    result.message += parts_->doubt_about_percent();
+  if (!result.success && outcome.status != Status::cancelled) {
+    result.message += implementation_->doubt_about_percent();
   }
   if (outcome.status == Status::diverged)
     std::fill(result.error.begin(), result.error.end(), unbounded);
@@ -95,23 +64,21 @@ Result Solver::run() {
 }
 
 Result Solver::partial() const {
-  Result result = parts_->session.summary();
+  Result result = implementation_->controller->report(implementation_->session.snapshot());
   result.message = "unfinished: this is the estimate so far";
-  result.elapsed = parts_->session.elapsed();
+  result.elapsed = implementation_->session.elapsed();
   return result;
 }
 
 std::vector<Moments> Solver::evaluate(const Tuning& tuning,
                                       const std::vector<Block>& blocks) const {
-  require_memory(parts_->model, parts_->request);
-  Team team(
-      parts_->request.threads,
-      [this] {
-        if (parts_->options.cancelled && parts_->options.cancelled()) throw Error("cancelled");
-      },
-      parts_->options.around_thread);
-  if (parts_->request.adaptive() != nullptr) validate(tuning, parts_->model);
-  Evaluator evaluator(team.own_workspace(), parts_->model, parts_->request, tuning);
+  const Options& options = implementation_->options;
+  require_memory(implementation_->request);
+  const auto poll = [&] {
+    if (options.cancelled && options.cancelled()) throw Error("cancelled");
+  };
+  Team team(implementation_->request.threads, poll, options.around_thread);
+  Evaluator evaluator = implementation_->controller->evaluator(team.own_workspace(), tuning);
   double work = 0;
   for (const Block& block : blocks) {
     require(evaluator.admits(block.term) && block.count >= 1 && block.count <= max_samples &&
@@ -136,18 +103,16 @@ Result solve(const Problem& problem, const Options& options) {
 PredictedCost predict_cost(const Problem& problem, const Options& options) {
   const Model model(problem);
   const Request request(model, problem, options);
-  require(request.adaptive() == nullptr,
+  require(!std::holds_alternative<Adaptive>(options.method),
           "Adaptive's cost is not known beforehand: give a fixed method");
-  if (request.horizon == 0) return {0, static_cast<double>(request.points), 0};
-  Workspace workspace;
-  const Effort effort = predict(Evaluator(workspace, model, request, {}));
+  const Effort effort = predict(request, options);
   return {effort.normals, effort.g_evals, effort.f_evals};
 }
 
 int default_steps(const Problem& problem, const Options& options) {
   const Model model(problem);
   Workspace workspace;
-  return detail::default_steps(workspace, model, Request(model, problem, options));
+  return detail::default_steps(workspace, Request(model, problem, options));
 }
 
 Info info() {

@@ -38,10 +38,13 @@ void check_pass(const detail::Kernels& kernels, Extent extent, std::size_t perio
   const Matrix squares = arena.rows({1, extent.lanes});
   const double scale = 0.5;
   for (const detail::Reading reading :
-       {detail::Reading{Statistic::store, false, nullptr, x},
-        detail::Reading{Statistic::sum_squares, false, nullptr, squares}}) {
-    kernels.fused_pass(
-        {extent, start, period, &draws, kept, nullptr, root, nullptr, &scale, nullptr, reading});
+       {detail::Reading{Statistic::store, x}, detail::Reading{Statistic::sum_squares, squares}}) {
+    detail::FusedPass pass{extent, start, period, reading};
+    pass.root = root;
+    pass.scale = &scale;
+    pass.draws = &draws;
+    pass.noise = kept;
+    kernels.fused_pass(pass);
   }
 
   for (std::size_t lane = 0; lane < extent.lanes; ++lane) {

@@ -57,14 +57,14 @@ class Solver {
   // The best estimate so far. Call it from `progress` or `cancelled`, or when run is not running.
   [[nodiscard]] Result partial() const;
 
-  // A remote worker's part: the blocks of another Solver with the same problem and options.
+  // For a remote worker: the blocks of another Solver with the same problem and options.
   // Several threads may call it at once.
   [[nodiscard]] std::vector<Moments> evaluate(const Tuning& tuning,
                                               const std::vector<Block>& blocks) const;
 
  private:
-  struct Parts;
-  std::unique_ptr<Parts> parts_;
+  struct Implementation;
+  std::unique_ptr<Implementation> implementation_;
 };
 
 Result solve(const Problem& problem, const Options& options = {});

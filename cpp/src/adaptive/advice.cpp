@@ -3,15 +3,15 @@
 #include <algorithm>
 #include <cmath>
 
-#include "adaptive/assessment.hpp"
 #include "adaptive/crowd.hpp"
-#include "adaptive/levels.hpp"
+#include "blocks/moments.hpp"
 
 namespace mlp::detail {
 namespace {
 
-constexpr double few_to_trust = 256;  // samples of a level that are all the same
-constexpr double bias_share = 0.3;    // of the tolerance; the rest is for noise
+constexpr double bias_share = 0.3;  // of the tolerance; the rest is for noise
+constexpr double stride =
+    3;  // the most that a round cuts a standard error, so that it plans on sound variances
 
 TailKind larger_tail(const Assessment& output, double Tail::* measure) {
   return output.tails[time_tail].*measure > output.tails[picard_tail].*measure ? time_tail
@@ -20,32 +20,31 @@ TailKind larger_tail(const Assessment& output, double Tail::* measure) {
 
 class Adviser {
  public:
-  Adviser(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
-          const std::vector<Tolerance>& tolerances, const std::vector<Unseen>& unseen)
-      : request_(evaluator.request()),
-        rules_(crowd_rules(request_.points)),
+  Adviser(const Outline& outline, const std::vector<Series>& series,
+          const std::vector<double>& works, const std::vector<Tolerance>& tolerances,
+          const std::vector<Unseen>& unseen)
+      : outline_(outline),
+        rules_(crowd_rules(outline.points)),
         series_(series),
+        works_(works),
         tolerances_(tolerances),
         unseen_(unseen),
-        assess_(model, series, evaluator.tuning(), request_.horizon, total(unseen)),
-        min_levels_(evaluator.tuning().min_levels),
-        shifted_(evaluator.tuning().shift != 0),
-        works_(sample_works(evaluator, series)) {
+        assess_(outline, series, total(unseen)) {
     advice_.goals.resize(series.size());
-    advice_.spent_work = spent_work(evaluator, series);
+    for (std::size_t i = 0; i < series.size(); ++i) advice_.spent_work += works[i] * count(i);
   }
 
   Advice operator()() {
-    const std::size_t values = request_.components * request_.points;
-    for (std::size_t at = 0; at < values; ++at) {
+    constexpr double upkeep = 0.02;  // of the work, on each level, keeps the tail's rate known...
+    constexpr double upkeep_samples = 1024;  // ...and so do this many samples
+    for (std::size_t at = 0; at < tolerances_.size(); ++at) {
       const Assessment u = assess_(at, rules_.signal_margin);
       consider_value(at, u);
       seek_rare_events(at, u);
-      if (request_.gradient) consider_gradient(at, tolerances_[at].at(u.value));
+      if (outline_.z_rows > 0) consider_gradient(at, tolerances_[at].at(u.value));
     }
-    // A few percent of the work on each level keeps its variance, and so the tail's rate, known.
     for (std::size_t i = 0; i < series_.size() && !advice_.met; ++i) {
-      raise(i, std::min(0.02 * advice_.spent_work / std::max(works_[i], 1.0), 1024.0));
+      raise(i, std::min(upkeep * advice_.spent_work / std::max(works_[i], 1.0), upkeep_samples));
     }
     return advice_;
   }
@@ -78,20 +77,21 @@ class Adviser {
   // The error bar is the noise plus the tail, whose own noise comes from the last levels.
   // Weighting their variances for that turns the whole into one allocation.
   [[nodiscard]] std::vector<double> weighted_variance(const Assessment& u) const {
+    constexpr double most_weight = 400;  // a reach beyond this calls for levels, not samples
     std::vector<double> variance = u.variance;
     for (std::size_t i = 0; i < series_.size(); ++i) {
       const TailKind kind = kind_of(series_[i].term);
       const std::vector<double>& reach = u.tails[kind].reach;
       const auto j = static_cast<std::size_t>(assess_.depth(kind) - depth_of(series_[i].term));
-      if (j < reach.size()) variance[i] *= 1 + std::min(2 * reach[j] * reach[j], 400.0);
+      if (j < reach.size()) variance[i] *= 1 + std::min(2 * reach[j] * reach[j], most_weight);
     }
     return variance;
   }
 
   // Only more samples can turn what is unseen into a variance.
   void seek_unseen(std::size_t at, const Assessment& u) {
-    constexpr double growth = 4;
-    constexpr double worth_seeking = 0.25;  // of the largest series' part
+    constexpr double growth = 4;            // halves the standard error
+    constexpr double worth_seeking = 0.25;  // of what the largest series adds
     double largest = 0;
     for (const Unseen& each : unseen_) {
       if (!each.mean.empty()) largest = std::max(largest, each.mean[at]);
@@ -107,6 +107,11 @@ class Adviser {
   }
 
   void consider_value(std::size_t at, const Assessment& u) {
+    constexpr double most_hope = 8;      // standard errors by which the value may yet grow
+    constexpr double explosion = 3e3;    // an outburst that no convergent run comes back from
+    constexpr double least_aim = 2;      // in roundings: the bar holds one, and noise needs room
+    constexpr double near_rounding = 8;  // a bar of fewer roundings will not narrow further
+
     const double tolerance = tolerances_[at].at(u.value);
     const double error = u.error();
     if (u.all_zero && tolerances_[at].absolute == 0) {
@@ -114,83 +119,109 @@ class Adviser {
       return;
     }
     const double hopeful =
-        tolerances_[at].at(std::abs(u.value) + std::min(error, 8 * u.standard_error));
+        tolerances_[at].at(std::abs(u.value) + std::min(error, most_hope * u.standard_error));
     advice_.projected_work = std::max(advice_.projected_work, project(u, tolerance));
     advice_.hopeful_work = std::max(advice_.hopeful_work, project(u, hopeful));
     // Means that are small beside their samples may have cancelled by chance. One more level tells.
     if (u.tail(&Tail::hidden) > error) advice_.deepen[picard_tail] = true;
     if (error <= tolerance) return;
     advice_.met = false;
-    advice_.exploding = advice_.exploding || u.outburst > 3e3;
-    advice_.below_rounding =
-        advice_.below_rounding || (hopeful < 2 * u.rounding && error < 8 * u.rounding);
+    advice_.exploding = advice_.exploding || u.outburst > explosion;
+    advice_.below_rounding = advice_.below_rounding || (hopeful < least_aim * u.rounding &&
+                                                        error < near_rounding * u.rounding);
 
     if (u.unseen > bias_share * std::max(tolerance, u.noise())) {
       seek_unseen(at, u);
       if (u.unseen > u.noise()) return;
     }
 
-    // Aim a third of the way down at a time, so that each round is planned on sound variances.
-    const double aim = std::max({tolerance, 2 * u.standard_error / 3, 2 * u.rounding});
-    const double signal = u.tail(&Tail::signal);
-    bool deepen = signal > bias_share * aim;
+    const double aim = std::max({tolerance, 2 * u.standard_error / stride, least_aim * u.rounding});
+    if (!call_for_levels(u, aim)) call_for_samples(u, aim);
+  }
+
+  bool call_for_levels(const Assessment& u, double aim) {
+    constexpr double slow_ratio = 0.8;  // from here on, more samples will not tame the tail's bound
+    constexpr double near_peak = 0.3;   // a level further below the largest is no longer rising
+    constexpr double rising_explosion = 50;  // an outburst that is hopeless while the levels rise
+    bool deepen = u.tail(&Tail::signal) > bias_share * aim;
     if (deepen) advice_.deepen[larger_tail(u, &Tail::signal)] = true;
     for (const TailKind kind : {picard_tail, time_tail}) {
       const Tail& tail = u.tails[kind];
-      if (tail.ratio < 0.8 || tail.bound <= bias_share * aim) continue;
+      if (tail.rate.ratio < slow_ratio || tail.bound <= bias_share * aim) continue;
       deepen = advice_.deepen[kind] = true;
-      const bool rising = tail.ratio >= 1 && tail.decay > 0.3;
-      if (!rising || assess_.depth(kind) + 1 < min_levels_) continue;
+      const bool rising = tail.rate.ratio >= 1 && tail.rate.decay > near_peak;
+      if (!rising || assess_.depth(kind) + 1 < outline_.min_levels) continue;
       advice_.rising = true;
-      advice_.exploding = advice_.exploding || u.outburst > 50;
+      advice_.exploding = advice_.exploding || u.outburst > rising_explosion;
     }
-    if (deepen) return;
+    return deepen;
+  }
 
+  void call_for_samples(const Assessment& u, double aim) {
+    constexpr double overshoot = 1.04;  // so that a round seldom ends just short
+    constexpr double least_left = 0.3;  // of the standard error after a round, as with `stride`
+    constexpr double most_left = 0.95;  // a round that gains less is not worth its overhead
     const std::vector<double> variance = weighted_variance(u);
-    double standard_error = (aim - signal - u.rounding) / (1.04 * standard_errors_in_bar);
+    double standard_error =
+        (aim - u.tail(&Tail::signal) - u.rounding) / (overshoot * standard_errors_in_bar);
     double now = 0;
     for (std::size_t i = 0; i < series_.size(); ++i) now += variance[i] / count(i);
-    standard_error = std::min(standard_error, std::sqrt(now) * std::clamp(aim / error, 0.3, 0.95));
+    standard_error = std::min(standard_error,
+                              std::sqrt(now) * std::clamp(aim / u.error(), least_left, most_left));
     if (!allocate(variance, standard_error)) advice_.deepen[larger_tail(u, &Tail::bound)] = true;
   }
 
   // A variance that rests on a handful of samples, or on none, is worth a little work to confirm.
   void seek_rare_events(std::size_t at, const Assessment& u) {
+    constexpr double visible = 0.1;            // of the tolerance, in the standard error
+    constexpr double level_samples = 256;      // that are all the same, to be believed
+    constexpr double terminal_samples = 4096;  // g's kinks are the likeliest to be missed
+    constexpr double level_work = 0x1p21;      // or as many as a few milliseconds buy,
+    constexpr double terminal_work = 0x1p24;   // for g a few hundredths of a second,
+    constexpr double all_zero_work = 0x1p28;   // and half a second before calling a value 0
+    constexpr double growth = 8;               // in one round, since the first hit ends the search
+
     for (std::size_t i = 0; i < series_.size(); ++i) {
       const Moments& moments = series_[i].moments;
       const double largest = peak(moments, at);
       const bool terminal = series_[i].term.level == terminal_level;
       const bool flat = largest <= u.rounding;
-      const double matters = 0.1 * tolerances_[at].at(u.value) * std::sqrt(count(i));
+      const double matters = visible * tolerances_[at].at(u.value) * std::sqrt(count(i));
       if (depth_of(series_[i].term) > 1 || !(flat || (sparse(moments, at) && largest > matters)))
         continue;
       // A shift is meant to leave a linear f flat, and the probes of the tails look for its kinks.
-      if (flat && shifted_ && series_[i].term.level > 0 && count(i) >= few_to_trust) continue;
-      const double budget = u.all_zero && terminal ? 0x1p28 : (terminal ? 0x1p24 : 0x1p21);
+      if (flat && outline_.shift != 0 && series_[i].term.level > 0 && count(i) >= level_samples)
+        continue;
+      const double budget =
+          u.all_zero && terminal ? all_zero_work : (terminal ? terminal_work : level_work);
       const double enough =
-          std::max(budget / std::max(works_[i], 1.0), terminal ? 4096.0 : few_to_trust);
-      if (count(i) < enough && raise(i, std::min(8 * count(i), enough))) advice_.settled = false;
+          std::max(budget / std::max(works_[i], 1.0), terminal ? terminal_samples : level_samples);
+      if (count(i) < enough && raise(i, std::min(growth * count(i), enough)))
+        advice_.settled = false;
     }
   }
 
   // z sqrt(T - t) has the units of u. Its standard error is held to the same tolerance, and its
   // visible bias to half of its standard error.
   void consider_gradient(std::size_t value_at, double tolerance) {
-    const std::size_t point = value_at % request_.points;
-    const std::size_t first = request_.components + (value_at / request_.points * request_.dim);
+    constexpr double margin = 3;  // see Tail: among many coordinates, some stand out by chance
+    constexpr double undershoot = 0.9;  // so that all of them pass at once
+    constexpr double negligible = 30;   // a bias this many times below the aim is left alone
+    const std::size_t point = value_at % outline_.points;
+    const std::size_t first = outline_.components + (value_at / outline_.points * outline_.z_rows);
     std::vector<Assessment> zs;
-    double aim = tolerance / std::sqrt(request_.horizon);
-    for (std::size_t row = first; row < first + request_.dim; ++row) {
-      zs.push_back(assess_((row * request_.points) + point, 3));
+    double aim = tolerance / std::sqrt(outline_.horizon);
+    for (std::size_t row = first; row < first + outline_.z_rows; ++row) {
+      zs.push_back(assess_((row * outline_.points) + point, margin));
       aim = std::max(aim, tolerances_[value_at].relative *
                               (std::abs(zs.back().value) + zs.back().standard_error));
     }
     for (const Assessment& z : zs) {
       if (z.standard_error > aim) {
-        allocate(z.variance, std::max(0.9 * aim, z.standard_error / 3));
+        allocate(z.variance, std::max(undershoot * aim, z.standard_error / stride));
         advice_.settled = false;
       }
-      if (z.tail(&Tail::signal) > std::max({z.standard_error / 2, aim / 30, z.rounding})) {
+      if (z.tail(&Tail::signal) > std::max({z.standard_error / 2, aim / negligible, z.rounding})) {
         advice_.deepen[larger_tail(z, &Tail::signal)] = true;
       }
     }
@@ -198,6 +229,17 @@ class Adviser {
 
   // The work of optimal allocation, with the levels carried on at their present rates.
   [[nodiscard]] double project(const Assessment& u, double tolerance) const {
+    constexpr int most_levels = 60;  // ends the sum where the levels never fall
+    constexpr double fastest =
+        0.25;  // the ratio of a level's deviation to the last is at least this,
+    constexpr double eased_to = 0.65;   // does not ease below this,
+    constexpr double steepest = 4;      // and is at most this
+    constexpr double bias_ratio = 0.5;  // no bias is trusted to fall faster
+    constexpr double tail_roots =
+        3;  // the tail's bound needs the last levels better than their share
+    constexpr double bar_per_noise =
+        2.8;                             // the standard errors in a tolerance that also holds bias
+    constexpr double most_work = 1e200;  // stays finite in the pilot's sums
     double roots = 0;
     double floor = 0;
     for (const TailKind kind : {picard_tail, time_tail}) {
@@ -214,41 +256,40 @@ class Adviser {
       }
       if (last_works[1] == 0) continue;
       const double growth = kind == time_tail ? 2 : last_works[0] / last_works[1];
-      const double trend = u.tails[kind].trend;
-      const int least = kind == picard_tail ? min_levels_ : 0;
+      const double trend = u.tails[kind].rate.trend;
+      const int least = kind == picard_tail ? outline_.min_levels : 0;
       double tail = u.tails[kind].central;
       for (int levels = assess_.depth(kind) + 1;
-           levels < 60 && (tail > bias_share * tolerance || levels < least); ++levels) {
+           levels < most_levels && (tail > bias_share * tolerance || levels < least); ++levels) {
         // A high rate eases with depth, as in c^l / l!.
         const double eased = trend * (assess_.depth(kind) - 0.5) / levels;
-        const double rate = std::clamp(eased, std::clamp(trend, 0.25, 0.65), 4.0);
-        tail *= std::max(rate, 0.5);
+        const double rate = std::clamp(eased, std::clamp(trend, fastest, eased_to), steepest);
+        tail *= std::max(rate, bias_ratio);
         roots += last_root *= rate * std::sqrt(growth);
         floor += min_samples * (last_works[0] *= growth);
       }
-      roots += 3 * last_root;  // the tail's bound needs the last levels better than their share
+      roots += tail_roots * last_root;
     }
-    const double per_noise = 2.8 * roots / std::max(tolerance, 1e-300);
-    return std::min((per_noise * per_noise) + floor, 1e200);
+    const double per_noise = bar_per_noise * roots / std::max(tolerance, least_divisor);
+    return std::min((per_noise * per_noise) + floor, most_work);
   }
 
-  const Request& request_;
+  const Outline& outline_;
   CrowdRules rules_;
   const std::vector<Series>& series_;
+  const std::vector<double>& works_;
   const std::vector<Tolerance>& tolerances_;
   const std::vector<Unseen>& unseen_;
   Assessor assess_;
-  int min_levels_;
-  bool shifted_;
-  std::vector<double> works_;
   Advice advice_;
 };
 
 }  // namespace
 
-Advice advise(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
-              const std::vector<Tolerance>& tolerances, const std::vector<Unseen>& unseen) {
-  return Adviser(model, evaluator, series, tolerances, unseen)();
+Advice advise(const Outline& outline, const std::vector<Series>& series,
+              const std::vector<double>& works, const std::vector<Tolerance>& tolerances,
+              const std::vector<Unseen>& unseen) {
+  return Adviser(outline, series, works, tolerances, unseen)();
 }
 
 }  // namespace mlp::detail

@@ -6,6 +6,8 @@
 #include <optional>
 #include <vector>
 
+#include "adaptive/assessment.hpp"
+#include "adaptive/levels.hpp"
 #include "probes/unseen.hpp"
 
 namespace mlp::detail {
@@ -16,10 +18,9 @@ struct Advice {
   std::vector<double> goals;     // samples for each series
   bool settled = true;  // no series needs more samples for the sake of z or of its variance
 
-  bool rising = false;     // the levels are not falling, and they matter
-  bool exploding = false;  // a level is orders of magnitude above the first ones
-  std::optional<std::size_t>
-      blind;  // a value with a relative tolerance, and only zeros to relate it to
+  bool rising = false;               // the levels are not falling, and they matter
+  bool exploding = false;            // a level is orders of magnitude above the first ones
+  std::optional<std::size_t> blind;  // a value with a relative tolerance, and only zeros
   bool below_rounding = false;
 
   double spent_work = 0;
@@ -31,8 +32,17 @@ struct Advice {
   [[nodiscard]] bool done() const { return met && settled && !deeper(); }
 };
 
-// `tolerances` is by [component][point]. `unseen` is empty if there has been no look for it.
-Advice advise(const Model& model, const Evaluator& evaluator, const std::vector<Series>& series,
-              const std::vector<Tolerance>& tolerances, const std::vector<Unseen>& unseen = {});
+// `works` are those of one sample of each series, and `tolerances` are by [component][point].
+// `unseen` is empty if there has been no look for it.
+Advice advise(const Outline& outline, const std::vector<Series>& series,
+              const std::vector<double>& works, const std::vector<Tolerance>& tolerances,
+              const std::vector<Unseen>& unseen = {});
+
+inline Advice advise(const Evaluator& evaluator, const std::vector<Series>& series,
+                     const std::vector<Tolerance>& tolerances,
+                     const std::vector<Unseen>& unseen = {}) {
+  return advise(outline_of(evaluator.request(), evaluator.tuning()), series,
+                sample_works(evaluator, series), tolerances, unseen);
+}
 
 }  // namespace mlp::detail

@@ -5,19 +5,28 @@
 #include <cmath>
 #include <vector>
 
+#include "adaptive/aim.hpp"
 #include "adaptive/tail.hpp"
-#include "blocks/request.hpp"
-#include "recursion/scheme.hpp"
+#include "blocks/evaluator.hpp"
 
 namespace mlp::detail {
 
 // More than 1.96, since a run tends to stop when its variance happens to look small.
 inline constexpr double standard_errors_in_bar = 2.2;
-inline constexpr double relative_rounding = 1e-13;
+inline constexpr double least_divisor = 1e-300;  // stands in for 0
 
-// The terms of depth q are Picard's level q and, for a time-stepped diffusion, the r-th halving of
-// the step on level q - r. The terminal term counts as level 0.
-inline int depth_of(const Term& term) { return std::max(term.level, 0) + term.refinement; }
+// All that the rules know of a solve, beside its sums.
+struct Outline {
+  std::size_t points = 1;
+  std::size_t components = 1;
+  std::size_t z_rows = 0;  // for each component, if the gradient is wanted
+  double horizon = 1;
+  std::array<bool, 2> has_tail{};  // by TailKind
+  bool partnered = false;
+  int min_levels = 4;
+  double shift = 0;
+};
+Outline outline_of(const Request& request, const Tuning& tuning);
 
 inline TailKind kind_of(const Term& term) { return term.refinement > 0 ? time_tail : picard_tail; }
 
@@ -41,36 +50,28 @@ struct Assessment {
 class Assessor {
  public:
   // `unseen` is by [component][point], or empty.
-  Assessor(const Model& model, const std::vector<Series>& series, const Tuning& tuning,
-           double horizon, std::vector<double> unseen);
+  Assessor(const Outline& outline, const std::vector<Series>& series, std::vector<double> unseen);
 
   // The deepest level of that kind whose terms all have samples enough to judge.
   [[nodiscard]] int depth(TailKind kind) const { return depths_[kind]; }
 
   // `at` indexes the Moments. For `margin`, see Tail.
-  [[nodiscard]] Assessment operator()(std::size_t at, double margin = 1.5) const;
+  [[nodiscard]] Assessment operator()(std::size_t at, double margin) const;
 
  private:
-  void find_unhit_points(const Model& model);
+  void find_unhit_points();
 
   const std::vector<Series>& series_;
-  std::array<bool, 2> has_tail_;
+  Outline outline_;
   std::vector<std::size_t> parent_;  // the series one level shallower, or the series itself
   std::array<int, 2> depths_{-1, -1};
-  int min_levels_;
-  double shift_levels_;  // the shift times T - t
   std::vector<double> unseen_;
   std::vector<bool> unhit_;  // by point
 };
 
-// The largest distance of a sample from the mean.
-double peak(const Moments& moments, std::size_t at);
-
-// Whether the variance rests on a handful of samples.
-bool sparse(const Moments& moments, std::size_t at);
-
 // Result::error.
-std::vector<double> error_bars(const Model& model, const Request& request, const State& state,
+std::vector<double> error_bars(const Outline& outline, const std::vector<Series>& series,
+                               const std::vector<Tolerance>& tolerances,
                                const std::vector<double>& unseen);
 
 }  // namespace mlp::detail

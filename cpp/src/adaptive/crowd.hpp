@@ -7,18 +7,20 @@
 
 namespace mlp::detail {
 
+// The defaults are for a few points.
 struct CrowdRules {
-  std::size_t pilot_points;
-  double
-      pilot_tolerance;   // as a share of the real one, to stand for the points that it does not see
-  double most_growth;    // of a series in one round
-  double signal_margin;  // see Tail
-  int least_M1;          // in a pilot: with fewer, an inner estimate is wild at some point or other
+  std::size_t pilot_points = 3;
+  double pilot_tolerance = 1;  // of the real one, to stand for the points that it does not see
+  double most_growth = 64;     // of a series in one round
+  double signal_margin = 1.5;  // see Tail
+  int least_M1 = 2;  // in a pilot: with fewer, an inner estimate is wild at some point or other
 };
 
 inline CrowdRules crowd_rules(std::size_t points) {
   constexpr std::size_t crowd = 256;
-  return points < crowd ? CrowdRules{3, 1, 64, 1.5, 2} : CrowdRules{12, 0.5, 2, 3, 8};
+  if (points < crowd) return {};
+  return {/*pilot_points=*/12, /*pilot_tolerance=*/0.5, /*most_growth=*/2, /*signal_margin=*/3,
+          /*least_M1=*/8};
 }
 
 }  // namespace mlp::detail

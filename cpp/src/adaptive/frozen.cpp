@@ -3,8 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "probes/steps.hpp"
+#include "diffusions/walk.hpp"
 #include "probes/timeline.hpp"
+#include "recursion/scheme.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -13,28 +14,27 @@ constexpr std::uint32_t guess_stream = 0xFFFFFFFF;
 
 }  // namespace
 
-FrozenEquation::FrozenEquation(Session& session, const Request& request, const Tuning& tuning)
-    : workspace_(session.workspace()),
-      model_(session.model()),
+FrozenEquation::FrozenEquation(Workspace& workspace, const Request& request, const Tuning& tuning)
+    : workspace_(workspace),
+      model_(request.model),
       components_(request.components),
       points_(request.points),
       lanes_(frozen_lanes_per_point * points_),
       horizon_(request.horizon),
       sites_(Tile::allocate(workspace_.arena, {request.dim, lanes_})),
       u_(workspace_.arena.rows({components_, lanes_})),
-      spreads_(components_ * points_) {
+      ranges_(components_ * points_) {
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
     const std::size_t component = own_component(lane);
     own_.push_back({component, (component * points_) + (lane % points_)});
   }
-  const Tile from = request.tile(workspace_, model_, guess_stream, 0, lanes_);
+  const Tile from = request.tile(workspace_, guess_stream, 0, lanes_);
   for (std::uint32_t lane = 0; lane < lanes_; ++lane) from.theta[2][lane] += lane;
-  const std::vector<double> stops = all_stops(model_, request, tuning.stops);
+  const std::vector<double> stops = all_stops(model_, tuning.stops, horizon_);
   Path path{from, from.draws(path_tag(terminal_tag)), {tuning.steps}};
   if (!stops.empty()) path.kind.stops = &stops;
-  const bool logarithmic = model_.sampler->logarithmic();
   walk(path, from.remaining);
-  model_.g(workspace_, lanes_, sites_.x, logarithmic, u_);
+  model_.g(workspace_, lanes_, sites_.x, u_);
 
   double* elapsed = workspace_.arena.row(lanes_);
   choose_times(tuning.emphasis, elapsed);
@@ -45,18 +45,18 @@ FrozenEquation::FrozenEquation(Session& session, const Request& request, const T
   if (model_.partner) partner_x_ = (*model_.partner)(workspace_, sites_);
   if (model_.f.uses(Argument::u2)) {
     u2_ = workspace_.arena.rows({components_, lanes_});
-    model_.g(workspace_, lanes_, partner_x_, logarithmic, u2_);
+    model_.g(workspace_, lanes_, partner_x_, u2_);
   }
 
   const std::vector<double> centre = means();
   for (std::size_t row = 0; row < components_; ++row) {
     for (std::size_t lane = 0; lane < lanes_; ++lane) {
       const std::size_t at = (row * points_) + (lane % points_);
-      spreads_[at] = std::max(spreads_[at], std::abs(u_[row][lane] - centre[at]));
+      ranges_[at] = std::max(ranges_[at], std::abs(u_[row][lane] - centre[at]));
     }
   }
-  // u is a conditional mean of g, so it spreads less widely.
-  draw_in_odd_lanes(0.5);
+  constexpr double narrowing = 0.5;  // u is a conditional mean of g, so it ranges less widely
+  draw_in_odd_lanes(narrowing);
 }
 
 // A few lanes at a time, since a step of a full sigma takes much memory.
@@ -68,10 +68,8 @@ void FrozenEquation::walk(const Path& like, const double* elapsed) {
   for (std::size_t first = 0; first < lanes_; first += width) {
     const Arena::Scope scope(workspace_.arena);
     const Tile from = like.from.slice(first, width);
-    Path path{from, from.draws(like.draws.tag), like.kind};
-    sampler.begin(workspace_, path);
-    sampler.advance(workspace_, path, {elapsed + first, 1.0, false},
-                    {Statistic::store, false, nullptr, sites_.x.from_lane(first)});
+    Walk(workspace_, sampler, {from, from.draws(like.draws.tag), like.kind})
+        .to({elapsed + first}, {Statistic::store, sites_.x.from_lane(first)});
   }
 }
 
@@ -79,8 +77,8 @@ void FrozenEquation::walk(const Path& like, const double* elapsed) {
 void FrozenEquation::choose_times(const Emphasis& emphasis, double* elapsed) const {
   const std::vector<double>& edges = emphasis.edges;
   const auto time = [&](std::size_t index) {
-    const auto place = static_cast<double>(index % frozen_lanes_per_point);
-    return horizon_ * (place + 0.5) / frozen_lanes_per_point;
+    const auto rank = static_cast<double>(index % frozen_lanes_per_point);
+    return horizon_ * (rank + 0.5) / frozen_lanes_per_point;
   };
   const auto in_event = [&](std::size_t index) {
     const auto piece = std::lower_bound(edges.begin(), edges.end(), horizon_ - time(index));
@@ -132,29 +130,34 @@ void FrozenEquation::step(double dt, std::vector<double>& slopes) {
   constexpr double least_nudge = 1e-12;
   constexpr double share_of_range = 1e-2;
   constexpr double least_size = 1e-200;
+  constexpr double most_rate = 3;   // of growth in one step, so that a blow-up stays finite
+  constexpr double no_rate = 1e-8;  // where expm1(rate) / rate is 1
   const Arena::Scope scope(workspace_.arena);
-  const Matrix f = drive(nullptr);
+  const Matrix f = f_at(u_);
   const std::vector<double> centre = means();
   double* nudges = workspace_.arena.row(lanes_);
+  const Matrix moved = workspace_.arena.rows({components_, lanes_});
+  copy({components_, lanes_}, u_, moved);
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
     const auto [own, at] = own_[lane];
     const double u = u_[own][lane];
     const double movement = std::abs(f[own][lane]) * horizon_;
     // Where u starts at or near 0, it is f that sets the scale.
     const double size = std::max(
-        {std::abs(centre[at]), spreads_[at], std::abs(u), relative_nudge * movement, least_size});
+        {std::abs(centre[at]), ranges_[at], std::abs(u), relative_nudge * movement, least_size});
     // Where u is a large constant and a little more, it is that little.
-    const double range = std::max(spreads_[at], movement);
+    const double range = std::max(ranges_[at], movement);
     nudges[lane] =
         (u + std::clamp(share_of_range * range, least_nudge * size, relative_nudge * size)) - u;
+    moved[own][lane] += nudges[lane];
   }
-  const Matrix nudged = drive(nudges);
+  const Matrix nudged = f_at(moved);
 
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
     const std::size_t own = own_[lane].component;
     const double slope = (nudged[own][lane] - f[own][lane]) / nudges[lane];
-    const double rate = std::min(slope * dt, 3.0);
-    const double effective_dt = std::abs(rate) < 1e-8 ? dt : dt * std::expm1(rate) / rate;
+    const double rate = std::min(slope * dt, most_rate);
+    const double effective_dt = std::abs(rate) < no_rate ? dt : dt * std::expm1(rate) / rate;
     for (std::size_t row = 0; row < components_; ++row)
       u_[row][lane] += effective_dt * f[row][lane];
     slopes.push_back(slope);
@@ -163,7 +166,7 @@ void FrozenEquation::step(double dt, std::vector<double>& slopes) {
 }
 
 std::vector<double> FrozenEquation::cross(double from, double to) {
-  constexpr int steps = 4;
+  constexpr int steps = 4;  // an event is short and has one slope
   const double dt = (to - from) / steps;
   const std::vector<double> own_times(sites_.remaining, sites_.remaining + lanes_);
   std::vector<double> slopes;
@@ -177,18 +180,15 @@ std::vector<double> FrozenEquation::cross(double from, double to) {
   return integrals;
 }
 
-Matrix FrozenEquation::drive(const double* nudges) {
+Matrix FrozenEquation::f_at(Matrix u) {
   const Matrix solution = workspace_.arena.rows({model_.f.solution_rows(), lanes_});
   const Matrix out = workspace_.arena.rows({components_, lanes_});
-  fill_start(model_, {}, lanes_, solution);
+  fill({model_.f.own_rows(), lanes_}, solution, 0.0);
   for (std::size_t row = model_.f.own_rows(); row < model_.f.solution_rows(); ++row) {
     std::copy_n(u2_[row % components_], lanes_, solution[row]);
   }
-  copy({components_, lanes_}, u_, solution);
-  for (std::size_t lane = 0; nudges != nullptr && lane < lanes_; ++lane) {
-    solution[own_[lane].component][lane] += nudges[lane];
-  }
-  model_.f(workspace_, sites_, partner_x_, solution, out);
+  copy({components_, lanes_}, u, solution);
+  model_.f(workspace_, {sites_, partner_x_}, solution, out);
   return out;
 }
 

@@ -4,22 +4,24 @@
 #pragma once
 
 #include <vector>
-
-#include "blocks/session.hpp"
+#include "blocks/request.hpp"
 
 namespace mlp::detail {
 
-inline constexpr std::size_t frozen_lanes_per_point = 64;
+inline constexpr std::size_t frozen_lanes_per_point =
+    64;  // shows slopes down to about one in a hundred paths
 
 // Lane j belongs to point j % points. Vectors are by [component][point].
 class FrozenEquation {
  public:
-  // In the session's arena. Of the tuning, the steps, the stops and the emphasis are read.
-  FrozenEquation(Session& session, const Request& request, const Tuning& tuning);
+  // In the arena. Of the tuning, the steps, the stops and the emphasis are read.
+  FrozenEquation(Workspace& workspace, const Request& request, const Tuning& tuning);
 
   [[nodiscard]] std::vector<double> means() const { return means(u_); }
   [[nodiscard]] std::vector<double> partner_means() const;  // of g; empty if f reads no u2
-  [[nodiscard]] const std::vector<double>& spreads() const { return spreads_; }  // of g
+  [[nodiscard]] const std::vector<double>& ranges() const {
+    return ranges_;
+  }  // of g, about its mean
 
   // One exponential Euler step. Appends each lane's df/du, for one component of a system.
   void step(double dt, std::vector<double>& slopes);
@@ -40,7 +42,7 @@ class FrozenEquation {
   void draw_in_odd_lanes(double share);
   [[nodiscard]] std::vector<double> means(Matrix values) const;
   [[nodiscard]] std::size_t own_component(std::size_t lane) const;
-  Matrix drive(const double* nudges);
+  Matrix f_at(Matrix u);
 
   Workspace& workspace_;
   const Model& model_;
@@ -52,7 +54,7 @@ class FrozenEquation {
   Matrix u_;
   Matrix partner_x_{};
   Matrix u2_{};
-  std::vector<double> spreads_;
+  std::vector<double> ranges_;
   std::vector<Own> own_;  // by lane
 };
 

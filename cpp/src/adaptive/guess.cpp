@@ -7,6 +7,7 @@
 #include <optional>
 #include <utility>
 
+#include "adaptive/assessment.hpp"
 #include "adaptive/crowd.hpp"
 #include "adaptive/frozen.hpp"
 #include "probes/steps.hpp"
@@ -19,9 +20,10 @@ namespace {
 constexpr double most_growth = 40;  // of the logarithm of u; more counts as a blow-up
 
 std::vector<double> magnitudes_of(const FrozenEquation& equation) {
+  constexpr double cancellation = 30;  // a mean this far below the range of g is mostly noise
   std::vector<double> magnitudes = equation.means();
   for (std::size_t at = 0; at < magnitudes.size(); ++at) {
-    magnitudes[at] = std::max(std::abs(magnitudes[at]), equation.spreads()[at] / 30);
+    magnitudes[at] = std::max(std::abs(magnitudes[at]), equation.ranges()[at] / cancellation);
   }
   return magnitudes;
 }
@@ -29,7 +31,7 @@ std::vector<double> magnitudes_of(const FrozenEquation& equation) {
 // U_0 stands for u at all points and at their partners, and an offset can swamp a small solution.
 std::vector<double> start_of(const std::vector<double>& means, const FrozenEquation& equation,
                              std::size_t points) {
-  constexpr double swamping = 10;
+  constexpr double swamping = 10;  // times its size
   const std::vector<double> at_partners = equation.partner_means();
   std::vector<double> start;
   for (std::size_t first = 0; first < means.size(); first += points) {
@@ -37,7 +39,7 @@ std::vector<double> start_of(const std::vector<double>& means, const FrozenEquat
       return std::accumulate(&values[first], &values[first] + points, 0.0) /
              static_cast<double>(points);
     };
-    const auto size = [&](std::size_t at) { return std::abs(means[at]) + equation.spreads()[at]; };
+    const auto size = [&](std::size_t at) { return std::abs(means[at]) + equation.ranges()[at]; };
     std::size_t smallest = first;
     for (std::size_t at = first; at < first + points; ++at) {
       if (size(at) < size(smallest)) smallest = at;
@@ -52,14 +54,15 @@ std::vector<double> start_of(const std::vector<double>& means, const FrozenEquat
 
 void choose_shift(Guess& guess, double horizon) {
   if (guess.slopes.empty()) return;
+  constexpr std::size_t one_in = 16;  // is left out at each end, as too rare to set the shift
   std::vector<double> sorted = guess.slopes;
   const auto ranked = [&](std::size_t rank) {
     std::nth_element(sorted.begin(), sorted.begin() + static_cast<std::ptrdiff_t>(rank),
                      sorted.end());
     return std::min(sorted[rank], most_growth / horizon);
   };
-  guess.least_slope = ranked(sorted.size() / 16);
-  guess.most_slope = ranked(sorted.size() - 1 - (sorted.size() / 16));
+  guess.least_slope = ranked(sorted.size() / one_in);
+  guess.most_slope = ranked(sorted.size() - 1 - (sorted.size() / one_in));
   for (const double slope : guess.slopes) {
     guess.tuning.shift -=
         std::clamp(slope, guess.least_slope, guess.most_slope) / static_cast<double>(sorted.size());
@@ -69,10 +72,10 @@ void choose_shift(Guess& guess, double horizon) {
 // Takes the equation through f's events in turn, and gives each the shift that its slopes call for.
 class EventCrossing {
  public:
-  EventCrossing(const Model& model, const Request& request, const Emphasis& emphasis)
+  EventCrossing(const Request& request, const Emphasis& emphasis)
       : emphasis_(emphasis),
         horizon_(request.horizon),
-        slopes_(model.f.reads_t() ? emphasis.weights.size() : 0),
+        slopes_(request.model.f.reads_t() ? emphasis.weights.size() : 0),
         misses_(frozen_lanes_per_point * request.points) {}
 
   // Those that end after this T - t.
@@ -110,19 +113,23 @@ class EventCrossing {
   std::size_t next_ = 0;
 };
 
-Guess follow(Session& session, const Request& request, const Tuning& paths) {
-  const Arena::Scope scope(session.workspace().arena);
-  FrozenEquation equation(session, request, paths);
+Guess follow(Workspace& workspace, const Request& request, const Aim& aim, const Tuning& paths) {
+  constexpr int steps = 16;               // exponential steps need no more, for a guess
+  constexpr double largest_mean = 1e140;  // whose square can still be summed
+  constexpr double forgotten = 0.05;      // a lane that keeps more of its g always counts...
+  constexpr double visible =
+      0.1;  // ...as does one that could move u by this share of the tolerance
+  const Arena::Scope scope(workspace.arena);
+  FrozenEquation equation(workspace, request, paths);
   Guess result;
   result.magnitudes = magnitudes_of(equation);
   result.negligible.resize(request.points);
   result.tuning = paths;
   const std::vector<double> of_g = equation.means();
   std::vector<double> means = of_g;
-  if (session.model().f.uses_solution()) {
-    constexpr int steps = 16;
+  if (request.model.f.uses_solution()) {
     std::vector<double> along(means.size());
-    EventCrossing events(session.model(), request, paths.emphasis);
+    EventCrossing events(request, paths.emphasis);
     bool sane = true;
     try {
       for (int step = 0; step < steps; ++step) {
@@ -137,17 +144,18 @@ Guess follow(Session& session, const Request& request, const Tuning& paths) {
     // The frozen equation may blow up where the real one does not. Then its first step must do.
     const std::vector<double> last = equation.means();
     const auto bounded = [&](double slope) { return slope * request.horizon < most_growth; };
-    const auto storable = [](double mean) { return std::abs(mean) < 1e140; };
+    const auto storable = [](double mean) { return std::abs(mean) < largest_mean; };
     if (sane && std::all_of(result.slopes.begin(), result.slopes.end(), bounded) &&
         std::all_of(last.begin(), last.end(), storable)) {
       means = along;
       result.magnitudes = magnitudes_of(equation);
-      result.negligible.assign(request.points, 0.05);
+      result.negligible.assign(request.points, forgotten);
       for (std::size_t at = 0; at < last.size(); ++at) {
-        const double largest_g = std::abs(of_g[at]) + equation.spreads()[at];
+        const double largest_g = std::abs(of_g[at]) + equation.ranges()[at];
         double& negligible = result.negligible[at % request.points];
         if (largest_g > 0)
-          negligible = std::min(negligible, 0.1 * request.tolerance(at).at(last[at]) / largest_g);
+          negligible = std::min(
+              negligible, visible * aim.by_component[at / request.points].at(last[at]) / largest_g);
       }
     } else {
       result.slopes.resize(std::min(result.slopes.size(), frozen_lanes_per_point * request.points));
@@ -159,28 +167,33 @@ Guess follow(Session& session, const Request& request, const Tuning& paths) {
   return result;
 }
 
-Guess follow_with_enough_steps(Session& session, const Request& request, const Tuning& timing) {
-  const Model& model = session.model();
+Guess follow_with_enough_steps(Workspace& workspace, const Request& request, const Aim& aim,
+                               const Tuning& timing) {
+  constexpr int boost =
+      4;  // of the steps after an overflow; if twice is no cure, the drift is at fault
+  const Model& model = request.model;
   Tuning paths;
   paths.stops = timing.stops;
   paths.emphasis = timing.emphasis;
-  if (model.sampler->exact()) return follow(session, request, paths);
-  paths.steps = request.adaptive()->steps.value_or(model.sampler->given_steps());
-  if (paths.steps > 0) return follow(session, request, paths);
+  if (model.sampler->exact()) return follow(workspace, request, aim, paths);
+  paths.steps = aim.choices.steps.value_or(model.sampler->given_steps());
+  if (paths.steps > 0) return follow(workspace, request, aim, paths);
   const int least =
-      stable_steps(session.workspace(), model, request, all_stops(model, request, paths.stops));
-  for (paths.steps = least;; paths.steps *= 4) {
+      stable_steps(workspace, request, all_stops(model, paths.stops, request.horizon));
+  for (paths.steps = least;; paths.steps *= boost) {
     try {
-      return follow(session, request, paths);
+      return follow(workspace, request, aim, paths);
     } catch (const Overflow&) {
-      if (paths.steps >= 16 * least) throw;
+      if (paths.steps >= boost * boost * least) throw;
     }
   }
 }
 
 }  // namespace
 
-int Guess::min_levels(double shift, const Request& request) const {
+int Guess::min_levels(double shift, const Request& request, const Adaptive& choices) const {
+  constexpr double latest_peak = 30;  // beyond any affordable depth
+  constexpr int past_peak = 3;        // levels that show the fall
   const std::size_t lanes = frozen_lanes_per_point * request.points;
   const double steps =
       std::max(1.0, static_cast<double>(slopes.size()) / static_cast<double>(lanes));
@@ -195,29 +208,32 @@ int Guess::min_levels(double shift, const Request& request) const {
     if (std::exp(slope * request.horizon) > negligible[lane % request.points])
       miss = std::max(miss, distance);
   }
-  const double peak = std::min((std::clamp(shift, 0.0, miss) * request.horizon) + event_peak, 30.0);
-  return std::max(request.adaptive()->min_levels, 3 + static_cast<int>(peak));
+  const double peak =
+      std::min((std::clamp(shift, 0.0, miss) * request.horizon) + event_peak, latest_peak);
+  return std::max(choices.min_levels, past_peak + static_cast<int>(peak));
 }
 
 Request representatives(Session& session) {
   const Request& request = session.request();
   const std::size_t few = crowd_rules(request.points).pilot_points;
-  if (request.points <= few || !session.model().f.uses_solution()) return request.thinned(few);
+  if (request.points <= few || !request.model.f.uses_solution()) return request.thinned(few);
   // Logarithms, so that the order does not depend on the units of a component.
   std::vector<double> sizes(request.points);
   Workspace& workspace = session.workspace();
-  const Model& model = session.model();
+  const Model& model = request.model;
   const Trial trial(workspace);
-  const std::size_t width = std::max((1U << 16U) / std::max(request.dim, request.components), pack);
+  constexpr std::size_t tile_numbers = 1U << 16U;
+  const std::size_t width =
+      std::max(tile_numbers / std::max(request.dim, request.components), pack);
   for (std::size_t first = 0; first < request.points; first += width) {
     const Arena::Scope scope(workspace.arena);
     const std::size_t lanes = std::min(width, request.points - first);
-    const Tile points = request.tile(workspace, model, 0, first, std::max(lanes, pack));
+    const Tile points = request.tile(workspace, 0, first, std::max(lanes, pack));
     const Matrix g = workspace.arena.rows({request.components, points.lanes});
-    model.g(workspace, points.lanes, points.x, model.sampler->logarithmic(), g);
+    model.g(workspace, points.lanes, points.x, g);
     for (std::size_t row = 0; row < request.components; ++row) {
       for (std::size_t lane = 0; lane < lanes; ++lane) {
-        sizes[first + lane] += std::log(std::fmax(std::abs(g[row][lane]), 1e-300));
+        sizes[first + lane] += std::log(std::fmax(std::abs(g[row][lane]), least_divisor));
       }
     }
   }
@@ -229,22 +245,23 @@ Request representatives(Session& session) {
   return request.thinned(few, order);
 }
 
-Guess guess(Session& session, const Request& request, const Tuning& timing) {
-  const Adaptive& choices = *request.adaptive();
-  const Model& model = session.model();
+Guess guess(Workspace& workspace, const Request& request, const Aim& aim, const Tuning& timing) {
+  constexpr int M1_with_z = 4;  // z is noisier than u; otherwise, the cheapest counts come first
+  const Adaptive& choices = aim.choices;
+  const Model& model = request.model;
   require(!choices.steps || !model.sampler->exact(),
           "steps is given, but this diffusion is sampled exactly: drop steps");
   require(!choices.mirror.value_or(false) || model.sampler->can_mirror(),
           "this diffusion's paths cannot be mirrored: drop mirror");
-  session.workspace().cost = {};
-  Guess result = follow_with_enough_steps(session, request, timing);
-  result.cost = session.workspace().cost;
+  workspace.cost = {};
+  Guess result = follow_with_enough_steps(workspace, request, aim, timing);
+  result.cost = workspace.cost;
 
   Tuning& tuning = result.tuning;
-  tuning.M = choices.M.value_or(2);
-  tuning.M1 = choices.M1.value_or(model.f.uses_gradient() ? 4 : 2);
+  tuning.M = choices.M.value_or(tuning.M);
+  tuning.M1 = choices.M1.value_or(model.f.uses_gradient() ? M1_with_z : tuning.M1);
   tuning.shift = choices.shift.value_or(tuning.shift);
-  tuning.min_levels = result.min_levels(tuning.shift, request);
+  tuning.min_levels = result.min_levels(tuning.shift, request, choices);
   tuning.mirror = choices.mirror.value_or(model.sampler->can_mirror());
   if (!choices.start.empty()) {
     tuning.start = choices.start;

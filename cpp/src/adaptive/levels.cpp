@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "adaptive/assessment.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -16,8 +15,8 @@ Reach reach_of(const std::vector<Series>& series) {
   return reach;
 }
 
-bool extend(Session& session, Evaluator& evaluator, std::vector<Series>& series, Reach reach) {
-  const Model& model = session.model();
+bool extend(Workspace& workspace, Evaluator& evaluator, std::vector<Series>& series, Reach reach) {
+  const Model& model = evaluator.request().model;
   if (!model.f.uses_solution()) reach.level = model.f.exists() ? 0 : terminal_level;
   std::vector<Series> fresh;
   for (int depth = 0; depth <= std::max(reach.depth, reach.level); ++depth) {
@@ -28,8 +27,8 @@ bool extend(Session& session, Evaluator& evaluator, std::vector<Series>& series,
       });
       if (present || (term.refinement > 0 && model.sampler->exact())) continue;
       if (!evaluator.admits(term)) return false;
-      if (term.refinement > 0 && !evaluator.plan().needs_path(evaluator.part(term))) continue;
-      evaluator.prepare(session.workspace(), term.refinement);
+      if (term.refinement > 0 && !evaluator.plan().needs_path(evaluator.index(term))) continue;
+      evaluator.prepare(workspace, term.refinement);
       fresh.push_back({term});
     }
   }
@@ -40,21 +39,8 @@ bool extend(Session& session, Evaluator& evaluator, std::vector<Series>& series,
 std::vector<double> sample_works(const Evaluator& evaluator, const std::vector<Series>& series) {
   std::vector<double> works;
   works.reserve(series.size());
-  for (const Series& each : series) {
-    const bool free = evaluator.plan().deterministic(evaluator.part(each.term));
-    works.push_back(
-        free ? 0 : evaluator.sample_work(each.term) * static_cast<double>(each.term.targets));
-  }
+  for (const Series& each : series) works.push_back(evaluator.series_work(each.term));
   return works;
-}
-
-double spent_work(const Evaluator& evaluator, const std::vector<Series>& series) {
-  const std::vector<double> works = sample_works(evaluator, series);
-  double spent = 0;
-  for (std::size_t i = 0; i < series.size(); ++i) {
-    spent += works[i] * static_cast<double>(series[i].moments.count);
-  }
-  return spent;
 }
 
 double set_goals(const Evaluator& evaluator, std::vector<Series>& series,
@@ -74,14 +60,34 @@ double set_goals(const Evaluator& evaluator, std::vector<Series>& series,
   return round_work;
 }
 
-std::vector<Series> opening(Session& session, Evaluator& evaluator, int levels, double work) {
+std::vector<Series> opening(Workspace& workspace, Evaluator& evaluator, int levels, double work) {
+  constexpr double most_samples = 4096;  // enough to plan on
   std::vector<Series> series;
-  require(extend(session, evaluator, series, {levels - 1, opening_levels - 1}),
+  require(extend(workspace, evaluator, series, {levels - 1, opening_levels - 1}),
           "the SDE has too many steps to refine them: lower steps");
   std::vector<double> goals = sample_works(evaluator, series);
-  for (double& goal : goals) goal = std::min(work / std::max(goal, 1.0), 4096.0);
+  for (double& goal : goals) goal = std::min(work / std::max(goal, 1.0), most_samples);
   set_goals(evaluator, series, goals);
   return series;
+}
+
+int best_depth(const std::vector<Series>& series, std::size_t values) {
+  std::vector<double> sizes(static_cast<std::size_t>(reach_of(series).depth) + 1);
+  for (std::size_t at = 0; at < values; ++at) {
+    std::vector<double> own(sizes.size());
+    for (const Series& each : series) {
+      const Moments& moments = each.moments;
+      own[static_cast<std::size_t>(depth_of(each.term))] +=
+          (moments.mean[at] * moments.mean[at]) +
+          (moments.squares[at] / static_cast<double>(moments.count));
+    }
+    // Each output is measured against its own first term.
+    const auto unit = std::find_if(own.begin(), own.end(), [](double size) { return size > 0; });
+    for (std::size_t depth = 0; unit != own.end() && depth < own.size(); ++depth) {
+      sizes[depth] += own[depth] / *unit;
+    }
+  }
+  return static_cast<int>(std::min_element(sizes.begin(), sizes.end()) - sizes.begin());
 }
 
 }  // namespace mlp::detail

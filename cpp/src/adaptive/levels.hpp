@@ -2,13 +2,17 @@
 #pragma once
 
 #include <vector>
-
-#include "blocks/session.hpp"
+#include "blocks/evaluator.hpp"
 
 namespace mlp::detail {
 
-inline constexpr double min_samples = 32;
-inline constexpr int opening_levels = 4;  // the fewest from which a tail can be judged
+inline constexpr double min_samples = 32;  // the fewest that give a variance
+inline constexpr int opening_levels = 4;   // the fewest from which a tail can be judged
+
+inline Evaluator nested_evaluator(Workspace& workspace, const Request& request,
+                                  const Tuning& tuning) {
+  return {workspace, request, nested_scheme(request.model, tuning, request.horizon), tuning};
+}
 
 // The deepest Picard level, and the greatest depth_of any term.
 struct Reach {
@@ -19,18 +23,24 @@ Reach reach_of(const std::vector<Series>& series);
 
 // Appends the terms within `reach` that are missing, with no samples yet. Returns false, and
 // changes nothing, if one of them is beyond the limits.
-bool extend(Session& session, Evaluator& evaluator, std::vector<Series>& series, Reach reach);
+bool extend(Workspace& workspace, Evaluator& evaluator, std::vector<Series>& series, Reach reach);
 
-// The work of one sample of each series, at all points; 0 where one sample stands for all.
 std::vector<double> sample_works(const Evaluator& evaluator, const std::vector<Series>& series);
 
-double spent_work(const Evaluator& evaluator, const std::vector<Series>& series);
+// Of opening a level, at one point.
+inline double least_work(const Evaluator& evaluator, int level) {
+  return min_samples * evaluator.sample_work({level});
+}
 
 // Raises the goals, where they are lower, and cuts what is new into blocks. Returns the new work.
 double set_goals(const Evaluator& evaluator, std::vector<Series>& series,
                  const std::vector<double>& goals);
 
 // The levels below `levels`, each set to spend about `work` but at least min_samples.
-std::vector<Series> opening(Session& session, Evaluator& evaluator, int levels, double work);
+std::vector<Series> opening(Workspace& workspace, Evaluator& evaluator, int levels, double work);
+
+// As with any divergent series, the best estimate stops at the smallest term. This is its depth,
+// over the first `values` outputs.
+int best_depth(const std::vector<Series>& series, std::size_t values);
 
 }  // namespace mlp::detail

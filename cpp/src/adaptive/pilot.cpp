@@ -13,46 +13,52 @@
 namespace mlp::detail {
 namespace {
 
-constexpr double budget_share = 0.15;  // of the projected work
-constexpr double largest_budget = 0x1p30;
-constexpr double worthwhile = 0.75;  // a move must promise this much, or it may be noise
+constexpr double budget_share = 0.15;      // of the projected work
+constexpr double largest_budget = 0x1p30;  // about two seconds
+constexpr double hopeless = 1e16;          // a score that is unlikely to be mended...
+constexpr double hopeless_cut = 4;         // ...so that it gets this many times less
+constexpr double worthwhile = 0.75;        // a move must promise this much, or it may be noise
 constexpr std::uint32_t first_pilot_stream = 1U << 16U;
 
 class Pilot {
  public:
-  Pilot(Session& session, const Request& request, const Guess& first, std::size_t points)
+  Pilot(Session& session, const Request& few, const Aim& aim, const Guess& first)
       : session_(session),
-        request_(request),
-        scale_(static_cast<double>(points) / static_cast<double>(request.points)),
+        request_(few),
+        choices_(aim.choices),
+        rules_(crowd_rules(session.request().points)),
+        tolerances_(aim.tolerances(few.points)),
+        scale_(static_cast<double>(session.request().points) / static_cast<double>(few.points)),
         first_(first),
-        start_(first.tuning),
-        least_M1_(crowd_rules(points).least_M1) {
-    if (!request.adaptive()->M1) start_.M1 = std::max(start_.M1, least_M1_);
+        start_(first.tuning) {
+    if (!choices_.M1) start_.M1 = std::max(start_.M1, rules_.least_M1);
     best_ = start_;
-    for (std::size_t at = 0; at < first.magnitudes.size(); ++at) {
-      tolerances_.push_back(
-          {crowd_rules(points).pilot_tolerance * request.tolerance(at).at(first.magnitudes[at]),
-           0});
+    for (std::size_t at = 0; at < tolerances_.size(); ++at) {
+      tolerances_[at] = {rules_.pilot_tolerance * tolerances_[at].at(first.magnitudes[at])};
     }
   }
 
   // A pattern search, repeated with more samples and levels for as long as the budget lasts.
   Tuned operator()(int attempt) {
-    const Adaptive& choices = *request_.adaptive();
-    std::vector<Move> moves;
+    constexpr double first_level_work = 0x1p17;   // twice an opening's
+    constexpr double second_level_work = 0x1p22;  // reaches the levels that raised the doubt
+    constexpr double trials_per_pass = 10;        // at the least
+    constexpr double pass_growth = 8;             // about two more levels
+    constexpr Range copies{2, 2, 8};              // more cost too much on deep levels
     // One terminal sample leaves no room for error if the first levels flatter it.
-    if (!choices.M1)
-      moves.emplace_back([this](Tuning& t, double by) { scale(t.M1, 4, by, least_M1_, 4096); });
-    if (!choices.shift) moves.emplace_back([this](Tuning& t, double by) { nudge(t, by); });
-    if (!choices.M) moves.emplace_back([](Tuning& t, double by) { scale(t.M, 2, by, 2, 8); });
-    if (choices.start.empty()) {
+    const Range terminals{4, rules_.least_M1, 4096};
+    std::vector<Move> moves;
+    if (!choices_.M1) moves.emplace_back([&](Tuning& t, double by) { terminals.move(t.M1, by); });
+    if (!choices_.shift) moves.emplace_back([this](Tuning& t, double by) { nudge(t, by); });
+    if (!choices_.M) moves.emplace_back([&](Tuning& t, double by) { copies.move(t.M, by); });
+    if (choices_.start.empty()) {
       moves.emplace_back([this](Tuning& t, double by) {
         t.start = by > 0 ? std::vector<double>(t.start.size()) : first_.tuning.start;
       });
     }
     best_.stream = first_pilot_stream * static_cast<std::uint32_t>(1 + attempt);
-    for (level_work_ = attempt == 0 ? 0x1p17 : 0x1p22; affordable(10 * level_work_);
-         level_work_ *= 8, ++best_.stream) {
+    for (level_work_ = attempt == 0 ? first_level_work : second_level_work;
+         affordable(trials_per_pass * level_work_); level_work_ *= pass_growth, ++best_.stream) {
       score_ = trial(best_);
       // The last pass may have followed its own noise.
       Tuning original = start_;
@@ -67,34 +73,44 @@ class Pilot {
       }
     }
     // Noise in z can feed on itself at depths that no trial reached, so leave a margin.
-    if (session_.model().f.uses_gradient() && best_.M1 > start_.M1) best_.M1 *= 2;
+    if (request_.model.f.uses_gradient() && best_.M1 > start_.M1) best_.M1 *= 2;
     return {best_, cost_};
   }
 
  private:
   using Move = std::function<void(Tuning&, double)>;
 
-  static void scale(int& count, int factor, double by, int least, int most) {
-    count = std::clamp(by > 0 ? count * factor : count / 2, least, most);
-  }
+  struct Range {
+    int factor;  // upward; downward, a count is halved
+    int least;
+    int most;
+
+    void move(int& count, double by) const {
+      count = std::clamp(by > 0 ? count * factor : count / 2, least, most);
+    }
+  };
 
   // A shift beyond f's slopes makes every level small and none of them final.
   void nudge(Tuning& tuning, double by) const {
+    constexpr double nearly_linear = 0.2;  // the range times T - t: any shift within it will do
+    constexpr double least_step = 0.3;     // times T - t: less is lost in a trial's noise
+    constexpr double steps_in_range = 8;
     const double range = first_.most_slope - first_.least_slope;
-    if (range * request_.horizon < 0.2) return;
-    const double step = std::max(0.3 / request_.horizon, range / 8);
+    if (range * request_.horizon < nearly_linear) return;
+    const double step = std::max(least_step / request_.horizon, range / steps_in_range);
     tuning.shift = std::clamp(tuning.shift + (by * step), -first_.most_slope, -first_.least_slope);
-    tuning.min_levels = first_.min_levels(tuning.shift, request_);
+    tuning.min_levels = first_.min_levels(tuning.shift, request_, choices_);
   }
 
   [[nodiscard]] bool affordable(double more) const {
     return spent_ + more <
-           std::min(budget_share * score_, largest_budget / (score_ < hopeless ? 1 : 4));
+           std::min(budget_share * score_, largest_budget / (score_ < hopeless ? 1 : hopeless_cut));
   }
 
   // Keeps going in the first direction that helps. While every trial overflows, nothing can help,
   // so the upward move, which steadies the estimator, is followed blindly for a few steps.
   bool either_way(const Move& move) {
+    constexpr int blind_steps = 2;
     for (const double direction : {1.0, -1.0}) {
       bool moved = false;
       Tuning candidate = best_;
@@ -107,7 +123,7 @@ class Pilot {
           best_ = candidate;
           score_ = score;
           moved = true;
-        } else if (score_ < hopeless || direction < 0 || step >= 2) {
+        } else if (score_ < hopeless || direction < 0 || step >= blind_steps) {
           break;
         }
       }
@@ -118,25 +134,30 @@ class Pilot {
 
   // A trial's tiles are narrow, so an interpreter's time goes to its calls, not to their points.
   [[nodiscard]] double call_work(const Tuning& tuning, int levels) const {
-    return session_.model().costly_calls() ? 0x1p14 * tuning.steps * std::pow(2.6, levels) : 0;
+    constexpr double one_call = 0x1p14;
+    constexpr double calls_per_level = 2.6;  // the growth of the recursion's tree
+    return request_.model.costly_calls()
+               ? one_call * tuning.steps * std::pow(calls_per_level, levels)
+               : 0;
   }
 
   // The projected work of the real run. Trials of one pass share their random numbers.
   double trial(const Tuning& tuning) {
+    constexpr int most_levels = 8;  // by then the rate has shown
     std::vector<Series> series;
     double score = unbounded;
     try {
-      Evaluator evaluator(session_.workspace(), session_.model(), request_, tuning);
+      Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuning);
       int levels = opening_levels;
       const auto work_at = [&](int level) {
-        return min_samples * evaluator.sample_work({level}) * static_cast<double>(request_.points);
+        return least_work(evaluator, level) * static_cast<double>(request_.points);
       };
-      while (levels < 8 && work_at(levels) < level_work_) ++levels;
+      while (levels < most_levels && work_at(levels) < level_work_) ++levels;
       if (!affordable(work_at(levels - 1))) return unbounded;
-      series = opening(session_, evaluator, levels, level_work_);
+      series = opening(session_.workspace(), evaluator, levels, level_work_);
       spent_ += set_goals(evaluator, series, {}) + call_work(tuning, levels);
-      session_.run_round(evaluator, series, true);
-      score = scale_ * advise(session_.model(), evaluator, series, tolerances_).projected_work;
+      session_.rehearse(evaluator, series);
+      score = scale_ * advise(evaluator, series, tolerances_).projected_work;
     } catch (const NonFinite&) {
       spent_ += level_work_;  // this candidate strays too far; the real run reports it if all do
     }
@@ -147,15 +168,14 @@ class Pilot {
     return score;
   }
 
-  static constexpr double hopeless = 1e16;
-
   Session& session_;
   const Request& request_;
+  const Adaptive& choices_;
+  CrowdRules rules_;
   std::vector<Tolerance> tolerances_;
   double scale_;
   const Guess& first_;
   Tuning start_;
-  int least_M1_;
   Tuning best_;
   double score_ = unbounded;
   double spent_ = 0;
@@ -169,8 +189,8 @@ bool same_choices(const Tuning& a, const Tuning& b) {
   return std::tie(a.M, a.M1, a.shift, a.start) == std::tie(b.M, b.M1, b.shift, b.start);
 }
 
-Tuned tune(Session& session, const Request& few, const Guess& first, int attempt) {
-  return Pilot(session, few, first, session.request().points)(attempt);
+Tuned tune(Session& session, const Request& few, const Aim& aim, const Guess& first, int attempt) {
+  return Pilot(session, few, aim, first)(attempt);
 }
 
 }  // namespace mlp::detail

@@ -11,7 +11,7 @@ struct Tuned {
 };
 
 // `few` holds a few of the session's points. Attempts after the first, 0, start with deeper trials.
-Tuned tune(Session& session, const Request& few, const Guess& first, int attempt);
+Tuned tune(Session& session, const Request& few, const Aim& aim, const Guess& first, int attempt);
 
 bool same_choices(const Tuning& a, const Tuning& b);
 

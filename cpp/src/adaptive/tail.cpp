@@ -1,110 +1,122 @@
 #include "adaptive/tail.hpp"
 
-#include <algorithm>
-#include <cmath>
-#include <limits>
+#include "mlp/problem.hpp"
 
 namespace mlp::detail {
 namespace {
 
-// A kinked f, and Euler's scheme, lose about half their bias a level. Nothing is trusted to do as
-// well.
-constexpr double least_ratio = 0.6;
-
 // The sum of ratio^j over j >= 1. Picard's levels grow at most like c^l / l!, so a ratio near or
 // above 1 gets a large factor, not an infinite one, and noise far below the tolerance can pass.
 double tail_factor(double ratio, std::size_t levels) {
-  constexpr double critical = 0.95;
-  const double capped = std::min(ratio, critical);
-  const double excess = std::min(50.0, 4 * static_cast<double>(levels) * (ratio - capped));
-  return capped / (1 - capped) * std::exp(excess);
+  constexpr double least_ratio =
+      0.6;                           // a kinked f, and Euler's scheme, lose half their bias a level
+  constexpr double critical = 0.95;  // where the geometric sum hands over to an exponential
+  constexpr double steepness = 4;    // of that, for each level that has not fallen
+  constexpr double most_excess = 50;  // keeps it finite
+  const double capped = std::clamp(ratio, least_ratio, critical);
+  const double excess = steepness * static_cast<double>(levels) * std::max(ratio - critical, 0.0);
+  return capped / (1 - capped) * std::exp(std::min(most_excess, excess));
+}
+
+// Means that stand clear of their noise may show a slower fall than the sizes do, or a rise.
+double ratio_of_means(const Sequence& levels) {
+  constexpr double clear = 2;             // standard errors
+  constexpr double most_climbing = 0.95;  // where three means rise in a row
+  constexpr double most_once = 0.85;      // one rise may only follow a pass through zero
+  const double last = levels.mean(0) - (clear * levels.noise(0));
+  if (!(last > levels.rounding)) return 0;
+  const double before = std::max(levels.mean(1) + levels.noise(1), levels.rounding);
+  const bool climbing = last > before && before > levels.mean(2);
+  return std::min(last / before, climbing ? most_climbing : most_once);
+}
+
+// Under a shift far beyond f's slopes, each level adds the same small amount, for about
+// shift (T - t) levels.
+double plateau(const Sequence& levels) {
+  constexpr double hardly_falling = 0.9;
+  constexpr double clear = 3;  // standard errors
+  const double least = levels.mean(0) - (clear * levels.noise(0));
+  const bool falls = levels.back(0).mean / levels.back(1).mean < hardly_falling;
+  return least <= levels.rounding || falls ? 0 : levels.shift_levels * least;
 }
 
 }  // namespace
 
 // The rate comes from the root mean squares. Unlike the means, they are known well from a few
 // samples and never pass through zero; and as they bound the means, these cannot outlast them.
-Tail extrapolate(TailKind kind, const std::vector<Increment>& increments, double rounding,
-                 double margin, bool humped) {
-  Tail tail;
-  const std::size_t count = increments.size();
-  if (count < 3) {
-    tail.bound = tail.central = tail.signal = std::numeric_limits<double>::infinity();
-    return tail;
-  }
-  const auto back = [&](std::size_t j) -> const Increment& { return increments[count - 1 - j]; };
-  const auto size = [&](std::size_t j) {
-    return std::max(std::sqrt(back(j).mean_square), rounding);
+Rate rate_of(const Sequence& levels) {
+  constexpr std::size_t longest_span = 3;  // earlier levels say little of the rate to come
+  constexpr double outlier_ratio = 0.7;    // the most that one large sample can make of it
+  constexpr double long_fall = 0.1;      // after which a rare large sample is no sign of a rise...
+  constexpr double fallen_ratio = 0.78;  // ...so the ratio stays below what calls for a level
+  constexpr double euler_converges = 0.9;  // Euler's paths fall at half the order of their means...
+  constexpr double euler_ratio = 0.5;      // ...which then halve with the step
+  constexpr double humped_ratio = 0.75;    // the fall from a hump begins slowly
+  const std::size_t count = levels.increments.size();
+  const auto trimmed = [&](std::size_t j) {
+    return std::max(std::sqrt(levels.back(j).trimmed), levels.rounding);
   };
-  const auto noise = [&](std::size_t j) { return std::sqrt(back(j).variance_of_mean); };
-  if (std::max(size(0), size(1)) <= rounding) return tail;
-
-  // Level 1 is a difference of another kind, and stays out of the rate.
-  const std::size_t span = std::min<std::size_t>(3, count - 2);
-  tail.ratio = std::pow(size(0) / size(span), 1 / static_cast<double>(span));
-  const auto trimmed_rate = [&](std::size_t over) {
-    const auto trimmed = [&](std::size_t j) {
-      return std::max(std::sqrt(back(j).trimmed), rounding);
-    };
-    return std::pow(trimmed(0) / trimmed(over), 1 / static_cast<double>(over));
+  const auto per_level = [](double fall, std::size_t span) {
+    return std::pow(fall, 1 / static_cast<double>(span));
   };
-  tail.trend = trimmed_rate(std::min<std::size_t>(3, count - 1));
-  // One outlier does not make a rate.
-  tail.ratio = std::min(tail.ratio, std::max(trimmed_rate(span), 0.7));
-  double largest = 0;
-  for (std::size_t j = 0; j < count; ++j) largest = std::max(largest, size(j));
-  tail.decay = size(0) / largest;
 
-  // After a long fall, one rare large sample is no sign that the fall has ended.
-  if (tail.decay < 0.1) tail.ratio = std::min(tail.ratio, 0.78);
-
-  // Euler's paths converge at half the order of their means.
-  if (kind == time_tail && tail.ratio < 0.9) {
-    tail.ratio = std::min(tail.ratio, 0.5);
-    tail.trend = std::min(tail.trend, 0.5);
+  // Level 1 is a difference of another kind, and stays out of the ratio.
+  const std::size_t span = std::min(longest_span, count - 2);
+  const std::size_t whole_span = std::min(longest_span, count - 1);
+  Rate rate;
+  rate.ratio = std::min(per_level(levels.size(0) / levels.size(span), span),
+                        std::max(per_level(trimmed(0) / trimmed(span), span), outlier_ratio));
+  rate.trend = per_level(trimmed(0) / trimmed(whole_span), whole_span);
+  for (std::size_t j = 1; j < count; ++j)
+    rate.decay = std::min(rate.decay, levels.size(0) / levels.size(j));
+  if (rate.decay < long_fall) rate.ratio = std::min(rate.ratio, fallen_ratio);
+  if (levels.kind == time_tail && rate.ratio < euler_converges) {
+    rate.ratio = std::min(rate.ratio, euler_ratio);
+    rate.trend = std::min(rate.trend, euler_ratio);
   }
+  rate.wary = std::max({rate.ratio, ratio_of_means(levels), levels.humped ? humped_ratio : 0});
+  return rate;
+}
 
-  // Means that stand clear of their noise may show a slower fall, or a rise.
-  double ratio = tail.ratio;
-  const double last = std::abs(back(0).mean) - (2 * noise(0));
-  if (last > rounding) {
-    const double before = std::max(std::abs(back(1).mean) + noise(1), rounding);
-    const bool climbing = last > before && before > std::abs(back(2).mean);
-    ratio = std::max(ratio, std::min(last / before, climbing ? 0.95 : 0.85));
-  }
-
-  if (humped) ratio = std::max(ratio, 0.75);
-  if (kind == picard_tail) tail.hidden = std::min(size(0), 7 * back(0).bulk) / 2;
-
-  // One small level proves nothing, so the levels before it are carried forward too. Where
-  // the fall is slow, the means can take several levels to pass through zero.
-  const double factor = tail_factor(std::max(ratio, least_ratio), count);
-  const std::size_t look_back = ratio > 0.65 && kind == picard_tail ? 4 : 2;
-  for (std::size_t j = 0; j <= std::min(look_back, count - 2); ++j) {
-    const double fall = std::pow(std::clamp(1.1 * ratio, 0.25, 1.0), static_cast<double>(j));
-    const double reach = factor * (j > 2 && !humped ? std::min(size(0) / size(j), 1.0) : fall);
-    const double mean = std::abs(back(j).mean);
-    tail.reach.push_back(reach);
-    tail.bound = std::max(tail.bound, reach * (mean + noise(j)));
-    const double trend = std::min(tail.trend, 0.7);
-    tail.central = std::max(tail.central, tail_factor(std::max(trend, least_ratio), count) *
-                                              std::pow(trend, static_cast<double>(j)) * mean);
-    tail.signal = std::max(tail.signal, reach * (mean - (margin * noise(j))));
+// One small level proves nothing, so the levels before it are carried forward too.
+Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
+  constexpr std::size_t near = 2;         // levels to look back
+  constexpr std::size_t far = 4;          // where means take several levels to pass through zero...
+  constexpr double slow_ratio = 0.65;     // ...as they do when they fall more slowly than this
+  constexpr double caution = 1.1;         // on the ratio at which a level is carried forward
+  constexpr double fastest_fall = 0.25;   // beyond which a level would count for nothing
+  constexpr double planning_ratio = 0.7;  // a slower trend is expected to ease
+  constexpr double bulk_to_size = 7;      // for samples that are not rare, as Gaussian ones
+  const std::size_t count = levels.increments.size();
+  const bool picard = levels.kind == picard_tail;
+  const double factor = tail_factor(rate.wary, count);
+  const double carried = std::clamp(caution * rate.wary, fastest_fall, 1.0);
+  const double trend = std::min(rate.trend, planning_ratio);
+  Tail tail{rate};
+  if (picard) tail.hidden = std::min(levels.size(0), bulk_to_size * levels.back(0).bulk) / 2;
+  tail.bound = tail.signal = std::max(plateau(levels), 0.0);
+  for (std::size_t j = 0; j <= std::min(picard && rate.wary > slow_ratio ? far : near, count - 2);
+       ++j) {
+    const auto age = static_cast<double>(j);
+    const double fall = j > near && !levels.humped ? std::min(levels.size(0) / levels.size(j), 1.0)
+                                                   : std::pow(carried, age);
+    const double reach = tail.reach.emplace_back(factor * fall);
+    tail.bound = std::max(tail.bound, reach * (levels.mean(j) + levels.noise(j)));
+    tail.central =
+        std::max(tail.central, tail_factor(trend, count) * std::pow(trend, age) * levels.mean(j));
+    tail.signal = std::max(tail.signal, reach * (levels.mean(j) - (margin * levels.noise(j))));
   }
   return tail;
 }
 
-void allow_for_shift(Tail& tail, const std::vector<Increment>& increments, double shift_levels,
-                     double rounding) {
-  constexpr double hardly_falling = 0.9;
-  constexpr double clear_of_noise = 3;
-  if (increments.size() < 2) return;
-  const Increment& last = increments.back();
-  const Increment& before = increments[increments.size() - 2];
-  const double least = std::abs(last.mean) - (clear_of_noise * std::sqrt(last.variance_of_mean));
-  if (least <= rounding || last.mean / before.mean < hardly_falling) return;
-  tail.bound = std::max(tail.bound, shift_levels * least);
-  tail.signal = std::max(tail.signal, shift_levels * least);
+Tail extrapolate(const Sequence& levels, double margin) {
+  Tail tail;
+  if (levels.increments.size() < least_increments) {
+    tail.bound = tail.central = tail.signal = unbounded;
+  } else if (std::max(levels.size(0), levels.size(1)) > levels.rounding) {
+    tail = bound_of(levels, rate_of(levels), margin);
+  }
+  return tail;
 }
 
 }  // namespace mlp::detail

@@ -1,6 +1,8 @@
 // How much the levels that were not run could still add.
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <vector>
 
@@ -15,15 +17,43 @@ struct Increment {
   double trimmed = 0;  // the same without the largest sample
 };
 
-struct Tail {
+enum TailKind : std::uint8_t { picard_tail, time_tail };
+
+inline constexpr std::size_t least_increments = 3;  // to show a rate
+
+// One output's levels, from level 1 on.
+struct Sequence {
+  TailKind kind = picard_tail;
+  std::vector<Increment> increments{};
+  double rounding = 0;      // anything below this counts as zero
+  bool humped = false;      // the levels were expected to rise before they fall
+  double shift_levels = 0;  // the shift times T - t
+
+  // The j-th level from the end.
+  [[nodiscard]] const Increment& back(std::size_t j) const {
+    return increments.rbegin()[static_cast<std::ptrdiff_t>(j)];
+  }
+  [[nodiscard]] double mean(std::size_t j) const { return std::abs(back(j).mean); }
+  [[nodiscard]] double noise(std::size_t j) const { return std::sqrt(back(j).variance_of_mean); }
+  [[nodiscard]] double size(std::size_t j) const {
+    return std::max(std::sqrt(back(j).mean_square), rounding);
+  }
+};
+
+struct Rate {
   double ratio = 0;  // of a level's root mean square to the one before it
   double trend = 0;  // the same from level 1 on: less wary, and steadier on a pilot's few levels
   double decay = 1;  // of the last level's root mean square to the largest
+  double wary = 0;   // the ratio, or more if the means fall more slowly: for the bound
+};
+
+struct Tail {
+  Rate rate{};
 
   // The tail is at most the largest of reach[j] * |mean of the j-th level from the end|.
-  std::vector<double> reach;
+  std::vector<double> reach{};
 
-  // What a bias of noise could be if it happened to cancel the last levels' other parts.
+  // What a bias of noise could be if it happened to cancel the rest of the last levels.
   double hidden = 0;
 
   double bound = 0;    // with each mean a standard error larger
@@ -31,16 +61,11 @@ struct Tail {
   double signal = 0;   // with each mean `margin` standard errors smaller: what noise cannot explain
 };
 
-enum TailKind : std::uint8_t { picard_tail, time_tail };
+// These two need least_increments.
+Rate rate_of(const Sequence& levels);
+Tail bound_of(const Sequence& levels, const Rate& rate, double margin);
 
-// `increments` are the levels from 1 on. Anything below `rounding` counts as zero. `humped` says
-// that the levels were expected to rise before they fall.
-Tail extrapolate(TailKind kind, const std::vector<Increment>& increments, double rounding,
-                 double margin, bool humped);
-
-// Under a shift far beyond f's slopes, each level adds the same small amount, for about
-// `shift_levels` = shift (T - t) levels. Raises the tail to that if the last levels look so.
-void allow_for_shift(Tail& tail, const std::vector<Increment>& increments, double shift_levels,
-                     double rounding);
+// Both. The tail is infinite if the levels are too few, and 0 if they have ended.
+Tail extrapolate(const Sequence& levels, double margin);
 
 }  // namespace mlp::detail

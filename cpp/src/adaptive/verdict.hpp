@@ -4,18 +4,30 @@
 #include <optional>
 
 #include "adaptive/advice.hpp"
-#include "blocks/session.hpp"
+#include "blocks/controller.hpp"
 
 namespace mlp::detail {
 
-inline constexpr const char* bounds_remedy =
-    "If you know the solution's range, give u_bounds or z_bound; otherwise shorten T, or check "
-    "the sign of f";
+inline constexpr double patience_work = 0x1p29;  // about a second
 
-// For advice that is done.
-Outcome finished(const Request& request, const Advice& advice);
+class Verdict {
+ public:
+  // A user who gave max_time has said how long to wait.
+  Verdict(const Outline& outline, const Aim& aim, const Advice& advice,
+          std::optional<double> max_time)
+      : outline_(outline), aim_(aim), advice_(advice), timed_(max_time.has_value()) {}
 
-// Nothing, if it is worth going on.
-std::optional<Outcome> give_up(Session& session, const Advice& advice);
+  // Each gives nothing if it is worth going on.
+  [[nodiscard]] std::optional<Outcome> after_round(double seconds_per_work) const;
+  [[nodiscard]] std::optional<Outcome> before_round(double work, int last_level) const;
+
+ private:
+  [[nodiscard]] Outcome finished() const;
+
+  Outline outline_;
+  const Aim& aim_;
+  const Advice& advice_;
+  bool timed_;
+};
 
 }  // namespace mlp::detail

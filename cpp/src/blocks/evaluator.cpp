@@ -5,9 +5,7 @@
 #include <utility>
 
 #include "blocks/moments.hpp"
-#include "diffusions/grid.hpp"
-#include "diffusions/stepper.hpp"
-#include "probes/steps.hpp"
+#include "diffusions/stops.hpp"
 
 namespace mlp::detail {
 
@@ -24,50 +22,48 @@ double Evaluator::block_lanes(const Term& term, double round_work) const {
   return lanes < pack ? std::floor(lanes) : std::floor(lanes / pack) * pack;
 }
 
-Evaluator::Evaluator(Workspace& workspace, const Model& model, const Request& request,
-                     Tuning tuning)
-    : model_(model),
-      request_(request),
-      tuning_(request.adaptive() != nullptr ? std::move(tuning) : Tuning{}),
-      stops_(all_stops(model, request, tuning_.stops)) {
-  fine_.emplace_back(
-      workspace, model,
-      with_stops(request.adaptive() != nullptr
-                     ? nested_scheme(tuning_, 0, false)
-                     : fixed_scheme(request.method, default_steps(workspace, model, request))),
-      request.gradient);
-}
-
-Scheme Evaluator::with_stops(Scheme scheme) const {
-  scheme.stops = stops_;
-  return scheme;
+Evaluator::Evaluator(Workspace& workspace, const Request& request, Scheme scheme, Tuning tuning)
+    : request_(request), model_(request.model), tuning_(std::move(tuning)) {
+  fine_.emplace_back(workspace, model_, std::move(scheme), request.gradient);
 }
 
 void Evaluator::prepare(Workspace& workspace, int refinement) {
+  const Scheme& scheme = plan().scheme();
   for (auto next = static_cast<int>(fine_.size()); next <= refinement; ++next) {
-    coarse_.emplace_back(workspace, model_, with_stops(nested_scheme(tuning_, next, true)),
-                         request_.gradient);
-    fine_.emplace_back(workspace, model_, with_stops(nested_scheme(tuning_, next, false)),
-                       request_.gradient);
+    coarse_.emplace_back(workspace, model_, scheme.refined(next - 1).merged(), request_.gradient);
+    fine_.emplace_back(workspace, model_, scheme.refined(next), request_.gradient);
   }
 }
 
-Part Evaluator::part(const Term& term) const {
-  return plan().part(plan().scheme().depth(), term.level, request_.gradient);
+TermIndex Evaluator::index(const Term& term) const {
+  return plan().term(plan().scheme().depth(), term.level, request_.gradient);
 }
 
 double Evaluator::sample_work(const Term& term) const {
   const auto refinement = static_cast<std::size_t>(term.refinement);
-  const double gradient_work = part(term).gradient ? static_cast<double>(request_.outputs()) : 0;
-  return gradient_work + fine_[refinement].plan().sample_work(part(term)) +
-         (refinement > 0 ? coarse_[refinement - 1].plan().sample_work(part(term)) : 0);
+  const double gradient_work = index(term).gradient ? static_cast<double>(request_.outputs()) : 0;
+  return gradient_work + fine_[refinement].plan().sample_work(index(term)) +
+         (refinement > 0 ? coarse_[refinement - 1].plan().sample_work(index(term)) : 0);
+}
+
+double Evaluator::series_work(const Term& term) const {
+  return plan().deterministic(index(term)) ? 0
+                                           : sample_work(term) * static_cast<double>(term.targets);
+}
+
+double Evaluator::spent_work(const std::vector<Series>& series) const {
+  double spent = 0;
+  for (const Series& each : series)
+    spent += series_work(each.term) * static_cast<double>(each.moments.count);
+  return spent;
 }
 
 bool Evaluator::admits(const Term& term) const {
-  const bool refinable =
-      request_.adaptive() != nullptr && !model_.sampler->exact() && term.refinement > 0 &&
-      std::ldexp(tuning_.steps + static_cast<double>(stops_.size()), term.refinement) <= max_steps;
-  return term.level >= terminal_level && term.level < plan().levels(plan().scheme().depth()) &&
+  const Scheme& scheme = plan().scheme();
+  const double steps = scheme.steps[0] + static_cast<double>(scheme.stops.size());
+  const bool refinable = scheme.copies > 0 && !model_.sampler->exact() && term.refinement > 0 &&
+                         std::ldexp(steps, term.refinement) <= max_steps;
+  return term.level >= terminal_level && term.level < levels() &&
          (term.refinement == 0 || refinable) && term.targets >= 1 &&
          term.first_target < request_.targets() &&
          term.targets <= request_.targets() - term.first_target;
@@ -91,27 +87,26 @@ Moments Evaluator::operator()(Workspace& workspace, const Block& block) const {
 
 Matrix Evaluator::pushed(Workspace& workspace, const Block& block, const Tile& points,
                          const Push& push) const {
-  const Part what = part(block.term);
-  Spread spread = fine_[static_cast<std::size_t>(block.term.refinement)].spread(
-      workspace, what, points, block.count, false);
-  spread.push = &push;
-  const Matrix values = workspace.arena.rows({model_.rows(what.gradient), spread.tile.lanes});
-  sample(workspace, block, spread, values);
+  const TermIndex what = index(block.term);
+  Samples samples = fine_[static_cast<std::size_t>(block.term.refinement)].lay_out(
+      workspace, what, points, block.count, Starts::shared);
+  samples.push = &push;
+  const Matrix values = workspace.arena.rows({model_.rows(what.gradient), samples.tile.lanes});
+  sample(workspace, block.term, samples.take(block.first, block.count), values);
   return values;
 }
 
-// The block must fit the spread.
-void Evaluator::sample(Workspace& workspace, const Block& block, const Spread& spread,
+void Evaluator::sample(Workspace& workspace, const Term& term, const Samples& samples,
                        Matrix out) const {
-  const auto refinement = static_cast<std::size_t>(block.term.refinement);
-  const Part what = part(block.term);
-  fine_[refinement].sample(workspace, what, spread, block.first, block.count, out);
+  const auto refinement = static_cast<std::size_t>(term.refinement);
+  const TermIndex what = index(term);
+  fine_[refinement].sample(workspace, what, samples, out);
   if (refinement == 0) return;
   const Arena::Scope scope(workspace.arena);
-  const Extent extent{model_.rows(what.gradient), block.count * spread.points};
+  const Extent extent{model_.rows(what.gradient), samples.tile.lanes};
   const Matrix coarse = workspace.arena.rows(extent);
-  coarse_[refinement - 1].sample(workspace, what, spread, block.first, block.count, coarse);
-  model_.setting.kernels.update({extent, out, coarse, true, -1.0, nullptr});
+  coarse_[refinement - 1].sample(workspace, what, samples, coarse);
+  model_.setting.kernels.subtract(extent, out, coarse);
 }
 
 void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::size_t first,
@@ -121,7 +116,7 @@ void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::
   const Kernels& kernels = model_.setting.kernels;
   const auto refinement = static_cast<std::size_t>(block.term.refinement);
   const Recursion& recursion = fine_[refinement];
-  const Part what = part(block.term);
+  const TermIndex what = index(block.term);
   const std::uint64_t count = plan().deterministic(what) ? 1 : block.count;
   std::size_t interleave = 1;
   while (2 * interleave * block.term.targets <= pack) interleave *= 2;
@@ -130,17 +125,18 @@ void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::
   const std::size_t slabs = std::min<std::uint64_t>(room, count);
 
   const Tile points =
-      request_.tile(workspace, model_, tuning_.stream, block.term.first_target + first, targets);
+      request_.tile(workspace, tuning_.stream, block.term.first_target + first, targets);
   const std::uint64_t g_evals = workspace.cost.g_evals;
-  const Spread spread = recursion.spread(workspace, what, points, slabs, what.gradient);
+  const Samples samples = recursion.lay_out(workspace, what, points, slabs,
+                                            what.gradient ? Starts::separate : Starts::shared);
   // The control g(x) counts once, however the term is cut into blocks.
   if (block.first > 0) workspace.cost.g_evals = g_evals;
 
   const std::size_t rows = model_.rows(what.gradient);
   const std::size_t outputs = what.gradient ? request_.outputs() : rows;
   const Matrix values = arena.rows({outputs, slabs * targets});
-  Tile origin = spread.tile;
-  if (what.gradient && !stops_.empty()) {
+  Tile origin = samples.tile;
+  if (what.gradient && !plan().scheme().stops.empty()) {
     // z comes from the first step, so grad needs the sigma that this step saw.
     origin.remaining = arena.row(origin.lanes);
     std::fill_n(origin.remaining, origin.lanes, just_after(request_.horizon, model_.setting.clock));
@@ -148,7 +144,7 @@ void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::
   Accumulator accumulator(arena, kernels, {outputs, targets}, interleave);
   for (std::uint64_t done = 0; done < count; done += slabs) {
     const std::size_t now = std::min<std::uint64_t>(slabs, count - done);
-    sample(workspace, {block.term, block.first + done, now}, spread, values);
+    sample(workspace, block.term, samples.take(block.first + done, now), values);
     if (what.gradient) {
       model_.sampler->to_grad(workspace, origin.slice(0, now * targets),
                               values.from_row(request_.components), values.from_row(rows));

@@ -13,10 +13,7 @@ Ledger::Ledger(const Evaluator& evaluator, std::vector<Series>& series, std::mut
     : evaluator_(evaluator), series_(series), mutex_(mutex), poll_(std::move(poll)) {
   for (std::size_t index = 0; index < series.size(); ++index) {
     const Series& each = series[index];
-    const double sample_work =
-        evaluator.plan().deterministic(evaluator.part(each.term))
-            ? 0
-            : evaluator.sample_work(each.term) * static_cast<double>(each.term.targets);
+    const double sample_work = evaluator.series_work(each.term);
     accounts_.push_back({sample_work, each.moments.count});
     index_[key(each.term)] = index;
     work_ += sample_work * static_cast<double>(each.goal - each.moments.count);

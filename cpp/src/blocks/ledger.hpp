@@ -24,6 +24,7 @@ class Ledger final : public BlockQueue {
   void absorb(const Block& block, Moments moments) override;
   void poll() override { poll_(); }
 
+  [[nodiscard]] const Evaluator& evaluator() const { return evaluator_; }
   [[nodiscard]] double finished_work() const;
   [[nodiscard]] bool complete() const;
 

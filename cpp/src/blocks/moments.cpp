@@ -7,6 +7,15 @@
 
 namespace mlp::detail {
 
+double peak(const Moments& moments, std::size_t at) {
+  return std::max({moments.high[at] - moments.mean[at], moments.mean[at] - moments.low[at], 0.0});
+}
+
+bool sparse(const Moments& moments, std::size_t at) {
+  constexpr double handful = 8;
+  return moments.squares[at] < handful * peak(moments, at) * peak(moments, at);
+}
+
 void merge(Moments& into, const Moments& more) {
   if (into.count == 0) {
     into = more;

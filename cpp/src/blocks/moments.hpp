@@ -6,6 +6,14 @@
 
 namespace mlp::detail {
 
+inline constexpr double relative_rounding = 1e-13;  // of a sum of many samples
+
+// The largest distance of a sample from the mean.
+double peak(const Moments& moments, std::size_t at);
+
+// Whether the variance rests on a handful of samples.
+bool sparse(const Moments& moments, std::size_t at);
+
 // Chan's update. The order of merging affects the last bits, so callers fix it.
 void merge(Moments& into, const Moments& more);
 

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <limits>
 
-#include "blocks/summary.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -23,11 +22,11 @@ bool fits(const Series& series, std::size_t outputs) {
 
 }  // namespace
 
-Session::Session(const Model& model, const Request& request, const Options& options)
-    : model_(model),
-      request_(request),
+Session::Session(const Request& request, const Options& options)
+    : request_(request),
       options_(options),
       state_(options.resume.value_or(State{})),
+      max_time_(request.max_time.value_or(unbounded)),
       team_(request.threads, [this] { poll(); }, options.around_thread) {
   for (const Series& series : state_.series) {
     const Term& term = series.term;
@@ -44,12 +43,74 @@ State Session::snapshot() const {
   return state_;
 }
 
-Result Session::summary() const { return summarise(model_, request_, snapshot(), unseen_); }
-
-void Session::start() {
+Outcome Session::run(Controller& controller) {
+  controller_ = &controller;
   started_ = Clock::now();
   last_report_ = work_ = expected_work_ = 0;
-  stop_ = Stop::none;
+  stopped_.reset();
+  Outcome outcome{};
+  try {
+    outcome = request_.horizon == 0 ? take_g() : run_rounds();
+    team_.dismiss();
+  } catch (...) {
+    team_.dismiss();
+    // An executor may have turned our own exception into one of its language's.
+    if (!stopped_) throw;
+    outcome = stopped();
+  }
+  if (stopped_ != Status::cancelled) report_progress(/*finished=*/true);
+  return outcome;
+}
+
+Outcome Session::run_rounds() {
+  require_memory(request_);
+  controller_->start();
+  std::optional<Outcome> outcome;
+  while (!outcome) {
+    try {
+      Ledger ledger(controller_->next_round(), state_.series, mutex_, [this] { poll(); });
+      expected_work_ = std::max(expected_work_, work_ + ledger.work());
+      run_round(ledger, options_.executor);
+      outcome = controller_->judge();
+    } catch (const Overflow& overflow) {
+      outcome = controller_->recover(overflow);
+    }
+  }
+  return *outcome;
+}
+
+Outcome Session::take_g() {
+  const Request& request = request_;
+  Workspace& workspace = team_.own_workspace();
+  const Arena::Scope scope(workspace.arena);
+  const Matrix x = workspace.arena.rows({request.dim, request.points});
+  const Matrix g = workspace.arena.rows({request.components, request.points});
+  for (std::size_t i = 0; i < request.x.size(); ++i)
+    x[i % request.dim][i / request.dim] = request.x[i];
+  request.model.g.without_logarithms()(workspace, request.points, x, g);
+
+  std::vector<double> values;
+  for (std::size_t row = 0; row < request.components; ++row) {
+    for (std::uint64_t run = 0; run < request.runs; ++run) {
+      values.insert(values.end(), g[row], g[row] + request.points);
+    }
+  }
+  const Moments moments{1,      values, std::vector<double>(values.size()),
+                        values, values, {0, request.points, 0}};
+  state_ = {std::nullopt, {{{terminal_level, 0, 0, request.targets()}, 1, 1, moments}}};
+  return {Status::exact, "t = T, so the value is g(x)"};
+}
+
+Outcome Session::stopped() const {
+  const Controller::Shortfall shortfall = controller_->shortfall();
+  const double left = remaining_seconds();
+  const bool by_clock = stopped_ == Status::max_time;
+  return {
+      *stopped_,
+      text(by_clock ? "stopped at max_time, after " + duration(elapsed()) : "stopped on request",
+           ", ", shortfall.lack,
+           std::isfinite(left) ? text("; about ", duration(left), " more would be needed") : "",
+           by_clock ? ". Raise max_time, or " + shortfall.remedy : "")};
 }
 
 void Session::admit(Evaluator& evaluator) {
@@ -60,21 +121,24 @@ void Session::admit(Evaluator& evaluator) {
   }
 }
 
-void Session::run_round(const Evaluator& evaluator, std::vector<Series>& series, bool pilot) {
+void Session::rehearse(const Evaluator& evaluator, std::vector<Series>& series) {
   Ledger ledger(evaluator, series, mutex_, [this] { poll(); });
+  run_round(ledger, Executor{});
+}
+
+void Session::run_round(Ledger& ledger, const Executor& executor) {
   round_ = &ledger;
-  if (!pilot) expected_work_ = std::max(expected_work_, work_ + ledger.work());
   const auto close = [&] {
     work_ += ledger.finished_work();
     round_ = nullptr;
   };
   try {
-    if (options_.executor && !pilot) {
-      options_.executor(ledger);
+    if (executor) {
+      executor(ledger);
     } else {
       team_.run(ledger.work(), [&](Workspace& own) {
         while (const auto block = ledger.next()) {
-          ledger.absorb(*block, evaluator(own, *block));
+          ledger.absorb(*block, ledger.evaluator()(own, *block));
           team_.end_piece(own);
         }
       });
@@ -105,30 +169,27 @@ double Session::remaining_seconds() const {
   return std::max(0.0, expected_work_ - finished_work()) * seconds_per_work();
 }
 
-void Session::report(bool finished) {
+void Session::report_progress(bool finished) {
   if (!options_.progress) return;
-  Result result = summary();
-  if (request_.adaptive() == nullptr) {
-    result.error = result.standard_error;
-    for (double& error : result.error) error *= 2;
+  Result result = controller_->report(snapshot());
+  for (std::size_t at = 0; at < result.error.size(); ++at) {
+    if (std::isnan(result.error[at])) result.error[at] = 2 * result.standard_error[at];
   }
   const double now = elapsed();
-  const double left = request_.max_time.value_or(unbounded) - now;
+  const double left = max_time_ - now;
   const double remaining = finished ? 0 : std::max(std::min(remaining_seconds(), left), 0.0);
   const double fraction = std::isnan(remaining) ? 0 : now / (now + remaining);
   const bool stop = options_.progress({fraction, now, remaining, result.value, result.error});
-  if (stop && !finished) stop_ = Stop::request;
+  if (stop && !finished) stopped_ = Status::cancelled;
   last_report_ = elapsed();
 }
 
 void Session::poll() {
   constexpr double report_interval = 0.1;
-  if (options_.cancelled && options_.cancelled()) stop_ = Stop::request;
-  if (elapsed() >= last_report_ + report_interval) report(false);
-  if (stop_ == Stop::none && elapsed() >= request_.max_time.value_or(unbounded)) {
-    stop_ = Stop::max_time;
-  }
-  if (stop_ != Stop::none) throw Error("the solve was stopped");
+  if (options_.cancelled && options_.cancelled()) stopped_ = Status::cancelled;
+  if (elapsed() >= last_report_ + report_interval) report_progress(/*finished=*/false);
+  if (!stopped_ && elapsed() >= max_time_) stopped_ = Status::max_time;
+  if (stopped_) throw Error("the solve was stopped");
 }
 
 }  // namespace mlp::detail

@@ -5,8 +5,6 @@
 #include <map>
 #include <utility>
 
-#include "adaptive/assessment.hpp"
-
 namespace mlp::detail {
 namespace {
 
@@ -41,11 +39,12 @@ struct PooledTerm {
 
 class Summary {
  public:
-  Summary(const Model& model, const Request& request, const std::vector<Series>& series)
+  Summary(const Request& request, const std::vector<Series>& series, Unsampled unsampled)
       : request_(request),
+        unsampled_(unsampled),
         size_(request.outputs() * request.points),
         runs_(request.outputs() * request.targets()) {
-    for (const Series& each : series) add(model, each);
+    for (const Series& each : series) add(each);
   }
 
   // The outputs [first, first + count), by [point][output].
@@ -58,17 +57,17 @@ class Summary {
         bool sampled = false;
         const std::size_t at = (output * request_.points) + point;
         for (const auto& [key, term] : terms_) {
-          if (term.pools[at].count == 0 && request_.adaptive() != nullptr) continue;
+          if (term.pools[at].count == 0 && unsampled_ == Unsampled::omitted) continue;
           sampled = sampled || (key.first == terminal_level && term.pools[at].count > 0);
           value += term.pools[at].mean;
           variance += term.variance(at) / term.pools[at].count;
         }
         if (complete_ && request_.runs > 1) {
-          Pool spread;
+          Pool of_runs;
           for (std::uint64_t run = 0; run < request_.runs; ++run) {
-            spread.add(1, of_run(output, (run * request_.points) + point), 0);
+            of_runs.add(1, of_run(output, (run * request_.points) + point), 0);
           }
-          variance = spread.variance() / spread.count;
+          variance = of_runs.variance() / of_runs.count;
         }
         values.push_back(sampled ? value : unknown);
         errors.push_back(sampled ? std::sqrt(variance) : unknown);
@@ -104,15 +103,16 @@ class Summary {
   }
 
  private:
-  void add(const Model& model, const Series& series) {
+  void add(const Series& series) {
     const Moments& moments = series.moments;
     const bool finished = moments.count == series.goal;
     PooledTerm& term = terms_[{series.term.level, series.term.refinement}];
     term.pools.resize(size_);
     term.cost += moments.cost;
     // Only a sample that needs no work at all is made without a call of f.
-    term.deterministic = request_.horizon == 0 ||
-                         (series.term.level == 0 && model.f.exists() && term.cost.f_evals == 0);
+    term.deterministic =
+        request_.horizon == 0 ||
+        (series.term.level == 0 && request_.model.f.exists() && term.cost.f_evals == 0);
     complete_ = complete_ && finished;
     for (std::size_t output = 0; output < request_.outputs(); ++output) {
       for (std::uint64_t index = 0; index < series.term.targets; ++index) {
@@ -131,6 +131,7 @@ class Summary {
   }
 
   const Request& request_;
+  Unsampled unsampled_;
   std::size_t size_;
   std::map<std::pair<int, int>, PooledTerm> terms_;
   std::vector<double> runs_;  // [output][target]
@@ -139,9 +140,8 @@ class Summary {
 
 }  // namespace
 
-Result summarise(const Model& model, const Request& request, State state,
-                 const std::vector<double>& unseen) {
-  const Summary summary(model, request, state.series);
+Result summarise(const Request& request, State state, Unsampled unsampled) {
+  const Summary summary(request, state.series, unsampled);
   const std::size_t components = request.components;
   Result result;
   result.points = request.points;
@@ -155,12 +155,8 @@ Result summarise(const Model& model, const Request& request, State state,
   result.levels = summary.levels();
   result.cost = state.overhead;
   for (const Series& series : state.series) result.cost += series.moments.cost;
-  if (request.adaptive() != nullptr) {
-    result.error = error_bars(model, request, state, unseen);
-  } else {
-    result.error.assign(result.value.size(), unknown);
-    result.samples = summary.samples();
-  }
+  result.error.assign(result.value.size(), unknown);
+  result.samples = summary.samples();
   result.state = std::move(state);
   return result;
 }

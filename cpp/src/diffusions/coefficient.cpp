@@ -36,7 +36,7 @@ Matrix Coefficient::derivative(Workspace& workspace, const Evaluation& at, Matri
   if (at.jacobian.data != nullptr) {
     for (std::size_t k = 0; k < setting_.dim; ++k) {
       const Matrix column{at.jacobian[k], at.jacobian.stride * setting_.dim};
-      kernels.update({extent, out, column, k > 0, 1.0, direction[k]});
+      kernels.accumulate(k, extent, out, column, direction[k]);
     }
     return out;
   }
@@ -47,7 +47,7 @@ Matrix Coefficient::derivative(Workspace& workspace, const Evaluation& at, Matri
   double* step = workspace.arena.row(at.lanes);
   double* length = workspace.arena.row(at.lanes);
   std::fill_n(step, at.lanes, 0.0);
-  kernels.read(point, direction, {Statistic::sum_squares, false, nullptr, as_row(length)});
+  kernels.read(point, direction, {Statistic::sum_squares, as_row(length)});
   for (std::size_t k = 0; k < setting_.dim; ++k) {
     for (std::size_t lane = 0; lane < at.lanes; ++lane) {
       step[lane] += std::abs(x[k][lane] * direction[k][lane]);
@@ -59,11 +59,11 @@ Matrix Coefficient::derivative(Workspace& workspace, const Evaluation& at, Matri
   Inputs moved = at.inputs;
   moved[Argument::x].values = workspace.arena.rows(point);
   copy(point, x, moved[Argument::x].values);
-  kernels.update({point, moved[Argument::x].values, direction, true, 1.0, step});
+  kernels.add(point, moved[Argument::x].values, direction, step);
   function_(workspace, at.lanes, moved, out);
-  kernels.update({extent, out, at.value, true, -1.0, nullptr});
+  kernels.subtract(extent, out, at.value);
   kernels.unary(Unary::reciprocal, at.lanes, 1.0, step, step);
-  kernels.update({extent, out, out, false, 1.0, step});
+  kernels.scale(extent, out, step);
   return out;
 }
 

@@ -2,7 +2,7 @@
 #include <cmath>
 #include <utility>
 
-#include "diffusions/stepper.hpp"
+#include "diffusions/sampler.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -31,10 +31,10 @@ class Column {
   std::size_t size_;
 };
 
-class CustomSampler final : public Stepper {
+class CustomSampler final : public Sampler {
  public:
   CustomSampler(const Setting& setting, CustomDiffusion diffusion)
-      : Stepper(setting, diffusion.steps), diffusion_(std::move(diffusion)) {
+      : Sampler(setting, diffusion.steps), diffusion_(std::move(diffusion)) {
     require(static_cast<bool>(diffusion_.step), "the CustomDiffusion has no step: give one");
   }
 

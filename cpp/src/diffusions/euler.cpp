@@ -9,7 +9,7 @@
 
 #include "diffusions/coefficient.hpp"
 #include "diffusions/linear.hpp"
-#include "diffusions/stepper.hpp"
+#include "diffusions/sampler.hpp"
 #include "support/team.hpp"
 #include "support/text.hpp"
 
@@ -18,10 +18,10 @@ namespace {
 
 bool needs_tangent(const PathKind& kind) { return kind.weighted && !kind.mirrored; }
 
-class EulerSampler final : public Stepper {
+class EulerSampler final : public Sampler {
  public:
   EulerSampler(const Setting& setting, const SDE& sde)
-      : Stepper(setting, sde.steps),
+      : Sampler(setting, sde.steps),
         dim_(setting.dim),
         full_(sde.full),
         mu_(setting, sde.mu, sde.mu_jacobian, "mu", dim_),
@@ -34,11 +34,10 @@ class EulerSampler final : public Stepper {
     }
   }
 
-  void begin(Workspace& workspace, Path& path) const override {
-    Stepper::begin(workspace, path);
+  void begin(Arena& arena, Path& path) const override {
     if (!needs_tangent(path.kind)) return;
-    path.tangent = workspace.arena.rows({dim_ * dim_, path.from.lanes});  // column by column
-    path.integral = workspace.arena.rows({dim_, path.from.lanes});
+    path.tangent = arena.rows({dim_ * dim_, path.from.lanes});  // column by column
+    path.integral = arena.rows({dim_, path.from.lanes});
   }
 
   void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const override {
@@ -50,14 +49,14 @@ class EulerSampler final : public Stepper {
     }
   }
 
-  void drift_growth(Workspace& workspace, const Tile& points, bool own_units,
+  void drift_growth(Workspace& workspace, const Tile& points, Units measure_in,
                     Matrix out) const override {
     const Arena::Scope scope(workspace.arena);
     const Extent extent{dim_, points.lanes};
     const auto drift = mu_(workspace, points);
     const Matrix units = workspace.arena.rows(extent);
     fill(extent, units, 1.0);
-    if (own_units) measure(workspace, points, drift.value, units);
+    if (measure_in == Units::own) measure(workspace, points, drift.value, units);
     Matrix direction = workspace.arena.rows(extent);
     const auto convert = [&](auto by) {
       for (std::size_t k = 0; k < dim_; ++k) {
@@ -69,13 +68,12 @@ class EulerSampler final : public Stepper {
     }
     double* length = workspace.arena.row(points.lanes);
     for (std::size_t round = 0; round <= growth_rounds; ++round) {
-      setting().kernels.read(extent, direction,
-                             {Statistic::sum_squares, false, nullptr, as_row(length)});
+      setting().kernels.read(extent, direction, {Statistic::sum_squares, as_row(length)});
       for (std::size_t lane = 0; lane < points.lanes; ++lane) {
         if (round > 0) out[round - 1][lane] = std::sqrt(length[lane]);
         length[lane] = length[lane] > 0 ? 1 / std::sqrt(length[lane]) : 0;
       }
-      setting().kernels.update({extent, direction, direction, false, 1.0, length});
+      setting().kernels.scale(extent, direction, length);
       convert(std::multiplies<>());
       try {
         direction = mu_.derivative(workspace, drift, direction);
@@ -90,8 +88,8 @@ class EulerSampler final : public Stepper {
     constexpr double proportional = 1e-6;
     const Arena::Scope scope(workspace.arena);
     const Extent extent{dim_, points.lanes};
-    const Tile doubled{points.lanes, points.remaining, workspace.arena.rows(extent), {}, 0};
-    setting().kernels.update({extent, doubled.x, points.x, false, 2.0, nullptr});
+    const Tile doubled{points.lanes, points.remaining, workspace.arena.rows(extent)};
+    setting().kernels.assign(extent, doubled.x, points.x, 2.0);
     const Matrix here = sigma_(workspace, points).value;
     const Matrix there = sigma_(workspace, doubled).value;
     double largest = 0;
@@ -164,20 +162,9 @@ class EulerSampler final : public Stepper {
         move(workspace, v, mu_change, sigma_.derivative(workspace, sigma, v), step);
       }
     } else if (path.kind.weighted && step.first) {
-      copy({dim_, step.at.lanes}, step.noise, path.weight);
-      setting().kernels.unary(Unary::reciprocal, step.at.lanes, 1.0, step.root, path.weight_scale);
+      weigh_by_first_step(path, step);
     }
     move(workspace, path.x, mu.value, sigma.value, step);
-  }
-
-  void end_leg(Path& path) const override {
-    if (!needs_tangent(path.kind)) return;
-    const std::size_t lanes = path.from.lanes;
-    for (std::size_t row = 0; row < dim_; ++row) {
-      std::transform(path.integral[row], path.integral[row] + lanes, path.weight[row],
-                     [](double value) { return static_cast<float>(value); });
-    }
-    setting().kernels.unary(Unary::reciprocal, lanes, 1.0, path.elapsed, path.weight_scale);
   }
 
   // x += mu dt + sigma dW
@@ -185,17 +172,17 @@ class EulerSampler final : public Stepper {
     const Kernels& kernels = setting().kernels;
     const Extent extent{dim_, step.at.lanes};
     if (!full_) return kernels.euler(extent, x, mu, step.dt, sigma, step.root, step.noise);
-    kernels.update({extent, x, mu, true, 1.0, step.dt});
+    kernels.add(extent, x, mu, step.dt);
     const Matrix dw = increment(workspace, step);
     for (std::size_t j = 0; j < dim_; ++j) {
-      kernels.update({extent, x, {sigma[j], sigma.stride * dim_}, true, 1.0, dw[j]});
+      kernels.add(extent, x, Matrix{sigma[j], sigma.stride * dim_}, dw[j]);
     }
   }
 
   Matrix increment(Workspace& workspace, const Step& step) const {
     const Extent extent{dim_, step.at.lanes};
     const Matrix dw = workspace.arena.rows(extent);
-    setting().kernels.update_from_float({extent, dw, step.noise, false, 1.0, step.root});
+    setting().kernels.assign(extent, dw, step.noise, step.root);
     return dw;
   }
 
@@ -219,7 +206,7 @@ class EulerSampler final : public Stepper {
     solve_transposed(workspace, step.at, sigma, y);
     for (std::size_t i = 0; i < dim_; ++i) {
       const Matrix row{path.tangent[i], path.tangent.stride * dim_};
-      setting().kernels.update({{dim_, step.at.lanes}, path.integral, row, true, 1.0, y[i]});
+      setting().kernels.add({dim_, step.at.lanes}, path.integral, row, y[i]);
     }
   }
 

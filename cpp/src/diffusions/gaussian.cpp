@@ -1,7 +1,6 @@
 // The exactly sampled diffusions. Each is x + drift (s - t) + sigma (W_s - W_t): the geometric one
-// in logarithms, the reflected one before folding. Their gradient's weight is (W_s - W_t) / (s -
-// t). Every leg is folded from the path's start, which lies in the box, so that weight needs no
-// sign.
+// in logarithms, the reflected one before folding. The gradient's weight is (W_s - W_t) / (s - t),
+// up to the first stop. A fold is made from the start, in the box, so that weight needs no sign.
 #include <algorithm>
 #include <cmath>
 #include <utility>
@@ -13,23 +12,25 @@
 namespace mlp::detail {
 namespace {
 
+enum class Chart : std::uint8_t { plain, logarithms };
+
 class GaussianSampler final : public Sampler {
  public:
-  GaussianSampler(const Setting& setting, const Brownian& motion, bool logarithmic)
+  GaussianSampler(const Setting& setting, const Brownian& motion, Chart chart = Chart::plain)
       : Sampler(setting),
         volatility_(setting.dim, motion.sigma, motion.corr, motion.matrix),
         drift_(per_coordinate(motion.mu, setting.dim, "mu")),
-        logarithmic_(logarithmic) {
+        logarithmic_(chart == Chart::logarithms) {
     const std::vector<double>& scale = volatility_.scale();
     for (std::size_t i = 0; i < setting.dim; ++i) {
-      if (logarithmic) drift_[i] -= scale[i] * scale[i] / 2;
+      if (logarithmic_) drift_[i] -= scale[i] * scale[i] / 2;
       centred_ = centred_ && drift_[i] == 0 && scale[i] == scale[0];
     }
   }
 
   void enclose(const ReflectedBrownian& box) {
-    low_ = per_coordinate(box.low, setting().dim, "low", true);
-    high_ = per_coordinate(box.high, setting().dim, "high", true);
+    low_ = per_coordinate(box.low, setting().dim, "low", Infinite::allowed);
+    high_ = per_coordinate(box.high, setting().dim, "high", Infinite::allowed);
     for (std::size_t i = 0; i < setting().dim; ++i) {
       require(low_[i] < high_[i], "the box has low = ", low_[i], " and high = ", high_[i],
               " in coordinate ", i, ": give low < high");
@@ -44,71 +45,60 @@ class GaussianSampler final : public Sampler {
     }
   }
 
+  [[nodiscard]] bool fuses(const PathKind& kind) const override { return kind.stops == nullptr; }
+
   // `weight` holds the standard normal (W_s - W_t) / sqrt(s - t), if it must be kept at all.
-  void begin(Workspace& workspace, Path& path) const override {
-    if (path.kind.weighted || path.kind.several_legs || !fused(path)) {
-      path.weight = workspace.arena.rows<float>({setting().dim, path.from.lanes});
+  void begin(Arena& arena, Path& path) const override {
+    if (!path.kind.weighted && (path.kind.several_sites || !draws_as_it_goes(path))) {
+      path.weight = arena.rows<float>({setting().dim, path.from.lanes});
     }
-    if (path.kind.weighted) path.weight_scale = workspace.arena.row(path.from.lanes);
   }
 
-  void advance(Workspace& workspace, Path& path, const Leg& leg,
-               const Reading& reading) const override {
-    const Arena::Scope scope(workspace.arena);
+  void fused_pass(Workspace& workspace, Path& path, const Destination& to,
+                  const Reading& reading) const override {
     const Kernels& kernels = setting().kernels;
     const Extent extent{setting().dim, path.from.lanes};
     double* root = workspace.arena.row(extent.lanes);
-    const std::size_t distinct = leg.ends_at_T ? std::min(path.period, extent.lanes) : extent.lanes;
-    kernels.unary(Unary::sqrt, distinct, 1.0, leg.elapsed, root);
+    const bool ends_at_T = to.elapsed == path.from.remaining;
+    const std::size_t distinct = ends_at_T ? std::min(path.period, extent.lanes) : extent.lanes;
+    kernels.unary(Unary::sqrt, distinct, 1.0, to.elapsed, root);
     continue_row(root, distinct, extent.lanes);
-    if (leg.mirror_image)
-      kernels.update({{1, extent.lanes}, as_row(root), as_row(root), false, -1.0, nullptr});
+    if (to.mirror_image) kernels.scale({1, extent.lanes}, as_row(root), -1.0);
     if (path.kind.weighted) {
       kernels.unary(Unary::reciprocal, extent.lanes, 1.0, root, path.weight_scale);
     }
 
-    const bool draws_in_pass = !leg.mirror_image && path.slot == 0 && fused(path);
-    if (!leg.mirror_image) {
-      if (!draws_in_pass) extend(workspace, path, leg.fraction);
+    FusedPass pass{extent, path.from.x, path.period, reading, to.elapsed, root};
+    if (!to.mirror_image) {
+      if (path.slot == 0 && draws_as_it_goes(path)) {
+        pass.draws = &path.draws;
+      } else {
+        extend(workspace, path, to.fraction);
+      }
       if (path.push != nullptr) {
-        Bridge(workspace.arena, *path.push, extent, leg.elapsed).steer(path.weight, leg.elapsed);
+        Bridge(workspace.arena, *path.push, extent, to.elapsed).steer(path.weight, to.elapsed);
       }
       workspace.cost.normals += extent.rows * extent.lanes;
       path.slot += slots_for(extent.rows);
-      path.reached = leg.fraction;
     }
-    Rows<float> noise = path.weight;
-    if (!volatility_.diagonal()) {
-      noise = workspace.arena.rows<float>(extent);
-      kernels.product(volatility_.factor(), volatility_.lower(), extent, path.weight, noise);
-    }
-    kernels.fused_pass({extent, path.from.x, path.period, draws_in_pass ? &path.draws : nullptr,
-                        noise, leg.elapsed, root, centred_ ? nullptr : drift_.data(),
-                        volatility_.scale().data(), walls_.empty() ? nullptr : walls_.data(),
-                        reading});
+    move(workspace.arena, pass, path.weight);
+  }
+
+  void step(Workspace& workspace, Path& path, const Step& step) const override {
+    const Extent extent{setting().dim, step.at.lanes};
+    if (path.kind.weighted && step.first) weigh_by_first_step(path, step);
+    const Reading in_place{Statistic::store, path.x};
+    move(workspace.arena, {extent, path.x, padded(extent.lanes), in_place, step.dt, step.root},
+         step.noise);
   }
 
   void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const override {
     const Arena::Scope scope(workspace.arena);
-    const Kernels& kernels = setting().kernels;
-    const std::size_t dim = setting().dim;
-    const std::vector<double>& inverse = volatility_.inverse();
-    const bool diagonal = volatility_.diagonal();
+
     double* per_x = logarithmic_ ? workspace.arena.row(at.lanes) : nullptr;
-    for (std::size_t i = 0; i < dim; ++i) {
-      if (logarithmic_) kernels.unary(Unary::exp, at.lanes, -1.0, at.x[i], per_x);
-      const std::size_t first = volatility_.lower() ? i : 0;
-      const std::size_t last = diagonal ? i + 1 : dim;
-      for (std::size_t base = 0; base < setting().components * dim; base += dim) {
-        for (std::size_t j = first; j < last; ++j) {
-          kernels.update({{1, at.lanes},
-                          grad.from_row(base + i),
-                          z.from_row(base + j),
-                          j > first,
-                          inverse[diagonal ? i : (j * dim) + i],
-                          per_x});
-        }
-      }
+    for (std::size_t i = 0; i < setting().dim; ++i) {
+      if (logarithmic_) setting().kernels.unary(Unary::exp, at.lanes, -1.0, at.x[i], per_x);
+      volatility_.to_grad(setting(), i, at.lanes, z, grad, per_x);
     }
   }
 
@@ -130,7 +120,6 @@ class GaussianSampler final : public Sampler {
     return logarithmic_ ? *std::max_element(scale.begin(), scale.end()) : 0;
   }
 
-  [[nodiscard]] bool shares_starts() const override { return true; }
   [[nodiscard]] bool logarithmic() const override { return logarithmic_; }
   [[nodiscard]] const Volatility* volatility() const override { return &volatility_; }
 
@@ -140,8 +129,16 @@ class GaussianSampler final : public Sampler {
   }
 
  private:
-  [[nodiscard]] bool fused(const Path& path) const {
+  [[nodiscard]] bool draws_as_it_goes(const Path& path) const {
     return volatility_.diagonal() && path.push == nullptr;
+  }
+
+  void move(Arena& arena, FusedPass pass, Rows<float> noise) const {
+    pass.noise = volatility_.correlated(setting().kernels, arena, pass.extent, noise);
+    pass.scale = volatility_.scale().data();
+    if (!centred_) pass.drift = drift_.data();
+    if (!walls_.empty()) pass.walls = walls_.data();
+    setting().kernels.fused_pass(pass);
   }
 
   // Carries the standardised increment on from the last node to `fraction`.
@@ -167,16 +164,16 @@ class GaussianSampler final : public Sampler {
 }  // namespace
 
 std::unique_ptr<Sampler> make_sampler(const Setting& setting, const Brownian& diffusion) {
-  return std::make_unique<GaussianSampler>(setting, diffusion, false);
+  return std::make_unique<GaussianSampler>(setting, diffusion);
 }
 
 std::unique_ptr<Sampler> make_sampler(const Setting& setting, const GeometricBrownian& diffusion) {
   return std::make_unique<GaussianSampler>(
-      setting, Brownian{diffusion.sigma, diffusion.mu, diffusion.corr}, true);
+      setting, Brownian{diffusion.sigma, diffusion.mu, diffusion.corr}, Chart::logarithms);
 }
 
 std::unique_ptr<Sampler> make_sampler(const Setting& setting, const ReflectedBrownian& diffusion) {
-  auto sampler = std::make_unique<GaussianSampler>(setting, Brownian{diffusion.sigma}, false);
+  auto sampler = std::make_unique<GaussianSampler>(setting, Brownian{diffusion.sigma});
   sampler->enclose(diffusion);
   return sampler;
 }

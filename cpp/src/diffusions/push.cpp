@@ -17,7 +17,7 @@ Bridge::Bridge(Arena& arena, const Push& push, Extent extent, const double* leng
   }
 }
 
-void Bridge::steer(Rows<float> noise, const double* dt, int parts) {
+void Bridge::steer(Rows<float> noise, const double* dt, int divisor) {
   std::fill_n(change_, extent_.lanes, 0.0);
   for (std::size_t row = 0; row < extent_.rows; ++row) {
     for (std::size_t lane = 0; lane < extent_.lanes; ++lane) {
@@ -25,7 +25,7 @@ void Bridge::steer(Rows<float> noise, const double* dt, int parts) {
     }
   }
   for (std::size_t lane = 0; lane < extent_.lanes; ++lane) {
-    const double step = dt[lane] / parts;
+    const double step = dt[lane] / divisor;
     const double drawn = change_[lane];
     change_[lane] = 0;
     if (step == 0) continue;

@@ -12,14 +12,14 @@ struct Push {
   const double* radius;
 };
 
-// Turns the normals of one leg, step by step, into those of a Brownian bridge to that end.
+// Turns the normals of a path, step by step, into those of a Brownian bridge to that end.
 class Bridge {
  public:
-  // `length` is the leg's, in time. In the arena.
+  // `length` is the path's, in time. In the arena.
   Bridge(Arena& arena, const Push& push, Extent extent, const double* length);
 
-  // For a step of dt / parts.
-  void steer(Rows<float> noise, const double* dt, int parts = 1);
+  // For a step of dt / divisor.
+  void steer(Rows<float> noise, const double* dt, int divisor = 1);
 
  private:
   Matrix direction_;

@@ -97,6 +97,27 @@ const std::vector<double>& Volatility::inverse() const {
   return inverse_;
 }
 
+Rows<float> Volatility::correlated(const Kernels& kernels, Arena& arena, Extent extent,
+                                   Rows<float> noise) const {
+  if (diagonal()) return noise;
+  const Rows<float> product = arena.rows<float>(extent);
+  kernels.product(factor(), lower_, extent, noise, product);
+  return product;
+}
+
+void Volatility::to_grad(const Setting& setting, std::size_t i, std::size_t lanes, Matrix z,
+                         Matrix grad, const double* per_lane) const {
+  const std::vector<double>& by = inverse();
+  const std::size_t first = lower_ ? i : 0;
+  for (std::size_t base = 0; base < setting.components * dim_; base += dim_) {
+    for (std::size_t j = first; j < (diagonal() ? i + 1 : dim_); ++j) {
+      setting.kernels.accumulate(j - first, {1, lanes}, grad.from_row(base + i),
+                                 z.from_row(base + j),
+                                 {by[diagonal() ? i : (j * dim_) + i], per_lane});
+    }
+  }
+}
+
 std::vector<double> Volatility::solve(const std::vector<double>& right) const {
   const std::vector<double>& by = inverse();
   std::vector<double> solution(dim_);

@@ -5,6 +5,8 @@
 #include <mutex>
 #include <vector>
 
+#include "tiles/tile.hpp"
+
 namespace mlp::detail {
 
 class Volatility {
@@ -15,8 +17,17 @@ class Volatility {
 
   [[nodiscard]] const std::vector<double>& scale() const { return scale_; }
   [[nodiscard]] bool diagonal() const { return factor_.empty(); }
-  [[nodiscard]] bool lower() const { return lower_; }
+
   [[nodiscard]] const float* factor() const { return rounded_factor_.data(); }
+
+  // factor * noise: in the arena, unless that is the noise itself.
+  Rows<float> correlated(const Kernels& kernels, Arena& arena, Extent extent,
+                         Rows<float> noise) const;
+
+  // Coordinate i of each component's grad, which solves sigma^T grad = z, times `per_lane` if
+  // given.
+  void to_grad(const Setting& setting, std::size_t i, std::size_t lanes, Matrix z, Matrix grad,
+               const double* per_lane = nullptr) const;
 
   // These two throw InvalidArgument if sigma is singular. A diagonal's inverse has `dim` entries.
   const std::vector<double>& inverse() const;

@@ -109,18 +109,18 @@ Matrix Driver::clipped_z(Workspace& workspace, std::size_t lanes, Matrix z) cons
   const Matrix clipped = workspace.arena.rows({setting_.components * setting_.dim, lanes});
   double* factor = workspace.arena.row(lanes);
   for (std::size_t row = 0; row < setting_.components * setting_.dim; row += setting_.dim) {
-    kernels.read(extent, z.from_row(row), {Statistic::sum_squares, false, nullptr, as_row(factor)});
+    kernels.read(extent, z.from_row(row), {Statistic::sum_squares, as_row(factor)});
     kernels.unary(Unary::sqrt, lanes, 1.0, factor, factor);
     kernels.unary(Unary::reciprocal, lanes, 1.0 / z_bound_, factor, factor);
     kernels.clip({1, lanes}, as_row(factor), 0.0, 1.0, as_row(factor));
-    kernels.update({extent, clipped.from_row(row), z.from_row(row), false, 1.0, factor});
+    kernels.assign(extent, clipped.from_row(row), z.from_row(row), factor);
   }
   return clipped;
 }
 
-void Driver::operator()(Workspace& workspace, const Tile& sites, Matrix partner_x, Matrix solution,
-                        Matrix out) const {
+void Driver::operator()(Workspace& workspace, const Sites& at, Matrix solution, Matrix out) const {
   const Arena::Scope scope(workspace.arena);
+  const Tile& sites = at.tile;
   const std::size_t lanes = sites.lanes;
   const std::size_t dim = setting_.dim;
   const std::size_t components = setting_.components;
@@ -145,7 +145,7 @@ void Driver::operator()(Workspace& workspace, const Tile& sites, Matrix partner_
   for (std::size_t partner = 0; partner < evaluations(); ++partner) {
     const Arena::Scope partner_scope(workspace.arena);
     if (uses(Argument::x2)) {
-      inputs[Argument::x2] = {partner_x.from_row(partner * dim), dim, sampler_.logarithmic()};
+      inputs[Argument::x2] = {at.partner_x.from_row(partner * dim), dim, sampler_.logarithmic()};
     }
     if (uses(Argument::u2)) {
       const Matrix u2 = solution.from_row(own_rows() + (partner * components));
@@ -158,7 +158,7 @@ void Driver::operator()(Workspace& workspace, const Tile& sites, Matrix partner_
     }
     if (partners_ > 1) {
       const double share = 1.0 / static_cast<double>(partners_);
-      setting_.kernels.update({{components, lanes}, out, values, partner > 0, share, nullptr});
+      setting_.kernels.accumulate(partner, {components, lanes}, out, values, share);
     }
   }
   workspace.cost.f_evals += lanes * evaluations();
@@ -180,7 +180,7 @@ void Driver::run_builtin(Workspace& workspace, std::size_t lanes, const Inputs& 
       // Of the arguments that are summed, only z differs between components.
       if (!summed || (component > 0 && source.argument != Argument::z)) continue;
       kernels.read(extent, input.values.from_row(component * setting_.dim),
-                   {source.statistic, input.logarithmic, source.weights.data(), sums.from_row(i)});
+                   {source.statistic, sums.from_row(i), input.logarithmic, source.weights.data()});
     }
     kernels.formula(builtin_->on(component, lanes, operands.data(), out[component]));
   }

@@ -12,6 +12,12 @@
 
 namespace mlp::detail {
 
+// Where f is evaluated. The tile may lack its x if f does not name it and z is 0, as grad is then.
+struct Sites {
+  Tile tile;
+  Matrix partner_x{};  // `dim` rows for each partner
+};
+
 class Driver {
  public:
   Driver(const Setting& setting, const Problem& problem, const Sampler& sampler);
@@ -29,13 +35,13 @@ class Driver {
   // The "solution" that f reads has u; then z if f uses it; then u at each partner if f uses that.
   [[nodiscard]] std::size_t own_rows() const;
   [[nodiscard]] std::size_t solution_rows() const;
+  [[nodiscard]] bool is_z(std::size_t row) const {
+    return row >= setting_.components && row < own_rows();
+  }
   [[nodiscard]] std::size_t partners() const { return partners_; }
   [[nodiscard]] std::size_t evaluations() const { return std::max<std::size_t>(partners_, 1); }
 
-  // `partner_x` has `dim` rows for each partner. Sites may lack their x if f does not name it
-  // and z is 0, since grad is then 0 too.
-  void operator()(Workspace& workspace, const Tile& sites, Matrix partner_x, Matrix solution,
-                  Matrix out) const;
+  void operator()(Workspace& workspace, const Sites& at, Matrix solution, Matrix out) const;
 
  private:
   // An operand is a row of an argument, or a sum over its coordinates.

@@ -20,19 +20,15 @@ Setting setting_of(const Problem& problem) {
           static_cast<std::size_t>(problem.components), Clock{problem.T, problem.forward_time}};
 }
 
-std::optional<PartnerSampler> partner_of(const Setting& setting, const Problem& problem) {
-  if (!problem.partner) return std::nullopt;
-  return PartnerSampler(setting, *problem.partner, problem.diffusion);
-}
-
 }  // namespace
 
 Model::Model(const Problem& problem)
     : setting(setting_of(problem)),
       sampler(std::visit([&](const auto& diffusion) { return make_sampler(setting, diffusion); },
                          problem.diffusion)),
-      partner(partner_of(setting, problem)),
-      g(setting, problem),
+      partner(problem.partner ? std::optional(PartnerSampler(setting, *problem.partner, *sampler))
+                              : std::nullopt),
+      g(setting, problem, sampler->logarithmic()),
       f(setting, problem, *sampler) {
   // Whether x0 lies in the diffusion's domain matters only if a solve starts there.
   per_coordinate(problem.x0, setting.dim, "x0");

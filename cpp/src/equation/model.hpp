@@ -22,6 +22,11 @@ struct Model {
 
   [[nodiscard]] bool costly_calls() const;
 
+  // With their partner points, if there are any, in the arena.
+  [[nodiscard]] Sites sites(Workspace& workspace, const Tile& tile) const {
+    return {tile, partner ? (*partner)(workspace, tile) : Matrix{}};
+  }
+
   // Rows of U: u for each component, then z for each component.
   [[nodiscard]] std::size_t rows(bool gradient) const {
     return setting.components * (gradient ? 1 + setting.dim : 1);

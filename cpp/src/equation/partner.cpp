@@ -7,15 +7,15 @@
 namespace mlp::detail {
 
 PartnerSampler::PartnerSampler(const Setting& setting, const Partner& partner,
-                               const Diffusion& diffusion)
+                               const Sampler& sampler)
     : setting_(setting),
       count_(static_cast<std::size_t>(partner.samples)),
-      logarithmic_(std::holds_alternative<GeometricBrownian>(diffusion)) {
+      logarithmic_(sampler.logarithmic()) {
   require(partner.samples >= 1 && partner.samples <= max_partners, "the partner's samples is ",
           partner.samples, ": give 1 to ", max_partners);
   if (const auto* uniform = std::get_if<Uniform>(&partner.law)) {
-    low_ = per_coordinate(uniform->low, setting.dim, "Uniform's low", true);
-    high_ = per_coordinate(uniform->high, setting.dim, "Uniform's high", true);
+    low_ = per_coordinate(uniform->low, setting.dim, "Uniform's low", Infinite::allowed);
+    high_ = per_coordinate(uniform->high, setting.dim, "Uniform's high", Infinite::allowed);
     for (std::size_t i = 0; i < setting.dim; ++i) {
       require(std::isfinite(low_[i]) && std::isfinite(high_[i]), "Uniform is unbounded in ",
               "coordinate ", i, ": give finite low and high, or use Normal");
@@ -68,10 +68,9 @@ void PartnerSampler::draw_around(Workspace& workspace, const Draws& draws, const
   const Rows<float> noise = workspace.arena.rows<float>(extent);
   kernels.normals(draws, 0, extent, noise);
   if (!user_) {
-    kernels.read(extent, sites.x, {Statistic::store, logarithmic_, nullptr, out});
+    kernels.read(extent, sites.x, {Statistic::store, out, logarithmic_});
     for (std::size_t i = 0; i < extent.rows; ++i) {
-      kernels.update_from_float(
-          {{1, extent.lanes}, out.from_row(i), noise.from_row(i), true, std_[i], nullptr});
+      kernels.add({1, extent.lanes}, out.from_row(i), noise.from_row(i), std_[i]);
     }
     return;
   }
@@ -79,7 +78,7 @@ void PartnerSampler::draw_around(Workspace& workspace, const Draws& draws, const
   inputs[Argument::t] = {as_row(setting_.clock.at(workspace.arena, sites)), 1};
   inputs[Argument::x] = {sites.x, extent.rows, logarithmic_};
   inputs[Argument::noise] = {workspace.arena.rows(extent), extent.rows};
-  kernels.update_from_float({extent, inputs[Argument::noise].values, noise, false, 1.0, nullptr});
+  kernels.assign(extent, inputs[Argument::noise].values, noise);
   (*user_)(workspace, extent.lanes, inputs, out);
 }
 

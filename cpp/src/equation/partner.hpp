@@ -13,7 +13,7 @@ inline constexpr int max_partners = 1024;
 
 class PartnerSampler {
  public:
-  PartnerSampler(const Setting& setting, const Partner& partner, const Diffusion& diffusion);
+  PartnerSampler(const Setting& setting, const Partner& partner, const Sampler& sampler);
 
   // Normals drawn for each site.
   [[nodiscard]] std::size_t normals() const { return low_.empty() ? count_ * setting_.dim : 0; }

@@ -19,7 +19,8 @@ Statistic statistic_of(Operand operand, Basket basket) {
 
 }  // namespace
 
-Payoff::Payoff(const Setting& setting, const Problem& problem) : setting_(setting) {
+Payoff::Payoff(const Setting& setting, const Problem& problem, bool logarithmic)
+    : setting_(setting), logarithmic_(logarithmic) {
   if (const auto* function = std::get_if<Function>(&problem.g)) {
     user_.emplace(setting, *function, "g", setting.components,
                   std::initializer_list<Argument>{Argument::x});
@@ -57,14 +58,14 @@ Payoff::Component Payoff::prepare(const BuiltinTerminal& builtin) const {
   return component;
 }
 
-Reading Payoff::reading(Workspace& workspace, std::size_t lanes, bool logarithmic) const {
+Reading Payoff::reading(Workspace& workspace, std::size_t lanes) const {
   if (fused_) {
-    return {components_[0].statistic, logarithmic, components_[0].weights.data(),
-            workspace.arena.rows({1, lanes})};
+    return {components_[0].statistic, workspace.arena.rows({1, lanes}), logarithmic_,
+            components_[0].weights.data()};
   }
-  return {
-      Statistic::store, logarithmic, nullptr,
-      user_ ? user_->place_for_x(workspace, lanes) : workspace.arena.rows({setting_.dim, lanes})};
+  return {Statistic::store,
+          user_ ? user_->room_for_x(workspace, lanes) : workspace.arena.rows({setting_.dim, lanes}),
+          logarithmic_};
 }
 
 void Payoff::finish(Workspace& workspace, std::size_t lanes, const Reading& reading,
@@ -81,8 +82,9 @@ void Payoff::finish(Workspace& workspace, std::size_t lanes, const Reading& read
   for (std::size_t row = 0; row < components_.size(); ++row) {
     const Component& component = components_[row];
     if (!fused_) {
-      kernels.read({setting_.dim, lanes}, reading.out,
-                   {component.statistic, false, component.weights.data(), statistic});
+      kernels.read(
+          {setting_.dim, lanes}, reading.out,
+          {component.statistic, statistic, /*logarithmic=*/false, component.weights.data()});
     }
     const double* basket = statistic.data;
     if (component.statistic == Statistic::sum_logs) {
@@ -100,10 +102,9 @@ void Payoff::finish(Workspace& workspace, std::size_t lanes, const Reading& read
   }
 }
 
-void Payoff::operator()(Workspace& workspace, std::size_t lanes, Matrix x, bool logarithmic,
-                        Matrix out) const {
+void Payoff::operator()(Workspace& workspace, std::size_t lanes, Matrix x, Matrix out) const {
   const Arena::Scope scope(workspace.arena);
-  const Reading wanted = reading(workspace, lanes, logarithmic);
+  const Reading wanted = reading(workspace, lanes);
   setting_.kernels.read({setting_.dim, lanes}, x, wanted);
   finish(workspace, lanes, wanted, out);
 }

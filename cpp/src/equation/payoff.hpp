@@ -12,20 +12,27 @@ namespace mlp::detail {
 
 class Payoff {
  public:
-  Payoff(const Setting& setting, const Problem& problem);
+  // If `logarithmic`, it is given the logarithms of the coordinates.
+  Payoff(const Setting& setting, const Problem& problem, bool logarithmic);
 
   [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
 
   [[nodiscard]] bool fused() const { return fused_; }
 
-  // g is taken in two parts, so that a built-in's sum over coordinates can be fused with the
+  // g is taken in two halves, so that a built-in's sum over coordinates can be fused with the
   // drawing of the point: a kernel carries out the `reading`, and `finish` does the rest.
-  Reading reading(Workspace& workspace, std::size_t lanes, bool logarithmic) const;
+  Reading reading(Workspace& workspace, std::size_t lanes) const;
   void finish(Workspace& workspace, std::size_t lanes, const Reading& reading, Matrix out) const;
 
-  // Both parts, for points that are already in memory.
-  void operator()(Workspace& workspace, std::size_t lanes, Matrix x, bool logarithmic,
-                  Matrix out) const;
+  // Both, for points that are already in memory.
+  void operator()(Workspace& workspace, std::size_t lanes, Matrix x, Matrix out) const;
+
+  // The same g, for x as the user knows it.
+  [[nodiscard]] Payoff without_logarithms() const {
+    Payoff plain = *this;
+    plain.logarithmic_ = false;
+    return plain;
+  }
 
  private:
   struct Component {
@@ -37,6 +44,7 @@ class Payoff {
   [[nodiscard]] Component prepare(const BuiltinTerminal& builtin) const;
 
   Setting setting_;
+  bool logarithmic_;
   std::optional<Caller> user_;
   std::vector<Component> components_;
   bool fused_ = false;  // all components read the same statistic

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "blocks/summary.hpp"
 #include "probes/events.hpp"
+#include "probes/steps.hpp"
 #include "probes/unseen.hpp"
 #include "support/text.hpp"
 
@@ -22,15 +24,15 @@ void require_feasible(const Evaluator& evaluator, const Effort& effort) {
                          "M or Q, or drop method and give a tolerance"));
 }
 
-std::vector<Series> lay_out(const Evaluator& evaluator, double total_work) {
+std::vector<Series> all_series(const Evaluator& evaluator, double total_work) {
   constexpr double largest_group = 4096;
   const Plan& plan = evaluator.plan();
   const std::uint64_t targets = evaluator.request().targets();
   std::vector<Series> series;
-  for (int level = terminal_level; level < plan.levels(plan.scheme().depth()); ++level) {
-    const Part part = evaluator.part({level});
-    const double samples = plan.samples(part);
-    const double lanes = plan.deterministic(part) ? samples * largest_group
+  for (int level = terminal_level; level < evaluator.levels(); ++level) {
+    const TermIndex term = evaluator.index({level});
+    const double samples = plan.samples(term);
+    const double lanes = plan.deterministic(term) ? samples * largest_group
                                                   : evaluator.block_lanes({level}, total_work);
     const double even = std::ceil(samples / std::ceil(samples / lanes));
     const double block = even > pack && even < samples ? std::ceil(even / pack) * pack : even;
@@ -59,82 +61,115 @@ std::optional<std::string> missed_event(Session& session, const Evaluator& evalu
   constexpr double enough_hits = 10;
   const Request& request = session.request();
   const Plan& plan = evaluator.plan();
-  const Events events = find_events(session.workspace(), session.model(), request);
-  const double steps = plan.path_kind(evaluator.part({terminal_level})).steps;
-  const Part first = evaluator.part({0});
+  const Events events = find_events(session.workspace(), request, {Search::glance});
+  const double steps = plan.path_kind(evaluator.index({terminal_level})).steps;
+  const TermIndex first = evaluator.index({0});
   const double random_times = plan.samples(first) * static_cast<double>(request.runs) / enough_hits;
   // Gaussian rules follow a steep curve on pieces well below their mean spacing.
   const auto nodes = 4 * static_cast<double>(plan.rule(first).nodes.size());
 
-  auto missed = events.diffusion.missed(request.horizon / steps, evaluator.stops());
+  auto missed = events.diffusion.missed(request.horizon / steps, plan.scheme().stops);
   const char* remedy = "Give its dates as SDE(times=...), or drop";
   if (!missed) {
     missed = events.f.missed(request.horizon / (nodes > 0 ? nodes : random_times), {});
     remedy = "Drop";
   }
   if (!missed) return std::nullopt;
-  const Clock& clock = session.model().setting.clock;
+  const Clock& clock = request.model.setting.clock;
   const std::pair<double, double> span = std::minmax(clock.at(missed->from), clock.at(missed->to));
   return text(missed->name, " has an event from t = ", span.first, " to ", span.second,
               ", too short for this method to see. ", remedy, " method and give a tolerance");
 }
 
-}  // namespace
-
-Effort predict(const Evaluator& evaluator) {
+Effort effort_of(const Evaluator& evaluator) {
   const Plan& plan = evaluator.plan();
   Effort total;
-  for (int level = terminal_level; level < plan.levels(plan.scheme().depth()); ++level) {
-    total.add(plan.term_effort(evaluator.part({level})),
+  for (int level = terminal_level; level < evaluator.levels(); ++level) {
+    total.add(plan.term_effort(evaluator.index({level})),
               static_cast<double>(evaluator.request().targets()));
   }
   return total;
 }
 
-Outcome run_fixed(Session& session) {
-  Evaluator evaluator(session.workspace(), session.model(), session.request(), {});
-  const Effort effort = predict(evaluator);
-  require_feasible(evaluator, effort);
-  std::vector<Series>& series = session.state().series;
-  std::vector<Series> fresh = lay_out(evaluator, effort.work);
-  if (series.empty()) {
-    series = std::move(fresh);
-  } else {
-    session.admit(evaluator);
-    require(totals(series) == totals(fresh),
-            "the state to resume does not fit this solve: give the same method and runs");
-  }
-  session.run_round(evaluator, series);
-  if (auto missed = missed_event(session, evaluator))
-    return {Status::missed_event, *std::move(missed)};
-  if (mean_is_out_of_reach(session.workspace(), session.model(), evaluator, series)) {
-    return {Status::rare_events,
-            "the value depends on events too rare for the samples to have hit, so it and its "
-            "standard error mean little. Check the volatility"};
-  }
-  return {Status::completed, "finished; a fixed method's bias is not estimated"};
+void require_fixed(const Request& request, const Options& options) {
+  const auto* schedule = std::get_if<Schedule>(&options.method);
+  require(schedule == nullptr || schedule->steps.empty() || !request.model.sampler->exact(),
+          "the Schedule has steps, but this diffusion is sampled exactly: drop them");
+  require(!options.atol && !options.rtol && options.component_atol.empty() &&
+              options.component_rtol.empty(),
+          "a fixed method cannot honour atol or rtol: drop the tolerance, or drop method to use "
+          "Adaptive");
 }
 
-Outcome run_terminal(Session& session) {
-  const Request& request = session.request();
-  Workspace& workspace = session.workspace();
-  const Arena::Scope scope(workspace.arena);
-  const Matrix x = workspace.arena.rows({request.dim, request.points});
-  const Matrix g = workspace.arena.rows({request.components, request.points});
-  for (std::size_t i = 0; i < request.x.size(); ++i)
-    x[i % request.dim][i / request.dim] = request.x[i];
-  session.model().g(workspace, request.points, x, false, g);
+Evaluator fixed_evaluator(Workspace& workspace, const Request& request, const Method& method) {
+  return {workspace, request,
+          fixed_scheme(request.model, method, default_steps(workspace, request), request.horizon)};
+}
 
-  std::vector<double> values;
-  for (std::size_t row = 0; row < request.components; ++row) {
-    for (std::uint64_t run = 0; run < request.runs; ++run) {
-      values.insert(values.end(), g[row], g[row] + request.points);
+class FixedController final : public Controller {
+ public:
+  FixedController(Session& session, const Method& method) : session_(session), method_(method) {}
+
+  void start() override {
+    Evaluator& evaluator =
+        evaluator_.emplace(fixed_evaluator(session_.workspace(), session_.request(), method_));
+    const Effort effort = effort_of(evaluator);
+    require_feasible(evaluator, effort);
+    std::vector<Series>& series = session_.state().series;
+    std::vector<Series> fresh = all_series(evaluator, effort.work);
+    if (series.empty()) {
+      series = std::move(fresh);
+    } else {
+      session_.admit(evaluator);
+      require(totals(series) == totals(fresh),
+              "the state to resume does not fit this solve: give the same method and runs");
     }
   }
-  const Moments moments{1,      values, std::vector<double>(values.size()),
-                        values, values, {0, request.points, 0}};
-  session.state() = {std::nullopt, {{{terminal_level, 0, 0, request.targets()}, 1, 1, moments}}};
-  return {Status::exact, "t = T, so the value is g(x)"};
+
+  const Evaluator& next_round() override { return *evaluator_; }
+
+  std::optional<Outcome> judge() override {
+    if (auto missed = missed_event(session_, *evaluator_))
+      return Outcome{Status::missed_event, *std::move(missed)};
+    if (mean_is_out_of_reach(session_.workspace(), *evaluator_, session_.state().series)) {
+      return Outcome{
+          Status::rare_events,
+          "the value depends on events too rare for the samples to have hit, so it and its "
+          "standard error mean little. Check the volatility"};
+    }
+    return Outcome{Status::completed, "finished; a fixed method's bias is not estimated"};
+  }
+
+  [[nodiscard]] Result report(State state) const override {
+    return summarise(session_.request(), std::move(state), Unsampled::missing);
+  }
+
+  [[nodiscard]] Shortfall shortfall() const override {
+    return {"with samples missing", "choose a cheaper method"};
+  }
+
+  Evaluator evaluator(Workspace& workspace, const Tuning& /*tuning*/) const override {
+    return fixed_evaluator(workspace, session_.request(), method_);
+  }
+
+ private:
+  Session& session_;
+  const Method& method_;
+  std::optional<Evaluator> evaluator_;
+};
+
+}  // namespace
+
+std::unique_ptr<Controller> fixed_controller(Session& session, const Options& options) {
+  require_fixed(session.request(), options);
+  return std::make_unique<FixedController>(session, options.method);
+}
+
+Effort predict(const Request& request, const Options& options) {
+  require_fixed(request, options);
+  if (request.horizon == 0) return {0, static_cast<double>(request.points)};
+  Workspace workspace;
+  return effort_of(fixed_evaluator(workspace, request, options.method));
 }
 
 }  // namespace mlp::detail

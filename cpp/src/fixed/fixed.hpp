@@ -1,14 +1,14 @@
 // GaussLegendre, RandomTime and Schedule: one round, whose size is known beforehand.
 #pragma once
 
+#include <memory>
+
 #include "blocks/session.hpp"
 
 namespace mlp::detail {
 
-Effort predict(const Evaluator& evaluator);
-Outcome run_fixed(Session& session);
+std::unique_ptr<Controller> fixed_controller(Session& session, const Options& options);
 
-// At t = T, for any method.
-Outcome run_terminal(Session& session);
+Effort predict(const Request& request, const Options& options);
 
 }  // namespace mlp::detail

@@ -22,7 +22,7 @@ void update_rows(const Update<T> update) {
     const T* in = update.in[row];
     MLP_INDEPENDENT_LANES
     for (std::size_t lane = 0; lane < update.extent.lanes; ++lane) {
-      const double factor = PerLane ? update.factor * update.lane_factor[lane] : update.factor;
+      const double factor = update.factor.all * (PerLane ? update.factor.lanes[lane] : 1);
       const double term = factor * static_cast<double>(in[lane]);
       out[lane] = Add ? out[lane] + term : term;
     }
@@ -31,7 +31,7 @@ void update_rows(const Update<T> update) {
 
 template <class T>
 void update(const Update<T>& update) {
-  if (update.lane_factor != nullptr) {
+  if (update.factor.lanes != nullptr) {
     return update.add ? update_rows<T, true, true>(update) : update_rows<T, false, true>(update);
   }
   return update.add ? update_rows<T, true, false>(update) : update_rows<T, false, false>(update);

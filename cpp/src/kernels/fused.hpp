@@ -62,11 +62,7 @@ inline void fused_pass(const FusedPass& pass) {
 }
 
 inline void read(Extent extent, Matrix x, const Reading& reading) {
-  FusedPass still{};
-  still.extent = extent;
-  still.start = x;
-  still.period = padded(extent.lanes);
-  still.reading = reading;
+  const FusedPass still{extent, x, padded(extent.lanes), reading};
   run_patches(still, runner_for<Motion::none>(still));
 }
 

@@ -1,6 +1,6 @@
 // The table of SIMD kernels. target.cpp fills one for each instruction set.
 //
-// A lane's result never depends on its neighbours or on its place in the tile. Kernels marked
+// A lane's result never depends on its neighbours or on its position in the tile. Kernels marked
 // "exact" touch only the lanes given; the others work in whole packs, and may write past the end.
 #pragma once
 
@@ -18,9 +18,9 @@ enum class Statistic : std::uint8_t { store, sum, sum_squares, max_square, min, 
 
 struct Reading {
   Statistic statistic;
-  bool logarithmic;       // the coordinates are logarithms: read their exponentials
-  const double* weights;  // for sum and sum_logs, per coordinate
-  Matrix out;             // `dim` rows for store, else one
+  Matrix out;                       // `dim` rows for store, else one
+  bool logarithmic = false;         // the coordinates are logarithms: read their exponentials
+  const double* weights = nullptr;  // for sum and sum_logs, per coordinate
 };
 
 // y = x - anchor, reduced modulo the period; then x = anchor + direction |y|.
@@ -41,42 +41,50 @@ struct FusedPass {
   // `start` repeats after this many lanes: a divisor or a multiple of a pack. The lanes may fill
   // max_periods padded periods.
   std::size_t period;
-  const Draws* draws;  // if given, the noise is drawn from slot 0 on...
-  Rows<float> noise;   // ...and kept here unless this is null; otherwise it is read from here
-  const double* elapsed;
-  const double* root;   // the square root of `elapsed`; negative for a mirrored path
-  const double* drift;  // null says that there is none and that all scales are equal
-  const double* scale;
-  const Wall* walls;  // may be null
   Reading reading;
+  const double* elapsed = nullptr;
+  const double* root = nullptr;  // the square root of `elapsed`; negative for a mirrored path
+  const double* scale = nullptr;
+  const double* drift = nullptr;  // null says that there is none and that all scales are equal
+  const Wall* walls = nullptr;
+  const Draws* draws = nullptr;  // if given, the noise is drawn from slot 0 on...
+  Rows<float> noise{};  // ...and kept here unless this is null; otherwise it is read from here
 };
 
 // The time s of one sample, for `horizon` = T - t, with its weight in the integral.
 struct Timing {
   std::size_t lanes;
   const double* horizon;
-  const std::uint32_t* bits;  // null for a quadrature node
-  std::uint32_t strata;  // sample i is confined to the (i mod strata)-th of this many equal parts
-  std::uint32_t first_stratum;
-  const std::uint32_t* sample_offset;  // may be null
-  double node;
-  double node_weight;
-  bool singular;    // draw with density 1 / (2 sqrt r), against the 1 / sqrt r of a gradient
-  double shift;     // the weight includes exp(-shift (s - t)); for random times only
-  double* elapsed;  // if null, only the weight is wanted
-  double* remaining;
   double* weight;
+  double* elapsed = nullptr;  // if null, only the weight is wanted
+  double* remaining = nullptr;
+  const std::uint32_t* bits = nullptr;  // of a random time; null for a quadrature node
+  double node = 0.5;
+  double node_weight = 1;
+  std::uint32_t strata = 1;  // sample i is confined to the (i mod strata)-th of as many equal spans
+  std::uint32_t first_stratum = 0;
+  const std::uint32_t* sample_offset = nullptr;
+  bool singular = false;  // draw with density 1 / (2 sqrt r), against the 1 / sqrt r of a gradient
+  double shift = 0;       // the weight includes exp(-shift (s - t)); for random times only
 };
 
-// out = (out if `add`, else 0) + factor * lane_factor * in
+// One number for all lanes, one for each, or their product.
+struct Factor {
+  MLP_INLINE Factor(double common = 1, const double* each = nullptr) : all(common), lanes(each) {}
+  MLP_INLINE Factor(const double* each) : Factor(1, each) {}
+
+  double all;
+  const double* lanes;
+};
+
+// out = (out if `add`, else 0) + factor * in
 template <class T>
 struct Update {
   Extent extent;
   Matrix out;
   Rows<T> in;
+  Factor factor;
   bool add;
-  double factor;
-  const double* lane_factor;  // may be null
 };
 
 // Running statistics of values[j], values[j + width], ... in column j.
@@ -125,6 +133,29 @@ struct Kernels {
   void (*tally)(const Tally& tally, const double* values, std::size_t count);
   // out[lane * extent.rows + row] = in[row][lane]
   void (*transpose)(Extent extent, Matrix in, double* out);
+
+  // Summand `index` of out = sum of factor * in: the first sets it, and the others add to it.
+  template <class T>
+  void accumulate(std::size_t index, Extent extent, Matrix out, Rows<T> in,
+                  Factor factor = {}) const {
+    if constexpr (sizeof(T) == sizeof(float)) {
+      update_from_float({extent, out, in, factor, index > 0});
+    } else {
+      update({extent, out, in, factor, index > 0});
+    }
+  }
+  template <class T>
+  void assign(Extent extent, Matrix out, Rows<T> in, Factor factor = {}) const {
+    accumulate(0, extent, out, in, factor);
+  }
+  template <class T>
+  void add(Extent extent, Matrix out, Rows<T> in, Factor factor = {}) const {
+    accumulate(1, extent, out, in, factor);
+  }
+  void subtract(Extent extent, Matrix out, Matrix in) const { add(extent, out, in, -1.0); }
+  void scale(Extent extent, Matrix values, Factor factor) const {
+    assign(extent, values, values, factor);
+  }
 };
 
 }  // namespace mlp::detail

@@ -13,7 +13,7 @@ class Directions {
   Directions(const Model& model, double horizon);
 
   // The largest sigma sqrt(T - t) of a geometric process; else 0.
-  [[nodiscard]] double widest_spread() const { return widest_; }
+  [[nodiscard]] double widest_deviation() const { return widest_; }
 
   // Prices with heavy tails come first among the axes, and are always looked at.
   [[nodiscard]] std::size_t fewest() const {

@@ -181,10 +181,10 @@ std::size_t affordable_states(const Request& request, double work) {
   return states < fewest ? 0 : static_cast<std::size_t>(std::min(states, most));
 }
 
-Events find_events(Workspace& workspace, const Model& model, const Request& request,
-                   std::size_t more_states) {
+Events find_events(Workspace& workspace, const Request& request, Search search) {
+  const Model& model = request.model;
   const Trial trial(workspace);
-  Surveys surveys = surveys_of(workspace, model, request, more_states);
+  Surveys surveys = surveys_of(workspace, request, search);
   const Survey& moves = surveys.diffusion;
   Timeline diffusion = timeline_of(workspace, model, moves, request.horizon);
   // z holds sigma, and so brings its events into f.

@@ -1,7 +1,7 @@
 // Looking at how the user's functions depend on t, before a grid or a few random times are trusted.
 #pragma once
 
-#include "blocks/request.hpp"
+#include "probes/sources.hpp"
 #include "probes/timeline.hpp"
 
 namespace mlp::detail {
@@ -12,9 +12,7 @@ struct Events {
 };
 
 // Sees any event that lasts a ten-thousandth of the horizon, at the states that it reads.
-// `more_states` comes from the function below.
-Events find_events(Workspace& workspace, const Model& model, const Request& request,
-                   std::size_t more_states = 0);
+Events find_events(Workspace& workspace, const Request& request, Search search);
 
 // The states that a solve of this much work can afford to read; 0 if hardly more than any solve
 // does.

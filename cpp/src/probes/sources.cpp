@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "diffusions/walk.hpp"
 #include "probes/steps.hpp"
 
 namespace mlp::detail {
@@ -18,7 +19,7 @@ constexpr std::size_t many_items = 1U << 12U;
 
 struct Standpoint {
   std::vector<double> x;
-  double u_place;  // in the range of g, from 0 to 1
+  double u_share;  // in the range of g, from 0 to 1
   double z_sign;
 };
 
@@ -48,7 +49,7 @@ TimedFunction f_at(const Model& model, const Extremes& g, const Standpoint& stat
   const std::size_t dim = model.setting.dim;
   std::vector<double> solution(model.f.solution_rows());
   for (std::size_t row = 0; row < solution.size(); ++row) {
-    const bool is_z = row >= components && row < model.f.own_rows();
+    const bool is_z = model.f.is_z(row);
     const std::size_t component = is_z ? (row - components) / dim : row % components;
     double low = g.low[component];
     double range = g.high[component] - low;
@@ -57,7 +58,7 @@ TimedFunction f_at(const Model& model, const Extremes& g, const Standpoint& stat
       low -= range / 3;
     }
     solution[row] = is_z ? state.z_sign * range / 4 / std::sqrt(horizon * static_cast<double>(dim))
-                         : low + (state.u_place * range);
+                         : low + (state.u_share * range);
   }
   const auto read = [&model, solution](Workspace& workspace, const Tile& at, double /*dt*/) {
     const Matrix out = workspace.arena.rows({model.setting.components, at.lanes});
@@ -65,7 +66,7 @@ TimedFunction f_at(const Model& model, const Extremes& g, const Standpoint& stat
     for (std::size_t row = 0; row < solution.size(); ++row) {
       std::fill_n(rows[row], at.lanes, solution[row]);
     }
-    model.f(workspace, at, model.partner ? (*model.partner)(workspace, at) : Matrix{}, rows, out);
+    model.f(workspace, model.sites(workspace, at), rows, out);
     return out;
   };
   return {"f", components, read};
@@ -79,16 +80,14 @@ class Scouts {
       : extent_{request.dim,
                 std::min(most_scouts, survey_lanes(model, std::max(model.sampler->rows_per_lane({}),
                                                                    request.components)))},
-        from_(request.thinned(extent_.lanes)
-                  .tile(workspace, model, scouting_stream, 0, extent_.lanes)),
+        from_(request.thinned(extent_.lanes).tile(workspace, scouting_stream, 0, extent_.lanes)),
         ends_(workspace.arena.rows(extent_)) {
     const Sampler& sampler = *model.sampler;
     for (std::uint32_t lane = 0; lane < extent_.lanes; ++lane) from_.theta[2][lane] += lane;
-    const int steps = sampler.exact() ? 1 : stable_steps(workspace, model, request, {});
-    Path path{from_, from_.draws(path_tag(terminal_tag)), {std::min(steps, most_scouting_steps)}};
-    sampler.begin(workspace, path);
-    sampler.advance(workspace, path, {from_.remaining, 1.0, false},
-                    {Statistic::store, false, nullptr, ends_});
+    const int steps = sampler.exact() ? 1 : stable_steps(workspace, request, {});
+    const Path path{
+        from_, from_.draws(path_tag(terminal_tag)), {std::min(steps, most_scouting_steps)}};
+    Walk(workspace, sampler, path).to({from_.remaining}, {Statistic::store, ends_});
   }
 
   // u is paired with x crosswise, so that a term such as max(g(x) - u, 0) shows too.
@@ -115,7 +114,7 @@ class Scouts {
   [[nodiscard]] Extremes range_of_g(Workspace& workspace, const Model& model) const {
     const Extent values{model.setting.components, extent_.lanes};
     const Matrix g = workspace.arena.rows(values);
-    model.g(workspace, values.lanes, ends_, model.sampler->logarithmic(), g);
+    model.g(workspace, values.lanes, ends_, g);
     return extremes_of(values, g, std::vector<double>(values.rows));
   }
 
@@ -142,8 +141,8 @@ std::size_t survey_lanes(const Model& model, std::size_t rows) {
   return std::clamp(numbers / rows / pack * pack, pack, most);
 }
 
-Surveys surveys_of(Workspace& workspace, const Model& model, const Request& request,
-                   std::size_t least) {
+Surveys surveys_of(Workspace& workspace, const Request& request, Search search) {
+  const Model& model = request.model;
   const std::vector<TimedFunction> timed = model.sampler->timed_functions();
   const bool f_timed = model.f.reads_t() || (model.partner && model.partner->reads_t());
   if (timed.empty() && !f_timed) return {};
@@ -151,11 +150,10 @@ Surveys surveys_of(Workspace& workspace, const Model& model, const Request& requ
   const Arena::Scope scope(workspace.arena);
   const Scouts scouts(workspace, model, request);
   const std::vector<Standpoint> extremes = scouts.extremes();
-  // A fixed method's cost is meant to be known, so it gets one round of turns and no more.
-  const bool adaptive = request.adaptive() != nullptr;
-  const bool thorough = adaptive && (request.dim <= thorough_dim || least > 0);
+  const bool careful = search.kind == Search::careful;
+  const bool thorough = careful && (request.dim <= thorough_dim || search.more_states > 0);
   const std::size_t count =
-      adaptive ? std::max({(thorough ? 3 : 2) * turns, request.points, least}) : turns;
+      careful ? std::max({(thorough ? 3 : 2) * turns, request.points, search.more_states}) : turns;
   std::vector<Standpoint> samples = scouts.samples(thorough ? count : count - extremes.size());
   if (!thorough) samples.insert(samples.end(), extremes.begin(), extremes.end());
 
@@ -172,15 +170,16 @@ Surveys surveys_of(Workspace& workspace, const Model& model, const Request& requ
   if (!f_timed) return surveys;
 
   const Extremes g = scouts.range_of_g(workspace, model);
-  const bool placed = model.f.uses_position() || model.f.uses_gradient() || model.partner;
+  const bool positional = model.f.uses_position() || model.f.uses_gradient() || model.partner;
   const auto add = [&](const Standpoint& each, std::vector<Source>& to) {
-    to.push_back({f_at(model, g, each, request.horizon), placed ? each.x : std::vector<double>{}});
+    to.push_back(
+        {f_at(model, g, each, request.horizon), positional ? each.x : std::vector<double>{}});
   };
   // Without x, the two ends of u's range are enough.
-  const std::size_t unplaced = model.f.uses_solution() ? 2 : 1;
-  for (std::size_t i = 0; i < (placed ? extremes.size() : unplaced); ++i)
+  const std::size_t ends = model.f.uses_solution() ? 2 : 1;
+  for (std::size_t i = 0; i < (positional ? extremes.size() : ends); ++i)
     add(extremes[i], surveys.f.extremes);
-  if (adaptive && !placed) {
+  if (careful && !positional) {
     surveys.f.thorough = true;
   } else {
     for (const Standpoint& each : samples) add(each, surveys.f.samples);

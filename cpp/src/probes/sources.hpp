@@ -29,9 +29,14 @@ struct Surveys {
   Survey f;
 };
 
-// With at least that many samples, as far as there are scouts. The workspace must be in a Trial.
-Surveys surveys_of(Workspace& workspace, const Model& model, const Request& request,
-                   std::size_t least);
+// A fixed method's cost is meant to be known, so it gets a glance: one round of turns and no more.
+struct Search {
+  enum Kind : std::uint8_t { glance, careful } kind;
+  std::size_t more_states = 0;  // at least that many samples, as far as there are scouts
+};
+
+// The workspace must be in a Trial.
+Surveys surveys_of(Workspace& workspace, const Request& request, Search search);
 
 // The lanes that keep a tile in the cache, or that keep an interpreter's calls few.
 std::size_t survey_lanes(const Model& model, std::size_t rows);

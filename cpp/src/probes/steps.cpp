@@ -3,10 +3,8 @@
 #include <algorithm>
 #include <cmath>
 #include <functional>
-#include <utility>
 
-#include "diffusions/grid.hpp"
-#include "diffusions/stepper.hpp"
+#include "diffusions/stops.hpp"
 #include "probes/pieces.hpp"
 
 namespace mlp::detail {
@@ -19,34 +17,27 @@ double time_of_lane(std::size_t lane, double horizon) {
 }
 
 // How fast the drift pulls near the request's points, at times across the horizon. In the arena.
-Matrix drift_growth(Workspace& workspace, const Model& model, const Request& request,
-                    bool own_units) {
-  const Tile tile = request.thinned(4).tile(workspace, model, 0, 0, pack);
+Matrix drift_growth(Workspace& workspace, const Request& request, Units units) {
+  const Tile tile = request.thinned(4).tile(workspace, 0, 0, pack);
   for (std::size_t lane = 0; lane < pack; ++lane) {
     const double time = time_of_lane(lane, request.horizon);
-    tile.remaining[lane] = own_units ? just_after(time, model.setting.clock) : time;
+    tile.remaining[lane] =
+        units == Units::own ? just_after(time, request.model.setting.clock) : time;
   }
   const Matrix growth = workspace.arena.rows(growth_extent);
   fill(growth_extent, growth, 0.0);
-  model.sampler->drift_growth(workspace, tile, own_units, growth);
+  request.model.sampler->drift_growth(workspace, tile, units, growth);
   return growth;
 }
 
 }  // namespace
 
-std::vector<double> all_stops(const Model& model, const Request& request,
-                              std::vector<double> found) {
-  const std::vector<double> given = model.sampler->given_stops();
-  found.insert(found.end(), given.begin(), given.end());
-  return stops_within(std::move(found), request.horizon, model.setting.clock);
-}
-
 // Euler's error in a mean-reverting variance is half the rate times the step: here about 1%.
-int default_steps(Workspace& workspace, const Model& model, const Request& request) {
-  if (model.sampler->exact()) return 1;
-  if (model.sampler->given_steps() > 0) return model.sampler->given_steps();
+int default_steps(Workspace& workspace, const Request& request) {
+  if (request.model.sampler->exact()) return 1;
+  if (request.model.sampler->given_steps() > 0) return request.model.sampler->given_steps();
   const Arena::Scope scope(workspace.arena);
-  const Matrix growth = drift_growth(workspace, model, request, false);
+  const Matrix growth = drift_growth(workspace, request, Units::common);
   double rate = 0;
   for (std::size_t round = 0; round < growth_extent.rows; ++round) {
     for (std::size_t lane = 0; lane < pack; ++lane) rate = std::max(rate, growth[round][lane]);
@@ -57,17 +48,17 @@ int default_steps(Workspace& workspace, const Model& model, const Request& reque
 
 // Euler's scheme is stable from about one step per unit of stiffness, and so between two stops that
 // are close enough. Growth over two rounds, unlike that in one, does not depend on the units.
-int stable_steps(Workspace& workspace, const Model& model, const Request& request,
-                 const std::vector<double>& stops) {
+int stable_steps(Workspace& workspace, const Request& request, const std::vector<double>& stops) {
   constexpr double most_steps = 4096;
   const Arena::Scope scope(workspace.arena);
-  const Matrix growth = drift_growth(workspace, model, request, true);
+  const Matrix growth = drift_growth(workspace, request, Units::own);
   double steps = fewest_steps;
   for (std::size_t lane = 0; lane < pack; ++lane) {
     std::size_t round = growth_extent.rows - 1;
     while (round > 1 && growth[round][lane] == 0) --round;
     const double rate = std::sqrt(growth[round][lane]) * std::sqrt(growth[round - 1][lane]);
-    const double time = just_after(time_of_lane(lane, request.horizon), model.setting.clock);
+    const double time =
+        just_after(time_of_lane(lane, request.horizon), request.model.setting.clock);
     const auto next = std::lower_bound(stops.begin(), stops.end(), time, std::greater<>());
     const double span =
         (next == stops.begin() ? request.horizon : next[-1]) - (next == stops.end() ? 0 : *next);

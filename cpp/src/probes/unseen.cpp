@@ -4,8 +4,7 @@
 #include <array>
 #include <cmath>
 
-#include "adaptive/assessment.hpp"
-#include "adaptive/levels.hpp"
+#include "blocks/moments.hpp"
 #include "mlp/errors.hpp"
 #include "probes/directions.hpp"
 
@@ -19,7 +18,7 @@ constexpr Radii near_radii{3, 3.5, 4, 4.5, 5, 5.5, 6, 6.5, 7};
 constexpr Radii far_radii{7, 8, 9.5, 11.5, 14, 17, 21, 26, 32};
 
 // A price's mean lies sigma sqrt(T - t) standard deviations out. From here on, the far radii count.
-constexpr double wide_spread = 4;
+constexpr double wide_deviation = 4;
 
 // The work that may go to looking in more directions than the first two.
 constexpr double share_of_spent = 1.0 / 128;
@@ -47,7 +46,7 @@ struct Findings {
 
 // The size of each output's first terms.
 std::vector<double> scales_of(const std::vector<Series>& series, const Request& request) {
-  std::vector<double> scales(request.components * request.points);
+  std::vector<double> scales(request.values());
   for (const Series& each : series) {
     if (depth_of(each.term) > 0 || each.moments.count == 0) continue;
     for (std::size_t at = 0; at < scales.size(); ++at) {
@@ -59,24 +58,24 @@ std::vector<double> scales_of(const std::vector<Series>& series, const Request& 
 
 class Lookout {
  public:
-  Lookout(Workspace& workspace, const Model& model, const Evaluator& evaluator,
-          const Directions& directions, const std::vector<double>& scales, const Series& series)
+  Lookout(Workspace& workspace, const Evaluator& evaluator, const Directions& directions,
+          const std::vector<double>& scales, const Series& series)
       : workspace_(workspace),
-        model_(model),
+
         evaluator_(evaluator),
         request_(evaluator.request()),
         directions_(directions),
         scales_(scales),
         series_(series),
-        outputs_(request_.components * request_.points),
-        spread_(directions.widest_spread()) {}
+        outputs_(request_.values()),
+        deviation_(directions.widest_deviation()) {}
 
   // The deeper terms are costly to probe, and hold little that these would not show.
   [[nodiscard]] bool needed() const {
     const Term& term = series_.term;
-    const Part part = evaluator_.part(term);
-    const bool on_path = term.level != 0 || model_.f.uses_position();
-    if (series_.moments.count == 0 || evaluator_.plan().deterministic(part) || !on_path)
+    const bool on_path = term.level != 0 || request_.model.f.uses_position();
+    if (series_.moments.count == 0 || evaluator_.plan().deterministic(evaluator_.index(term)) ||
+        !on_path)
       return false;
     if (depth_of(term) == 0) return true;
     if (term.level != terminal_level && depth_of(term) > 1) return false;
@@ -100,17 +99,17 @@ class Lookout {
     const auto looks_far = [&](std::size_t at) {
       const auto ring = [&](std::size_t i) { return near[at].excess[i] * chance(near_radii, i); };
       const bool rising = ring(rings - 1) > ring(rings - 2);
-      return first && (flat(at) || rising || spread_ > wide_spread);
+      return first && (flat(at) || rising || deviation_ > wide_deviation);
     };
     const std::vector<Findings> far =
         any_output(looks_far) ? probe(far_radii, directions) : std::vector<Findings>{};
 
     Unseen unseen{std::vector<double>(outputs_), std::vector<double>(outputs_)};
     for (std::size_t at = 0; at < outputs_; ++at) {
-      const bool departed = weigh(near_radii, near[at], false, at, unseen);
+      const bool departed = weigh(near_radii, near[at], /*departed=*/false, at, unseen);
       if (looks_far(at)) weigh(far_radii, far[at], departed, at, unseen);
       // No probe can follow a price whose mean lies further out still.
-      if (first && spread_ > far_radii.back())
+      if (first && deviation_ > far_radii.back())
         unseen.mean[at] = unseen.root_mean_square[at] = unbounded;
     }
     return unseen;
@@ -191,7 +190,7 @@ class Lookout {
         std::fill_n(direction[i] + (slab * tile.lanes), tile.lanes, noise[i]);
       }
     }
-    const Tile points = request_.tile(workspace_, model_, probing_stream, first_point, tile.lanes);
+    const Tile points = request_.tile(workspace_, probing_stream, first_point, tile.lanes);
     const Matrix values = evaluator_.pushed(workspace_, {series_.term, first_probe, tile.rows},
                                             points, {direction, radius});
     const Moments& moments = series_.moments;
@@ -209,39 +208,38 @@ class Lookout {
   }
 
   Workspace& workspace_;
-  const Model& model_;
   const Evaluator& evaluator_;
   const Request& request_;
   const Directions& directions_;
   const std::vector<double>& scales_;
   const Series& series_;
   std::size_t outputs_;
-  double spread_;
+  double deviation_;
 };
 
 }  // namespace
 
-std::vector<Unseen> look_for_unseen(Workspace& workspace, const Model& model,
-                                    const Evaluator& evaluator, const std::vector<Series>& series) {
+std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evaluator,
+                                    const std::vector<Series>& series) {
   const Trial trial(workspace);
-  const double spent = spent_work(evaluator, series);
-  const Directions directions(model, evaluator.request().horizon);
+  const double spent = evaluator.spent_work(series);
+  const Directions directions(evaluator.request().model, evaluator.request().horizon);
   const std::vector<double> scales = scales_of(series, evaluator.request());
   std::vector<Unseen> unseen;
   for (const Series& each : series) {
-    const Lookout lookout(workspace, model, evaluator, directions, scales, each);
+    const Lookout lookout(workspace, evaluator, directions, scales, each);
     unseen.push_back(lookout.needed() ? lookout(spent) : Unseen{});
   }
   return unseen;
 }
 
-bool mean_is_out_of_reach(Workspace& workspace, const Model& model, const Evaluator& evaluator,
+bool mean_is_out_of_reach(Workspace& workspace, const Evaluator& evaluator,
                           const std::vector<Series>& series) {
   const Request& request = evaluator.request();
-  if (!model.sampler->logarithmic() ||
-      Directions(model, request.horizon).widest_spread() <= wide_spread)
+  if (!request.model.sampler->logarithmic() ||
+      Directions(request.model, request.horizon).widest_deviation() <= wide_deviation)
     return false;
-  const std::size_t outputs = request.components * request.points;
+  const std::size_t outputs = request.values();
   Moments pooled{0, std::vector<double>(outputs), std::vector<double>(outputs),
                  std::vector<double>(outputs, unbounded), std::vector<double>(outputs, -unbounded)};
   for (const Series& each : series) {
@@ -257,8 +255,7 @@ bool mean_is_out_of_reach(Workspace& workspace, const Model& model, const Evalua
     }
   }
   const Series terminal{{terminal_level, 0, 0, request.points}, pooled.count, 1, pooled};
-  const std::vector<double> unseen =
-      total(look_for_unseen(workspace, model, evaluator, {terminal}));
+  const std::vector<double> unseen = total(look_for_unseen(workspace, evaluator, {terminal}));
   for (std::size_t at = 0; at < outputs; ++at) {
     if (unseen[at] > std::abs(pooled.mean[at])) return true;
   }

@@ -16,12 +16,12 @@ struct Unseen {
 };
 
 // One for each series, and empty for those that were not looked at. A pure function of the sums.
-std::vector<Unseen> look_for_unseen(Workspace& workspace, const Model& model,
-                                    const Evaluator& evaluator, const std::vector<Series>& series);
+std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evaluator,
+                                    const std::vector<Series>& series);
 
-// For a fixed method's finished series: whether prices spread so widely that most of g's mean lies
+// For a fixed method's finished series: whether prices range so widely that most of g's mean lies
 // beyond its samples.
-bool mean_is_out_of_reach(Workspace& workspace, const Model& model, const Evaluator& evaluator,
+bool mean_is_out_of_reach(Workspace& workspace, const Evaluator& evaluator,
                           const std::vector<Series>& series);
 
 // The means, added up over the series.

@@ -34,8 +34,8 @@ struct Draws {
   Rows<std::uint32_t> theta;
   std::uint32_t branch;  // tells apart the estimates of U made at one site
   std::uint32_t tag;
-  std::uint64_t first_sample;
-  const std::uint32_t* sample_offset;  // per lane; may be null
+  std::uint64_t first_sample = 0;
+  const std::uint32_t* sample_offset = nullptr;  // per lane
 };
 
 }  // namespace mlp::detail

@@ -33,36 +33,35 @@ Tile repeated(Arena& arena, const Tile& points, std::size_t dim, std::size_t sla
 }  // namespace
 
 // Adding to theta's last word is what a branch does, so slab j is the j-th next copy.
-Recursion::Places Recursion::side_by_side(Arena& arena, const Places& places,
-                                          std::size_t copies) const {
-  if (copies == 1) return places;
-  const std::size_t lanes = places.tile.lanes;
-  Places wide{repeated(arena, places.tile, model_.setting.dim, copies, copies), {}};
+Sites Recursion::side_by_side(Arena& arena, const Sites& sites, std::size_t copies) const {
+  if (copies == 1) return sites;
+  const std::size_t lanes = sites.tile.lanes;
+  Sites wide{repeated(arena, sites.tile, model_.setting.dim, copies, copies), {}};
   for (std::uint32_t slab = 1; slab < copies; ++slab) {
     for (std::size_t lane = 0; lane < lanes; ++lane)
       wide.tile.theta[2][(slab * lanes) + lane] += slab;
   }
-  if (places.partner_x.data != nullptr) {
+  if (sites.partner_x.data != nullptr) {
     const std::size_t rows = model_.f.partners() * model_.setting.dim;
     wide.partner_x = arena.rows({rows, copies * lanes});
-    repeat({rows, lanes}, copies, places.partner_x, wide.partner_x);
+    repeat({rows, lanes}, copies, sites.partner_x, wide.partner_x);
   }
   return wide;
 }
 
-Spread Recursion::spread(Workspace& workspace, Part part, const Tile& points, std::size_t slabs,
-                         bool whole_x) const {
+Samples Recursion::lay_out(Workspace& workspace, TermIndex term, const Tile& points,
+                           std::size_t slabs, Starts starts) const {
   Arena& arena = workspace.arena;
   const Extent values{model_.setting.components, points.lanes};
-  Spread result{points, points.lanes, slabs, padded(slabs * points.lanes), nullptr, {}};
-  if (plan_.needs_control(part)) {
+  Samples result{points, points.lanes, slabs, padded(slabs * points.lanes)};
+  if (plan_.needs_control(term)) {
     result.control = arena.rows(values);
-    model_.g(workspace, points.lanes, points.x, model_.sampler->logarithmic(), result.control);
+    model_.g(workspace, points.lanes, points.x, result.control);
   }
   if (slabs == 1) return result;
 
   const std::size_t lanes = slabs * points.lanes;
-  if (!whole_x && model_.sampler->shares_starts()) {
+  if (starts == Starts::shared && model_.sampler->fuses(plan_.path_kind(term))) {
     std::size_t period = pack % points.lanes == 0 ? points.lanes : std::lcm(points.lanes, pack);
     while (padded(period) * max_periods < lanes) period *= 2;
     result.period = std::min(result.period, period);
@@ -73,55 +72,55 @@ Spread Recursion::spread(Workspace& workspace, Part part, const Tile& points, st
   for (std::uint32_t slab = 0; slab < slabs; ++slab) {
     std::fill_n(offset + (slab * points.lanes), points.lanes, slab);
   }
-  result.sample_offset = offset;
-  if (plan_.needs_control(part)) {
+  result.offset = offset;
+  if (plan_.needs_control(term)) {
     const Matrix once = std::exchange(result.control, arena.rows({values.rows, lanes}));
     repeat(values, slabs, once, result.control);
   }
   return result;
 }
 
-void Recursion::mean(Workspace& workspace, Part part, const Tile& tile, Matrix out) const {
+void Recursion::mean(Workspace& workspace, TermIndex term, const Tile& tile, Matrix out) const {
   const auto count =
-      plan_.deterministic(part) ? 1 : static_cast<std::uint64_t>(plan_.samples(part));
-  const std::size_t room = std::max<std::size_t>(plan_.capacity(part, tile.lanes) / tile.lanes, 1);
+      plan_.deterministic(term) ? 1 : static_cast<std::uint64_t>(plan_.samples(term));
+  const std::size_t room = std::max<std::size_t>(plan_.capacity(term, tile.lanes) / tile.lanes, 1);
   const std::size_t slabs = count <= room ? count : power_of_two_up_to(room);
 
-  // A ragged tile would waste lanes all the way down, so its remainder is spread separately.
+  // A ragged tile would waste lanes all the way down, so its remainder is laid out separately.
   const std::size_t lanes = slabs * tile.lanes;
   const bool wasteful = 32 * (padded(lanes) - lanes) > lanes;
   const std::size_t even =
       tile.lanes > pack ? tile.lanes / pack * pack : power_of_two_up_to(tile.lanes);
   const Arena::Scope scope(workspace.arena);
-  const std::size_t rows = model_.rows(part.gradient);
+  const std::size_t rows = model_.rows(term.gradient);
   if (wasteful && count > slabs && even < tile.lanes && !model_.costly_calls()) {
     const Extent rest{rows, tile.lanes - even};
     const Matrix rest_out = workspace.arena.rows(rest);
-    mean(workspace, part, tile.slice(0, even), out);
-    mean(workspace, part, tile.slice(even, rest.lanes), rest_out);
+    mean(workspace, term, tile.slice(0, even), out);
+    mean(workspace, term, tile.slice(even, rest.lanes), rest_out);
     copy(rest, rest_out, out.from_lane(even));
     return;
   }
 
-  const double work = plan_.sample_work(part) * static_cast<double>(tile.lanes);
-  Spread points = spread(workspace, part, tile, slabs, false);
+  const double work = plan_.sample_work(term) * static_cast<double>(tile.lanes);
+  Samples samples = lay_out(workspace, term, tile, slabs, Starts::shared);
   // Nested samples come in whole sets of M, so each set can share out the time interval. The top
   // level's stay independent, for the sake of their variance.
-  if (plan_.scheme().copies > 0 && part.level > 0)
-    points.strata = static_cast<std::uint32_t>(plan_.scheme().copies);
-  sum(workspace, part, work, points, 0, count, out);
+  if (plan_.scheme().copies > 0 && term.level > 0)
+    samples.strata = static_cast<std::uint32_t>(plan_.scheme().copies);
+  sum(workspace, term, work, samples, 0, count, out);
   if (count == 1) return;
-  kernels_.update({{rows, tile.lanes}, out, out, false, 1 / static_cast<double>(count), nullptr});
+  kernels_.scale({rows, tile.lanes}, out, 1 / static_cast<double>(count));
 }
 
-void Recursion::sum(Workspace& workspace, Part part, double work, const Spread& spread,
+void Recursion::sum(Workspace& workspace, TermIndex term, double work, const Samples& samples,
                     std::uint64_t first, std::uint64_t count, Matrix out) const {
-  if (count == 1) return sample(workspace, part, spread, first, 1, out);
+  if (count == 1) return sample(workspace, term, samples.take(first, 1), out);
   const Arena::Scope scope(workspace.arena);
-  const Extent extent{model_.rows(part.gradient), spread.points};
-  if (count <= spread.slabs) {
-    const Matrix values = workspace.arena.rows({extent.rows, count * spread.points});
-    sample(workspace, part, spread, first, count, values);
+  const Extent extent{model_.rows(term.gradient), samples.points};
+  if (count <= samples.slabs) {
+    const Matrix values = workspace.arena.rows({extent.rows, count * samples.points});
+    sample(workspace, term, samples.take(first, count), values);
     kernels_.fold(extent, count, values);
     copy(extent, values, out);
     return;
@@ -129,10 +128,10 @@ void Recursion::sum(Workspace& workspace, Part part, double work, const Spread& 
   const std::uint64_t left = power_of_two_up_to(count - 1);
   const Matrix right = workspace.arena.rows(extent);
   share(workspace, work * static_cast<double>(count), 2, [&](Workspace& own, std::size_t half) {
-    if (half == 0) return sum(own, part, work, spread, first, left, out);
-    sum(own, part, work, spread, first + left, count - left, right);
+    if (half == 0) return sum(own, term, work, samples, first, left, out);
+    sum(own, term, work, samples, first + left, count - left, right);
   });
-  kernels_.update({extent, out, right, true, 1.0, nullptr});
+  kernels_.add(extent, out, right);
 }
 
 }  // namespace mlp::detail

@@ -4,13 +4,12 @@
 #include <array>
 #include <vector>
 
-#include "equation/model.hpp"
 #include "recursion/scheme.hpp"
 
 namespace mlp::detail {
 
 // The terminal term of U_n, or its level l.
-struct Part {
+struct TermIndex {
   int n;
   int level;
   bool gradient;
@@ -39,44 +38,45 @@ class Plan {
 
   // The lanes in a tile. Results do not depend on it.
   [[nodiscard]] std::size_t capacity() const { return capacity_; }
-  // The same for the samples of one part, at this many points.
-  [[nodiscard]] std::size_t capacity(Part part, std::size_t points) const;
+  // The same for the samples of one term, at this many points.
+  [[nodiscard]] std::size_t capacity(TermIndex term, std::size_t points) const;
 
   // The terms of U_n are the terminal one and then this many levels.
   [[nodiscard]] int levels(int n) const { return model_.f.exists() ? n : 0; }
 
-  // Drops the gradient from a part whose z is exactly 0.
-  [[nodiscard]] Part part(int n, int level, bool gradient) const;
+  // Drops the gradient from a term whose z is exactly 0.
+  [[nodiscard]] TermIndex term(int n, int level, bool gradient) const;
 
-  // f(U_0) + lambda U_0, if that is the same everywhere; else empty.
+  // See Baseline.
   [[nodiscard]] const std::vector<double>& constant() const { return constant_; }
 
   // Whether all samples are the same, so that one stands for them.
-  [[nodiscard]] bool deterministic(Part part) const {
-    return part.level == 0 && !constant_.empty() && !part.gradient;
+  [[nodiscard]] bool deterministic(TermIndex term) const {
+    return term.level == 0 && !constant_.empty() && !term.gradient;
   }
-  [[nodiscard]] bool needs_path(Part part) const {
-    return part.level != 0 || part.gradient || model_.f.uses_position();
+  [[nodiscard]] bool needs_path(TermIndex term) const {
+    return term.level != 0 || term.gradient || model_.f.uses_position();
   }
   [[nodiscard]] bool needs_partners(int level) const {
     return model_.partner && (level > 0 || model_.f.uses(Argument::x2));
   }
   // The zero-mean control g(x), which mirrored paths make needless.
-  [[nodiscard]] bool needs_control(Part part) const {
-    return part.level == terminal_level && part.gradient && !scheme_.mirror;
+  [[nodiscard]] bool needs_control(TermIndex term) const {
+    return term.level == terminal_level && term.gradient && !scheme_.mirror;
   }
+  [[nodiscard]] bool mirrored(TermIndex term) const { return term.gradient && scheme_.mirror; }
   // The estimates of U_(l-1) in one difference.
   [[nodiscard]] int copies(int level) const { return nested(level) ? scheme_.copies : 1; }
   [[nodiscard]] bool nested(int level) const { return scheme_.copies > 0 && level > 1; }
 
-  [[nodiscard]] double samples(Part part) const;
-  [[nodiscard]] const Quadrature& rule(Part part) const { return scheme_.rules[index(part)]; }
-  [[nodiscard]] PathKind path_kind(Part part) const;
+  [[nodiscard]] double samples(TermIndex term) const;
+  [[nodiscard]] const Quadrature& rule(TermIndex term) const { return scheme_.rules[index(term)]; }
+  [[nodiscard]] PathKind path_kind(TermIndex term) const;
 
   // Per lane.
-  [[nodiscard]] Effort sample_effort(Part part) const;
-  [[nodiscard]] Effort term_effort(Part part) const;
-  [[nodiscard]] double sample_work(Part part) const;
+  [[nodiscard]] Effort sample_effort(TermIndex term) const;
+  [[nodiscard]] Effort term_effort(TermIndex term) const;
+  [[nodiscard]] double sample_work(TermIndex term) const;
   [[nodiscard]] double estimate_work(int n, bool gradient) const {
     return estimates_[gradient ? 1 : 0][static_cast<std::size_t>(n)].work;
   }
@@ -85,10 +85,10 @@ class Plan {
   }
 
  private:
-  static std::size_t index(Part part) {
-    return static_cast<std::size_t>(part.n - std::max(part.level, 0) - 1);
+  static std::size_t index(TermIndex term) {
+    return static_cast<std::size_t>(term.n - std::max(term.level, 0) - 1);
   }
-  void find_constant(Workspace& workspace);
+
   [[nodiscard]] Effort difference_effort(int level) const;
 
   const Model& model_;
@@ -98,9 +98,5 @@ class Plan {
   std::array<std::vector<Effort>, 2> estimates_;  // without and with the gradient
   std::vector<Effort> differences_;
 };
-
-// Fills a solution, as Driver reads it, with U_0.
-void fill_start(const Model& model, const std::vector<double>& start, std::size_t lanes,
-                Matrix out);
 
 }  // namespace mlp::detail

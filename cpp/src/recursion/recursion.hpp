@@ -3,97 +3,93 @@
 //   U_n(t, x) = mean of g(X_T) I  +  sum over l < n of mean of sum over s of q(s) D_l(s, X_s) I,
 //   D_l = f(U_l) - f(U_(l-1)),    D_0 = f(U_0),
 //
-// where I is (1, the gradient's weight). recursion.cpp is the formula; averaging.cpp lays the
-// samples of a mean out over tiles and threads.
+// where I is (1, the gradient's weight), and a Baseline gives U_0 and takes its share out of f.
+// recursion.cpp is the formula; averaging.cpp lays the samples of a mean out over tiles and
+// threads.
 #pragma once
 
 #include <cstdint>
-#include <optional>
 #include <utility>
 
-#include "recursion/discount.hpp"
+#include "diffusions/walk.hpp"
 #include "recursion/plan.hpp"
 #include "support/team.hpp"
 
 namespace mlp::detail {
 
-// Points repeated side by side, so that one tile holds `slabs` consecutive samples of each.
-struct Spread {
+// Points repeated side by side, so that one tile holds consecutive samples of each, a slab each.
+struct Samples {
   Tile tile;
   std::size_t points;
   std::size_t slabs;
   std::size_t period;  // see Path
-  const std::uint32_t* sample_offset;
-  Matrix control;              // g at the points, if the part needs it
-  std::uint32_t strata = 1;    // see Timing
+  std::uint64_t first = 0;
+  const std::uint32_t* offset = nullptr;  // of each lane's sample from the first
+  Matrix control{};                       // g at the points, if the term needs it
+  std::uint32_t strata = 1;               // see Timing
   const Push* push = nullptr;  // if given, a level is taken late, when paths have got furthest
+
+  // The samples [from, from + count), where count <= slabs.
+  [[nodiscard]] Samples take(std::uint64_t from, std::size_t count) const {
+    Samples some = *this;
+    some.tile.lanes = count * points;
+    some.slabs = count;
+    some.first = from;
+    return some;
+  }
+  [[nodiscard]] Draws draws(std::uint32_t tag) const { return tile.draws(tag, first, offset); }
 };
+
+// Whether the samples of a point may all read one copy of its x.
+enum class Starts : std::uint8_t { shared, separate };
 
 class Recursion {
  public:
   Recursion(Workspace& workspace, const Model& model, Scheme scheme, bool gradient)
       : model_(model),
         kernels_(model.setting.kernels),
-        plan_(workspace, model, std::move(scheme), gradient) {
-    const Emphasis& emphasis = plan_.scheme().emphasis;
-    if (!emphasis.weights.empty()) piecewise_.emplace(emphasis, plan_.scheme().shift);
-  }
+        plan_(workspace, model, std::move(scheme), gradient),
+        baseline_(*plan_.scheme().baseline) {}
 
   [[nodiscard]] const Plan& plan() const { return plan_; }
 
-  // In the arena. Only with `whole_x` is every lane sure to have its own copy of x.
-  Spread spread(Workspace& workspace, Part part, const Tile& points, std::size_t slabs,
-                bool whole_x) const;
+  // In the arena.
+  Samples lay_out(Workspace& workspace, TermIndex term, const Tile& points, std::size_t slabs,
+                  Starts starts) const;
 
-  // The samples [first, first + count) of one term, a slab each, where count <= spread.slabs.
-  void sample(Workspace& workspace, Part part, const Spread& spread, std::uint64_t first,
-              std::size_t count, Matrix out) const;
+  void sample(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
 
  private:
-  struct Samples {
+  // The sites at which a batch of samples evaluates D_l, with their factors in the sum.
+  struct WeightedSites {
     Tile tile;
-    std::size_t period;
-    std::uint64_t first;
-    const std::uint32_t* offset;
-    std::uint32_t strata;
-    const Push* push;
-  };
-
-  // The places where one batch of samples evaluates D_l, with their factors in the sum.
-  struct Stops {
-    Tile sites;
     double* factor;
-    Rows<float> weight;
     double* weight_scale;
+    Rows<float> weight{};
 
-    [[nodiscard]] Stops from_lane(std::size_t lane) const {
-      return {sites.slice(lane, sites.lanes - lane), factor + lane, weight.from_lane(lane),
-              weight_scale + lane};
+    [[nodiscard]] WeightedSites from_lane(std::size_t lane) const {
+      return {tile.slice(lane, tile.lanes - lane), factor + lane, weight_scale + lane,
+              weight.from_lane(lane)};
     }
   };
 
-  // Sites with their partner points.
-  struct Places {
-    Tile tile;
-    Matrix partner_x;
-  };
-
   void estimate(Workspace& workspace, int n, bool gradient, const Tile& tile, Matrix out) const;
-  void sample_terminal(Workspace& workspace, Part part, const Samples& samples, Matrix control,
+  void sample_terminal(Workspace& workspace, TermIndex term, const Samples& samples,
                        Matrix out) const;
-  void sample_level(Workspace& workspace, Part part, const Samples& samples, Matrix out) const;
+  void sample_level(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
   void sample_constant(Workspace& workspace, const Tile& tile, Matrix out) const;
-  void reach(Workspace& workspace, Part part, const Samples& samples, Path& path, std::size_t stop,
-             const Stops& stops) const;
-  void difference(Workspace& workspace, int level, const Tile& sites, Matrix out) const;
-  void solution(Workspace& workspace, int level, std::uint32_t copy, const Places& places,
+  [[nodiscard]] Path path_of(TermIndex term, const Samples& samples) const;
+  Destination draw_site(Arena& arena, TermIndex term, const Samples& samples, std::size_t index,
+                        const WeightedSites& sites) const;
+  void difference(Workspace& workspace, int level, const Tile& tile, Matrix out) const;
+  void solution(Workspace& workspace, int level, std::uint32_t copy, const Sites& sites,
                 Matrix out) const;
-  void drive(Workspace& workspace, const Places& places, Matrix solution, Matrix out) const;
+  void remainder(Workspace& workspace, const Sites& sites, Matrix solution, Matrix out) const;
 
-  Places side_by_side(Arena& arena, const Places& places, std::size_t copies) const;
-  void mean(Workspace& workspace, Part part, const Tile& tile, Matrix out) const;
-  void sum(Workspace& workspace, Part part, double work, const Spread& spread, std::uint64_t first,
-           std::uint64_t count, Matrix out) const;
+  Sites side_by_side(Arena& arena, const Sites& sites, std::size_t copies) const;
+  void mean(Workspace& workspace, TermIndex term, const Tile& tile, Matrix out) const;
+  void sum(Workspace& workspace, TermIndex term, double work, const Samples& samples,
+           std::uint64_t first, std::uint64_t count, Matrix out) const;
 
   // task(0) ... task(count - 1), offered to other threads if the work is worth it.
   template <class Task>
@@ -106,7 +102,7 @@ class Recursion {
   const Model& model_;
   const Kernels& kernels_;
   Plan plan_;
-  std::optional<PiecewiseDiscount> piecewise_;
+  const Baseline& baseline_;
 };
 
 }  // namespace mlp::detail

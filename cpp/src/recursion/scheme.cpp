@@ -2,8 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
-#include "diffusions/stepper.hpp"
+#include "diffusions/stops.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -63,7 +64,7 @@ void check(const Schedule& method) {
 void check(const Adaptive& method) {
   require_range("M", method.M, 2, max_copies);
   require_range("M1", method.M1, 1, 1'000'000);
-  require_range("steps", method.steps, 1, max_steps / 64);
+  require_range("steps", method.steps, 1, max_first_steps);
   require_range("min_levels", method.min_levels, 4, max_depth);
   require_range("max_levels", method.max_levels, method.min_levels, max_depth);
   require(std::isfinite(method.shift.value_or(0)), "shift is not finite: give a number");
@@ -82,9 +83,7 @@ Scheme geometric_scheme(int depth, int base, const Quadrature& rule, int steps) 
   return scheme;
 }
 
-}  // namespace
-
-Scheme fixed_scheme(const Method& method, int steps) {
+Scheme counts_of(const Method& method, int steps) {
   if (const auto* paper = std::get_if<GaussLegendre>(&method)) {
     return geometric_scheme(paper->n, paper->M.value_or(paper->n),
                             Quadrature::gauss_legendre(paper->Q.value_or(paper->n)), steps);
@@ -103,19 +102,43 @@ Scheme fixed_scheme(const Method& method, int steps) {
   return scheme;
 }
 
+}  // namespace
+
+Scheme Scheme::refined(int times) const {
+  Scheme finer = *this;
+  for (int& count : finer.steps) count <<= times;
+  finer.split <<= times;
+  return finer;
+}
+
+Scheme Scheme::merged() const {
+  Scheme coarse = *this;
+  coarse.merge = 2;
+  return coarse;
+}
+
+Scheme fixed_scheme(const Model& model, const Method& method, int steps, double horizon) {
+  Scheme scheme = counts_of(method, steps);
+  scheme.baseline = shift_baseline(model, Tuning{});
+  scheme.stops = all_stops(model, {}, horizon);
+  return scheme;
+}
+
 // Unrolling U_l = mean of M (U_(l-1) + Y_(l-1)) gives U_n the shape of the paper's scheme.
-Scheme nested_scheme(const Tuning& tuning, int refinement, bool coarse) {
-  const int split = 1 << (coarse ? refinement - 1 : refinement);
-  Scheme scheme = geometric_scheme(max_depth, tuning.M, {}, tuning.steps * split);
+Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon) {
+  Scheme scheme = geometric_scheme(max_depth, tuning.M, {}, tuning.steps);
   for (double& count : scheme.terminal_samples) count = count / tuning.M * tuning.M1;
   scheme.copies = tuning.M;
-  scheme.shift = tuning.shift;
-  scheme.start = tuning.start;
   scheme.mirror = tuning.mirror;
-  scheme.emphasis = tuning.emphasis;
-  scheme.merge = coarse ? 2 : 1;
-  scheme.split = split;
+  scheme.baseline = shift_baseline(model, tuning);
+  scheme.stops = all_stops(model, tuning.stops, horizon);
   return scheme;
+}
+
+std::vector<double> all_stops(const Model& model, std::vector<double> found, double horizon) {
+  const std::vector<double> given = model.sampler->given_stops();
+  found.insert(found.end(), given.begin(), given.end());
+  return stops_within(std::move(found), horizon, model.setting.clock);
 }
 
 }  // namespace mlp::detail

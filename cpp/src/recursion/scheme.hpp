@@ -4,14 +4,15 @@
 #include <cstdint>
 #include <vector>
 
-#include "mlp/blocks.hpp"
 #include "mlp/method.hpp"
+#include "recursion/baseline.hpp"
 
 namespace mlp::detail {
 
 inline constexpr int max_depth = 40;
 inline constexpr int max_nodes = 1000;
 inline constexpr int max_copies = 1024;
+inline constexpr int max_first_steps = max_steps / 64;  // leaves Adaptive room to refine
 
 struct Scheme {
   // Entry k - 1 serves k = n - l, and for the terminal samples k = n. Counts are floating point
@@ -21,11 +22,9 @@ struct Scheme {
   std::vector<Quadrature> rules;
   std::vector<int> steps;
 
-  int copies = 0;             // M if the levels are nested
-  double shift = 0.0;         // lambda
-  std::vector<double> start;  // U_0; empty for 0
+  int copies = 0;  // M if the levels are nested
   bool mirror = false;
-  Emphasis emphasis;
+  std::shared_ptr<const Baseline> baseline;
 
   // See PathKind.
   int merge = 1;
@@ -33,12 +32,18 @@ struct Scheme {
   std::vector<double> stops;
 
   [[nodiscard]] int depth() const { return static_cast<int>(samples.size()); }
+
+  // With each time step halved that often.
+  [[nodiscard]] Scheme refined(int times) const;
+  // The paths of refined(1), taken two steps at a time.
+  [[nodiscard]] Scheme merged() const;
 };
 
 // `steps` applies where the method gives none.
-Scheme fixed_scheme(const Method& method, int steps);
+Scheme fixed_scheme(const Model& model, const Method& method, int steps, double horizon);
+Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon);
 
-// `coarse` is the same paths with half the steps of `refinement`.
-Scheme nested_scheme(const Tuning& tuning, int refinement, bool coarse);
+// The user's stops together with those `found`, as a path takes them.
+std::vector<double> all_stops(const Model& model, std::vector<double> found, double horizon);
 
 }  // namespace mlp::detail

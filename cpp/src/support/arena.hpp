@@ -18,6 +18,9 @@ struct AlignedDelete {
   void operator()(void* memory) const { ::operator delete(memory, cache_line); }
 };
 
+// A kernel may overrun by less than a pack. One that starts inside a pack needs more room for that.
+enum class Writes : std::uint8_t { aligned, offset };
+
 class Arena {
  public:
   // Gives back, on destruction, all that was taken since its construction.
@@ -37,13 +40,12 @@ class Arena {
     std::size_t used_;
   };
 
-  // Uninitialised. A kernel may overrun by less than a pack, even when it starts from a lane
-  // inside a pack, provided that `offset_writes` says so.
+  // Uninitialised.
   template <class T = double>
-  Rows<T> rows(Extent extent, bool offset_writes = false) {
+  Rows<T> rows(Extent extent, Writes writes = Writes::aligned) {
     std::size_t stride = padded(std::max<std::size_t>(extent.lanes, 1));
     // Rows a multiple of 1 KiB apart would crowd into a few cache sets.
-    if (offset_writes || stride % 128 == 0) stride += pack;
+    if (writes == Writes::offset || stride % 128 == 0) stride += pack;
     return {static_cast<T*>(take(((extent.rows * stride) + pack) * sizeof(T))), stride};
   }
 

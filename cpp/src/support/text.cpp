@@ -30,12 +30,13 @@ std::string listing(const double* first, std::size_t count, std::size_t stride) 
 }
 
 std::vector<double> per_coordinate(const std::vector<double>& values, std::size_t dim,
-                                   const char* name, bool allow_infinite) {
+                                   const char* name, Infinite infinite) {
   require(values.size() == 1 || values.size() == dim, name, " has length ", values.size(),
           " but dim is ", dim, ": give one number, or one for each coordinate");
   for (const double value : values) {
-    require(allow_infinite ? !std::isnan(value) : std::isfinite(value), name, " holds ", value,
-            allow_infinite ? ": give numbers" : ": give finite numbers");
+    require(infinite == Infinite::allowed ? !std::isnan(value) : std::isfinite(value), name,
+            " holds ", value,
+            infinite == Infinite::allowed ? ": give numbers" : ": give finite numbers");
   }
   return values.size() == dim ? values : std::vector<double>(dim, values[0]);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 #include <locale>
 #include <sstream>
 #include <string>
@@ -31,8 +32,10 @@ std::string duration(double seconds);
 // A number, or the first few of several.
 std::string listing(const double* first, std::size_t count, std::size_t stride = 1);
 
+enum class Infinite : std::uint8_t { refused, allowed };
+
 // Checks a per-coordinate argument and repeats a single entry `dim` times.
 std::vector<double> per_coordinate(const std::vector<double>& values, std::size_t dim,
-                                   const char* name, bool allow_infinite = false);
+                                   const char* name, Infinite infinite = Infinite::refused);
 
 }  // namespace mlp::detail

@@ -111,7 +111,7 @@ void Caller::call(const Batch& batch) const {
   }
 }
 
-Matrix Caller::place_for_x(Workspace& workspace, std::size_t lanes) const {
+Matrix Caller::room_for_x(Workspace& workspace, std::size_t lanes) const {
   if (function_.layout == Layout::by_point || lanes % pack != 0 ||
       function_.arguments.size() != 1) {
     return workspace.arena.rows({setting_.dim, lanes});
@@ -130,7 +130,7 @@ Array Caller::stage(Workspace& workspace, std::size_t lanes, const Input& input,
   Matrix values = input.values;
   if (input.logarithmic) {
     values = workspace.arena.rows(extent);
-    setting_.kernels.read(extent, input.values, {Statistic::store, true, nullptr, values});
+    setting_.kernels.read(extent, input.values, {Statistic::store, values, true});
   }
   if (function_.layout == Layout::by_point && input.items > 1) {
     setting_.kernels.transpose(extent, values, to);

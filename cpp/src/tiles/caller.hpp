@@ -38,7 +38,7 @@ class Caller {
   [[nodiscard]] bool reads_t() const;
 
   // Where to put the x of a function of x alone, so that it need not be copied again.
-  Matrix place_for_x(Workspace& workspace, std::size_t lanes) const;
+  Matrix room_for_x(Workspace& workspace, std::size_t lanes) const;
 
   void operator()(Workspace& workspace, std::size_t lanes, const Inputs& inputs, Matrix out) const;
 

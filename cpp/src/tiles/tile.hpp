@@ -12,15 +12,15 @@ namespace mlp::detail {
 
 struct Tile {
   std::size_t lanes;
-  double* remaining;  // T - t
-  Matrix x;           // in the diffusion's chart: logarithms, for a geometric one
-  Rows<std::uint32_t> theta;
-  std::uint32_t branch;
+  double* remaining = nullptr;  // T - t
+  Matrix x{};                   // in the diffusion's chart: logarithms, for a geometric one
+  Rows<std::uint32_t> theta{};
+  std::uint32_t branch = 0;
 
   // theta has a fourth row because a site's digest and its uniform are drawn together.
-  static Tile allocate(Arena& arena, Extent extent, bool offset_writes = false) {
-    return {extent.lanes, arena.row(extent.lanes), arena.rows(extent, offset_writes),
-            arena.rows<std::uint32_t>({4, extent.lanes}, offset_writes), 0};
+  static Tile allocate(Arena& arena, Extent extent, Writes writes = Writes::aligned) {
+    return {extent.lanes, arena.row(extent.lanes), arena.rows(extent, writes),
+            arena.rows<std::uint32_t>({4, extent.lanes}, writes)};
   }
 
   [[nodiscard]] Tile slice(std::size_t first, std::size_t count) const {
@@ -78,7 +78,7 @@ struct Clock {
   }
 };
 
-// What every part of a problem needs to know.
+// What every piece of a problem needs to know.
 struct Setting {
   const Kernels& kernels;
   std::size_t dim;

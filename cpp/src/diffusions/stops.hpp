@@ -1,9 +1,9 @@
-// The time steps of one leg of a tile's paths: equal ones, cut again wherever they cross a stop.
+// The stops on the way to a destination: those of an even grid, and among them the path's own.
 #pragma once
 
 #include <vector>
 
-#include "diffusions/sampler.hpp"
+#include "diffusions/path.hpp"
 
 namespace mlp::detail {
 
@@ -15,15 +15,16 @@ double just_after(double remaining, const Clock& clock);
 
 // Every lane takes the same number of steps, so that cost and random numbers are fixed in advance.
 // A lane that meets fewer stops ends with steps of length 0.
-class Grid {
+class Stops {
  public:
-  static int steps(const PathKind& kind, int equal_steps);
+  static int count(const PathKind& kind, int equal_steps);
 
   // In the arena.
-  Grid(Arena& arena, const Clock& clock, const Path& path, const Leg& leg, int equal_steps);
+  Stops(Arena& arena, const Clock& clock, const Path& path, const Destination& destination,
+        int equal_steps);
 
-  // Call this for each step in turn.
-  void move_to(int step);
+  // Sets the three rows below to the step that ends at this stop. Call it for each in turn.
+  void head_for(int stop);
 
   double* const remaining;  // T - t, where the step's coefficients are read
   double* const dt;

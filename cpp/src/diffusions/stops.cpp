@@ -1,4 +1,4 @@
-#include "diffusions/grid.hpp"
+#include "diffusions/stops.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -30,18 +30,19 @@ double just_after(double remaining, const Clock& clock) {
   return std::max(remaining - (2 * time_slack(remaining, clock)), remaining / 2);
 }
 
-int Grid::steps(const PathKind& kind, int equal_steps) {
+int Stops::count(const PathKind& kind, int equal_steps) {
   return equal_steps +
          (kind.stops == nullptr ? 0 : static_cast<int>(kind.stops->size()) * kind.split);
 }
 
-Grid::Grid(Arena& arena, const Clock& clock, const Path& path, const Leg& leg, int equal_steps)
+Stops::Stops(Arena& arena, const Clock& clock, const Path& path, const Destination& destination,
+             int equal_steps)
     : remaining(arena.row(path.from.lanes)),
       dt(arena.row(path.from.lanes)),
       root(arena.row(path.from.lanes)),
       clock_(clock),
       path_(path),
-      end_(leg.elapsed),
+      end_(destination.elapsed),
       nodes_(equal_steps / path.kind.split) {
   if (path.kind.stops != nullptr) spans_ = arena.row<Span>(path.from.lanes);
   for (std::size_t lane = 0; lane < path.from.lanes; ++lane) {
@@ -54,15 +55,15 @@ Grid::Grid(Arena& arena, const Clock& clock, const Path& path, const Leg& leg, i
   }
 }
 
-void Grid::move_to(int step) {
+void Stops::head_for(int stop) {
   const Tile& from = path_.from;
   if (spans_ == nullptr) {
     for (std::size_t lane = 0; lane < from.lanes; ++lane) {
-      remaining[lane] = from.remaining[lane] - path_.elapsed[lane] - (step * dt[lane]);
+      remaining[lane] = from.remaining[lane] - path_.elapsed[lane] - (stop * dt[lane]);
     }
     return;
   }
-  const int within = step % path_.kind.split;
+  const int within = stop % path_.kind.split;
   for (std::size_t lane = 0; lane < from.lanes; ++lane) {
     if (within == 0) next_span(lane);
     if (dt[lane] == 0) continue;
@@ -71,7 +72,7 @@ void Grid::move_to(int step) {
   }
 }
 
-void Grid::pass_stops(std::size_t lane) {
+void Stops::pass_stops(std::size_t lane) {
   const std::vector<double>& stops = *path_.kind.stops;
   Span& span = spans_[lane];
   const double reached = path_.from.remaining[lane] - span.end;
@@ -81,7 +82,7 @@ void Grid::pass_stops(std::size_t lane) {
   }
 }
 
-void Grid::next_span(std::size_t lane) {
+void Stops::next_span(std::size_t lane) {
   const std::vector<double>& stops = *path_.kind.stops;
   Span& span = spans_[lane];
   span.begin = span.end;

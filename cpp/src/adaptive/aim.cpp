@@ -1,0 +1,80 @@
+#include "adaptive/aim.hpp"
+
+#include "recursion/scheme.hpp"
+#include "support/text.hpp"
+
+namespace mlp::detail {
+namespace {
+
+std::vector<double> per_component(const char* name, std::optional<double> shared,
+                                  std::vector<double> each, std::size_t components) {
+  require(!shared || each.empty(), name, " and component_", name, " are both set: give one");
+  if (each.empty()) each.assign(components, shared.value_or(0));
+  require(each.size() == components, name, " has ", each.size(), " entries but components is ",
+          components, ": give one number, or one for each component");
+  for (const double value : each) {
+    require(std::isfinite(value) && value >= 0, name, " is ", value,
+            ": give a finite, positive tolerance");
+  }
+  return each;
+}
+
+}  // namespace
+
+std::vector<Tolerance> Aim::tolerances(std::size_t points) const {
+  std::vector<Tolerance> all;
+  for (const Tolerance& each : by_component) all.insert(all.end(), points, each);
+  return all;
+}
+
+bool Aim::lacks_atol() const {
+  return std::any_of(by_component.begin(), by_component.end(),
+                     [](const Tolerance& each) { return each.absolute == 0; });
+}
+
+Aim aim_of(const Request& request, const Options& options) {
+  constexpr double default_rtol = 0.01;
+  const std::size_t components = request.components;
+  Aim aim{std::get<Adaptive>(options.method), {}};
+  aim.tolerance_given = options.atol || options.rtol || !options.component_atol.empty() ||
+                        !options.component_rtol.empty();
+  require(request.runs == 1, "runs is ", request.runs,
+          " but Adaptive makes one run, with its own error bar: drop ",
+          "runs, or choose a fixed method");
+  const std::size_t starts = aim.choices.start.size();
+  require(starts <= 1 || starts == components, "start has length ", starts,
+          ": give one number, or one for each component");
+  const auto absolute = per_component("atol", options.atol, options.component_atol, components);
+  const auto relative = per_component("rtol", options.rtol, options.component_rtol, components);
+  for (std::size_t i = 0; i < components; ++i) {
+    aim.by_component.push_back({absolute[i], aim.tolerance_given ? relative[i] : default_rtol});
+    require(aim.by_component[i].at(1) > 0, "atol and rtol ask for an error of 0",
+            components > 1 ? text(" in component ", i) : "", ": give a positive tolerance");
+  }
+  return aim;
+}
+
+void validate(const Tuning& tuning, const Model& model) {
+  const auto positive = [](double value) { return std::isfinite(value) && value > 0; };
+  const auto increasing = [&](const std::vector<double>& times) {
+    return std::all_of(times.begin(), times.end(), positive) &&
+           std::is_sorted(times.begin(), times.end());
+  };
+  const std::vector<double>& edges = tuning.emphasis.edges;
+  const std::vector<double>& weights = tuning.emphasis.weights;
+  const std::vector<double>& shifts = tuning.emphasis.shifts;
+  require(tuning.M >= 2 && tuning.M <= max_copies && tuning.M1 >= 1 && tuning.steps >= 1 &&
+              tuning.steps <= max_steps && std::isfinite(tuning.shift) &&
+              tuning.start.size() == model.setting.components && increasing(tuning.stops) &&
+              increasing(edges) &&
+              (weights.size() == edges.size() + 1 || (weights.empty() && edges.empty())) &&
+              std::all_of(weights.begin(), weights.end(), positive) &&
+              shifts.size() == weights.size() &&
+              std::all_of(shifts.begin(), shifts.end(),
+                          [](double each) { return std::isfinite(each); }) &&
+              (tuning.stops.empty() || !model.sampler->exact()) &&
+              (!tuning.mirror || model.sampler->can_mirror()),
+          "the tuning does not fit this problem: take it from a solve of the same problem");
+}
+
+}  // namespace mlp::detail

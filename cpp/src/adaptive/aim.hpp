@@ -1,0 +1,37 @@
+// What Adaptive is asked for: the user's own choices, and the tolerances.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "blocks/request.hpp"
+
+namespace mlp::detail {
+
+struct Tolerance {
+  double absolute = 0.0;
+  double relative = 0.0;
+
+  [[nodiscard]] double at(double value) const {
+    return std::max(absolute, relative * std::abs(value));
+  }
+};
+
+struct Aim {
+  Adaptive choices;
+  std::vector<Tolerance> by_component;
+  bool tolerance_given = true;
+
+  // By [component][point].
+  [[nodiscard]] std::vector<Tolerance> tolerances(std::size_t points) const;
+  [[nodiscard]] bool lacks_atol() const;
+};
+
+// Throws InvalidArgument.
+Aim aim_of(const Request& request, const Options& options);
+
+// For a tuning that comes from outside.
+void validate(const Tuning& tuning, const Model& model);
+
+}  // namespace mlp::detail

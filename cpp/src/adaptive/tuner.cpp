@@ -1,0 +1,147 @@
+#include "adaptive/tuner.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "adaptive/verdict.hpp"
+#include "probes/events.hpp"
+
+namespace mlp::detail {
+
+void Tuner::start() {
+  if (state_.tuning) {
+    validate(*state_.tuning, request_.model);
+    if (!stepped_over_events()) return;
+  }
+  state_ = {};
+  choose(look_for_events(0), 0);
+}
+
+std::vector<Series> Tuner::open(Evaluator& evaluator) {
+  constexpr double work = 0x1p16;  // for each level and point: a loose tolerance needs no more
+  return opening(session_.workspace(), evaluator, opening_levels,
+                 work * static_cast<double>(request_.points));
+}
+
+// A stored state may have been sampled with no look for events. It is no use if there are any.
+bool Tuner::stepped_over_events() {
+  const Tuning& tuning = *state_.tuning;
+  if (!tuning.stops.empty() || !tuning.emphasis.weights.empty()) return false;
+  const Events events = find_events(session_.workspace(), request_, {Search::careful});
+  return events.diffusion.missed(unbounded, {}) ||
+         (events.f.missed(unbounded, {}) && !events.f.emphasis().weights.empty());
+}
+
+Tuning Tuner::look_for_events(std::size_t more_states) {
+  const Events events = find_events(session_.workspace(), request_, {Search::careful, more_states});
+  Tuning timing;
+  timing.stops = events.diffusion.stops();
+  timing.emphasis = events.f.emphasis();
+  return timing;
+}
+
+// The guess gets a first look at every point. A cheap problem needs no more than that, and a
+// costly one also gets a closer look for events.
+void Tuner::choose(const Tuning& timing, std::size_t states_read) {
+  constexpr double pilot_pays =
+      30;  // where the work to come is this many times a pilot's first pass
+  constexpr double least_pass = 0x1p19;  // the work of that
+  constexpr double least_share = 0.1;    // of this round, which a pilot discards at all points
+  const Request few = representatives(session_);
+  const Guess first = guess(session_.workspace(), few, aim_, timing);
+  state_.overhead += first.cost;
+  bool costly = true;
+  std::size_t more_states = 0;
+  try {
+    Evaluator evaluator = nested_evaluator(session_.workspace(), request_, first.tuning);
+    state_.series = open(evaluator);
+    session_.rehearse(evaluator, state_.series);
+    const Advice advice = advise(evaluator, state_.series, aim_.tolerances(request_.points));
+    const double share = std::max(
+        static_cast<double>(few.points) / static_cast<double>(request_.points), least_share);
+    costly = !advice.met &&
+             advice.projected_work > pilot_pays * std::max(share * advice.spent_work, least_pass);
+    if (states_read == 0 && !advice.met)
+      more_states = affordable_states(request_, advice.projected_work);
+  } catch (const NonFinite&) {
+    state_.series.clear();
+  }
+  if (more_states > 0) {
+    const Tuning closer = look_for_events(more_states);
+    if (closer.stops != timing.stops || closer.emphasis.edges != timing.emphasis.edges) {
+      for (const Series& old : std::exchange(state_.series, {}))
+        state_.overhead += old.moments.cost;
+      return choose(closer, more_states);
+    }
+  }
+  if (costly && tunable())
+    return start_over(tune(session_, few, aim_, first, /*attempt=*/0), /*restarts=*/0);
+  state_.tuning = first.tuning;
+}
+
+bool Tuner::tunable() const {
+  const Adaptive& choices = aim_.choices;
+  return (!choices.M || !choices.M1 || !choices.shift) && request_.model.f.uses_solution();
+}
+
+bool Tuner::doubts(const Advice& advice, double round_work) const {
+  constexpr double costly_round = 0x1p27;  // a deeper pilot would cost as much as a smaller one
+  constexpr double dwarfs = 8;             // times the work that starting over would lose
+  return state_.restarts == 0 && !advice.rising && tunable() && advice.deepen[picard_tail] &&
+         round_work >= std::max(costly_round, advice.spent_work / 2) &&
+         advice.projected_work >= dwarfs * advice.spent_work;
+}
+
+void Tuner::reconsider() {
+  const Request few = representatives(session_);
+  const Guess first = guess(session_.workspace(), few, aim_, *state_.tuning);
+  const Tuned tuned = tune(session_, few, aim_, first, /*attempt=*/1);
+  if (!same_choices(tuned.tuning, *state_.tuning)) return start_over(tuned, /*restarts=*/1);
+  state_.overhead += tuned.cost;
+  state_.restarts = 1;
+}
+
+// Less noise in the inner estimates, and shorter time steps, often cure a divergence.
+bool Tuner::restart() {
+  constexpr int boost = 4;    // halves the noise, and quarters the step
+  constexpr int most_M = 16;  // each level costs M times the last
+  constexpr int most_restarts = 3;
+  constexpr double most_wasted_g_evals = 0x1p30 / 30;  // seconds even in one dimension
+  const Adaptive& choices = aim_.choices;
+  const Model& model = request_.model;
+  const Tuning& old = *state_.tuning;
+  Tuning tuning = old;
+  if (!choices.M1) tuning.M1 *= boost;
+  if (!choices.M && !model.f.uses_gradient()) tuning.M = std::min(2 * old.M, most_M);
+  if (!model.sampler->exact() && !choices.steps && model.sampler->given_steps() == 0) {
+    tuning.steps = std::min(boost * old.steps, max_first_steps);
+  }
+  const Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuning);
+  const int last = std::min(opening_levels, evaluator.levels()) - 1;
+  if ((same_choices(tuning, old) && tuning.steps == old.steps) ||
+      state_.restarts >= most_restarts || least_work(evaluator, last) > patience_work / 2 ||
+      static_cast<double>(state_.overhead.g_evals) > most_wasted_g_evals) {
+    return false;
+  }
+  start_over({tuning, {}}, state_.restarts + 1);
+  return true;
+}
+
+// The old samples stay in view, as the estimate so far, until there are new ones.
+void Tuner::start_over(Tuned tuned, int restarts) {
+  Tuning& tuning = tuned.tuning;
+  tuning.stream = 1 + static_cast<std::uint32_t>(restarts);
+  Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuning);
+  const std::vector<Series> empty = open(evaluator);
+  std::vector<Series> series = empty;
+  try {
+    session_.rehearse(evaluator, series);
+  } catch (const Overflow&) {
+    series = empty;  // the next round meets it again, and recovers
+  }
+  for (const Series& old : state_.series) state_.overhead += old.moments.cost;
+  state_.overhead += tuned.cost;
+  state_ = {tuning, series, state_.overhead, restarts};
+}
+
+}  // namespace mlp::detail

@@ -1,0 +1,39 @@
+// When an adaptive run takes a tuning, or another one. Each begins the state's series anew.
+#pragma once
+
+#include "adaptive/advice.hpp"
+#include "adaptive/pilot.hpp"
+
+namespace mlp::detail {
+
+class Tuner {
+ public:
+  Tuner(Session& session, const Aim& aim)
+      : session_(session), request_(session.request()), state_(session.state()), aim_(aim) {}
+
+  // Keeps a resumed state's tuning, if it is sound.
+  void start();
+  std::vector<Series> open(Evaluator& evaluator);
+
+  // The pilot saw only the first levels. If the deep ones turn out to dwarf all the rest, it gets
+  // a second look.
+  [[nodiscard]] bool doubts(const Advice& advice, double round_work) const;
+  void reconsider();
+
+  // After a divergence. False if there is nothing worth trying.
+  bool restart();
+
+ private:
+  bool stepped_over_events();
+  Tuning look_for_events(std::size_t more_states);
+  void choose(const Tuning& timing, std::size_t states_read);
+  [[nodiscard]] bool tunable() const;
+  void start_over(Tuned tuned, int restarts);
+
+  Session& session_;
+  const Request& request_;
+  State& state_;
+  const Aim& aim_;
+};
+
+}  // namespace mlp::detail

@@ -1,0 +1,58 @@
+// The state of a tile's paths, one for each lane, which a Walk keeps and a Sampler moves.
+#pragma once
+
+#include <vector>
+
+#include "diffusions/push.hpp"
+
+namespace mlp::detail {
+
+inline constexpr int max_steps = 1 << 20;
+
+struct PathKind {
+  int steps = 1;  // over the whole of T - t; exact samplers ignore this and `merge`
+  int merge = 1;  // 2: each step joins two steps of the same path at half the step size
+  int split = 1;  // `steps` is a multiple of this, and a span that a stop cuts off gets this many
+  bool weighted = false;  // the gradient's weight is wanted
+  bool mirrored = false;  // the path is followed twice, with opposite signs
+  bool several_sites = false;
+  const std::vector<double>* stops = nullptr;  // as stops_within gives them; null if there are none
+};
+
+struct Path {
+  const Tile& from;
+  Draws draws;
+  PathKind kind;
+  // The points repeat after this many lanes, and from.x may hold no more: see Sampler::fuses.
+  std::size_t period = padded(from.lanes);
+  const Push* push = nullptr;  // for a path with one destination
+
+  // At a destination, z = E[phi(X) * weight * weight_scale].
+  Rows<float> weight{};
+  double* weight_scale = nullptr;
+  Matrix integral{};  // if a sampler keeps this, the weight is its mean over the time elapsed
+
+  double reached = 0.0;  // as a fraction of T - t
+  std::uint32_t slot = 0;
+  double* elapsed = nullptr;
+  Matrix x{};
+  Matrix tangent{};
+};
+
+// Where a path is read next: at a site, or at T.
+struct Destination {
+  const double* elapsed;      // since the path's start
+  double fraction = 1.0;      // a quadrature node; 1 for a path's only destination
+  bool mirror_image = false;  // go back to the start, and come here again with the opposite sign
+};
+
+// From one stop to the next.
+struct Step {
+  Tile at;  // its x is the path's own, to be moved
+  const double* dt;
+  const double* root;  // sqrt(dt); negative for the first step of a mirror image
+  Rows<float> noise;
+  bool first;  // of the whole path
+};
+
+}  // namespace mlp::detail

@@ -1,0 +1,34 @@
+// The one walk along a tile's paths. Between two stops the process moves by one step, and at a stop
+// whatever rides on the path may change. A path with no stops is left to the sampler's fused pass.
+#pragma once
+
+#include <optional>
+
+#include "diffusions/sampler.hpp"
+
+namespace mlp::detail {
+
+class Walk {
+ public:
+  // In the arena.
+  Walk(Workspace& workspace, const Sampler& sampler, const Path& start);
+
+  void to(const Destination& destination, const Reading& reading);
+
+  [[nodiscard]] const Path& path() const { return path_; }
+
+  // For each lane, over the fraction `length` of T - t.
+  static double normals(const Sampler& sampler, const PathKind& kind, double length);
+
+ private:
+  void take_steps(const Destination& destination);
+  void draw(const double* dt, std::optional<Bridge>& bridge, Rows<float> noise);
+
+  Workspace& workspace_;
+  const Sampler& sampler_;
+  const Kernels& kernels_;
+  Extent extent_;
+  Path path_;
+};
+
+}  // namespace mlp::detail
