@@ -27,8 +27,6 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)(`{3,}|~{3,})([^\n]*)\n(.*?)^\1\2 *$", re.MULTILINE | re.DOTALL)
 SLOW_PAGES = ("cli.md", "long-runs.md", "performance.md", "studies.md")
 
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-
 
 class Block(NamedTuple):
     language: str
@@ -160,7 +158,7 @@ def test_code_runs(page, tmp_path, path_variable):
             shutil.copy(tmp_path / Path(target).name, page.parent / target)
 
 
-@each_page
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in links(page):
         file, _, anchor = target.partition("#")
@@ -173,6 +171,12 @@ def test_readme_lists_every_page():
     assert {f"docs/{page.name}" for page in PAGES[1:]} <= set(links(PAGES[0]))
 
 
+def test_contributing_names_real_files():
+    paths = re.findall(r"`((?:cpp|python|tests|\.ci)/[\w/.]*)", prose(ROOT / "CONTRIBUTING.md"))
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
 def test_every_picture_is_shown():
     shown = {(page.parent / target).resolve() for page in PAGES for target in links(page)}
     assert set((ROOT / "docs" / "images").iterdir()) <= shown
@@ -180,6 +184,7 @@ def test_every_picture_is_shown():
 
 def test_api_page_has_every_public_name():
     names = [*mlp.__all__, *mlp.Terminal.__members__, *mlp.Nonlinearity.__members__]
+    names += mlp.Status.__members__
     for module in (mlp.examples, mlp.study, mlp.plot, mlp.bounds):
         names += module.__all__
     names += [field.name for field in dataclasses.fields(mlp.Result) if field.name[0] != "_"]

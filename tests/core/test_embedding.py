@@ -16,7 +16,6 @@ import mlp_cpp as mlp
 
 ROOT = Path(__file__).resolve().parents[2]
 HOST = ROOT / "cpp" / "tests" / "host"
-PACKAGE = Path(mlp.__file__).resolve().parent
 # cmake and ninja come with the test extra, whose environment need not be activated.
 PATH = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
 NO_PYTHON = [f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON" for name in ("Python", "pybind11")]
@@ -40,9 +39,10 @@ def build(source, directory, *options):
 
 @pytest.fixture(scope="module")
 def wheel_package():
-    if PACKAGE.is_relative_to(ROOT / "python"):
-        pytest.skip("mlp_cpp is imported from the source tree, not from a wheel")
-    return run(sys.executable, "-m", "mlp_cpp", "--cmake-dir").strip()
+    directory = Path(run(sys.executable, "-m", "mlp_cpp", "--cmake-dir").strip())
+    if directory.is_relative_to(ROOT / "python"):
+        pytest.skip("the extension lies in the source tree, and was not installed with its library")
+    return directory
 
 
 @pytest.fixture(scope="module")
