@@ -6,24 +6,24 @@ import pytest
 import mlp_cpp as mlp
 
 ESTIMATES = ("value", "samples", "z", "grad")
-SPREADS = ("standard_error", "z_standard_error", "grad_standard_error")
+STANDARD_ERRORS = ("standard_error", "z_standard_error", "grad_standard_error")
 
 
 def assert_agree(actual, expected, rtol=1e-5, atol=0.0):
     """Two results of one seed. Each field is compared relative to its largest entry."""
-    for estimate, spread in zip(("value", "z", "grad"), SPREADS, strict=True):
+    for estimate, error in zip(("value", "z", "grad"), STANDARD_ERRORS, strict=True):
         assert (getattr(actual, estimate) is None) == (getattr(expected, estimate) is None)
         if getattr(expected, estimate) is None:
             continue
         tolerance = atol + rtol * np.max(np.abs(getattr(expected, estimate)))
-        for name in (estimate, spread, "samples") if estimate == "value" else (estimate, spread):
+        for name in (estimate, error, "samples") if estimate == "value" else (estimate, error):
             ours, theirs = getattr(actual, name), getattr(expected, name)
             assert np.shape(ours) == np.shape(theirs), name
             np.testing.assert_allclose(ours, theirs, rtol=rtol, atol=tolerance, err_msg=name)
 
 
 def assert_identical(actual, expected):
-    for name in (*ESTIMATES, *SPREADS, "error"):
+    for name in (*ESTIMATES, *STANDARD_ERRORS, "error"):
         np.testing.assert_array_equal(getattr(actual, name), getattr(expected, name), err_msg=name)
     assert actual.cost == expected.cost
 
