@@ -6,6 +6,7 @@
 #include <cstring>
 
 #include "bindings.hpp"
+#include "tiles/caller.hpp"
 
 namespace mlp::bindings {
 namespace {
@@ -140,15 +141,9 @@ Function watched_function(Function function, const std::shared_ptr<Watch>& watch
 }  // namespace
 
 void bind_function(py::module_& module) {
-  py::enum_<Argument>(module, "Argument")
-      .value("t", Argument::t)
-      .value("x", Argument::x)
-      .value("u", Argument::u)
-      .value("z", Argument::z)
-      .value("grad", Argument::grad)
-      .value("x2", Argument::x2)
-      .value("u2", Argument::u2)
-      .value("noise", Argument::noise);
+  py::enum_<Argument> arguments(module, "Argument");
+  for (std::size_t i = 0; i < argument_count; ++i)
+    arguments.value(detail::argument_names.at(i), static_cast<Argument>(i));
   py::class_<Function>(module, "Function")
       .def(py::init<>())
       .def_readwrite("ignores_t", &Function::ignores_t);

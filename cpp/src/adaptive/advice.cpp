@@ -10,12 +10,10 @@ namespace mlp::detail {
 namespace {
 
 constexpr double bias_share = 0.3;  // of the tolerance; the rest is for noise
-constexpr double stride =
-    3;  // the most that a round cuts a standard error, so that it plans on sound variances
+constexpr double stride = 3;        // the most that a round cuts the noise, on unsound variances
 
-TailKind larger_tail(const Assessment& output, double Tail::* measure) {
-  return output.tails[time_tail].*measure > output.tails[picard_tail].*measure ? time_tail
-                                                                               : picard_tail;
+TailKind larger_tail(const Assessment& u, double Tail::* measure) {
+  return u.tails[time_tail].*measure > u.tails[picard_tail].*measure ? time_tail : picard_tail;
 }
 
 class Adviser {
@@ -111,7 +109,6 @@ class Adviser {
     constexpr double explosion = 3e3;    // an outburst that no convergent run comes back from
     constexpr double least_aim = 2;      // in roundings: the bar holds one, and noise needs room
     constexpr double near_rounding = 8;  // a bar of fewer roundings will not narrow further
-
     const double tolerance = tolerances_[at].at(u.value);
     const double error = u.error();
     if (u.all_zero && tolerances_[at].absolute == 0) {
@@ -180,17 +177,16 @@ class Adviser {
     constexpr double terminal_work = 0x1p24;   // for g a few hundredths of a second,
     constexpr double all_zero_work = 0x1p28;   // and half a second before calling a value 0
     constexpr double growth = 8;               // in one round, since the first hit ends the search
-
     for (std::size_t i = 0; i < series_.size(); ++i) {
-      const Moments& moments = series_[i].moments;
+      const auto& [term, goal, block, moments] = series_[i];
       const double largest = peak(moments, at);
-      const bool terminal = series_[i].term.level == terminal_level;
+      const bool terminal = term.level == terminal_level;
       const bool flat = largest <= u.rounding;
       const double matters = visible * tolerances_[at].at(u.value) * std::sqrt(count(i));
-      if (depth_of(series_[i].term) > 1 || !(flat || (sparse(moments, at) && largest > matters)))
-        continue;
+      const bool doubtful = flat || (sparse(moments, at) && largest > matters);
       // A shift is meant to leave a linear f flat, and the probes of the tails look for its kinks.
-      if (flat && outline_.shift != 0 && series_[i].term.level > 0 && count(i) >= level_samples)
+      const bool shifted = outline_.shift != 0 && term.level > 0;
+      if (!doubtful || depth_of(term) > 1 || (flat && shifted && count(i) >= level_samples))
         continue;
       const double budget =
           u.all_zero && terminal ? all_zero_work : (terminal ? terminal_work : level_work);
@@ -229,17 +225,14 @@ class Adviser {
 
   // The work of optimal allocation, with the levels carried on at their present rates.
   [[nodiscard]] double project(const Assessment& u, double tolerance) const {
-    constexpr int most_levels = 60;  // ends the sum where the levels never fall
-    constexpr double fastest =
-        0.25;  // the ratio of a level's deviation to the last is at least this,
-    constexpr double eased_to = 0.65;   // does not ease below this,
-    constexpr double steepest = 4;      // and is at most this
-    constexpr double bias_ratio = 0.5;  // no bias is trusted to fall faster
-    constexpr double tail_roots =
-        3;  // the tail's bound needs the last levels better than their share
-    constexpr double bar_per_noise =
-        2.8;                             // the standard errors in a tolerance that also holds bias
-    constexpr double most_work = 1e200;  // stays finite in the pilot's sums
+    constexpr int most_levels = 60;        // ends the sum where the levels never fall
+    constexpr double fastest = 0.25;       // a level's deviation over the last is at least this,
+    constexpr double eased_to = 0.65;      // does not ease below this,
+    constexpr double steepest = 4;         // and is at most this
+    constexpr double bias_ratio = 0.5;     // no bias is trusted to fall faster
+    constexpr double tail_roots = 3;       // the bound needs the last levels beyond their share
+    constexpr double bar_per_noise = 2.8;  // standard errors in a tolerance that also holds bias
+    constexpr double most_work = 1e200;    // stays finite in the pilot's sums
     double roots = 0;
     double floor = 0;
     for (const TailKind kind : {picard_tail, time_tail}) {

@@ -15,12 +15,12 @@ namespace mlp::detail {
 struct Advice {
   bool met = true;               // the tolerance, at every point and component
   std::array<bool, 2> deepen{};  // by TailKind: its bias calls for another level
-  std::vector<double> goals;     // samples for each series
+  std::vector<double> goals{};   // samples for each series
   bool settled = true;  // no series needs more samples for the sake of z or of its variance
 
-  bool rising = false;               // the levels are not falling, and they matter
-  bool exploding = false;            // a level is orders of magnitude above the first ones
-  std::optional<std::size_t> blind;  // a value with a relative tolerance, and only zeros
+  bool rising = false;                 // the levels are not falling, and they matter
+  bool exploding = false;              // a level is orders of magnitude above the first ones
+  std::optional<std::size_t> blind{};  // a value with a relative tolerance, and only zeros
   bool below_rounding = false;
 
   double spent_work = 0;

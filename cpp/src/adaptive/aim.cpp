@@ -1,5 +1,6 @@
 #include "adaptive/aim.hpp"
 
+#include "blocks/moments.hpp"
 #include "recursion/scheme.hpp"
 #include "support/text.hpp"
 
@@ -33,11 +34,14 @@ bool Aim::lacks_atol() const {
 }
 
 Aim aim_of(const Request& request, const Options& options) {
-  constexpr double default_rtol = 0.01;
+  constexpr double default_rtol = 0.01;   // with no tolerance given, a number is wanted...
+  constexpr double default_seconds = 60;  // ...and soon
   const std::size_t components = request.components;
-  Aim aim{std::get<Adaptive>(options.method), {}};
-  aim.tolerance_given = options.atol || options.rtol || !options.component_atol.empty() ||
-                        !options.component_rtol.empty();
+  Aim aim{std::get<Adaptive>(options.method)};
+  const bool given = options.atol || options.rtol || !options.component_atol.empty() ||
+                     !options.component_rtol.empty();
+  aim.timed = options.max_time.has_value();
+  if (!given && !aim.timed) aim.max_time = default_seconds;
   require(request.runs == 1, "runs is ", request.runs,
           " but Adaptive makes one run, with its own error bar: drop ",
           "runs, or choose a fixed method");
@@ -47,7 +51,7 @@ Aim aim_of(const Request& request, const Options& options) {
   const auto absolute = per_component("atol", options.atol, options.component_atol, components);
   const auto relative = per_component("rtol", options.rtol, options.component_rtol, components);
   for (std::size_t i = 0; i < components; ++i) {
-    aim.by_component.push_back({absolute[i], aim.tolerance_given ? relative[i] : default_rtol});
+    aim.by_component.push_back({absolute[i], given ? relative[i] : default_rtol});
     require(aim.by_component[i].at(1) > 0, "atol and rtol ask for an error of 0",
             components > 1 ? text(" in component ", i) : "", ": give a positive tolerance");
   }
@@ -69,9 +73,7 @@ void validate(const Tuning& tuning, const Model& model) {
               increasing(edges) &&
               (weights.size() == edges.size() + 1 || (weights.empty() && edges.empty())) &&
               std::all_of(weights.begin(), weights.end(), positive) &&
-              shifts.size() == weights.size() &&
-              std::all_of(shifts.begin(), shifts.end(),
-                          [](double each) { return std::isfinite(each); }) &&
+              shifts.size() == weights.size() && all_finite(shifts) &&
               (tuning.stops.empty() || !model.sampler->exact()) &&
               (!tuning.mirror || model.sampler->can_mirror()),
           "the tuning does not fit this problem: take it from a solve of the same problem");

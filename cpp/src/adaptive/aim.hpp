@@ -20,8 +20,9 @@ struct Tolerance {
 
 struct Aim {
   Adaptive choices;
-  std::vector<Tolerance> by_component;
-  bool tolerance_given = true;
+  std::vector<Tolerance> by_component{};
+  bool timed = false;           // the user has said how long to wait
+  double max_time = unbounded;  // if not
 
   // By [component][point].
   [[nodiscard]] std::vector<Tolerance> tolerances(std::size_t points) const;

@@ -1,22 +1,21 @@
 #include "adaptive/assessment.hpp"
-#include "blocks/moments.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
+#include "blocks/moments.hpp"
+
 namespace mlp::detail {
 
 Outline outline_of(const Request& request, const Tuning& tuning) {
-  const Model& model = request.model;
-  return {request.points,
-          request.components,
-          request.gradient ? request.dim : 0,
-          request.horizon,
-          {model.f.uses_solution(), !model.sampler->exact()},
-          model.partner.has_value(),
-          tuning.min_levels,
-          tuning.shift};
+  Outline outline{request.points, request.components, request.gradient ? request.dim : 0};
+  outline.horizon = request.horizon;
+  outline.has_tail = {request.model.f.uses_solution(), !request.model.sampler->exact()};
+  outline.partnered = request.model.partner.has_value();
+  outline.min_levels = tuning.min_levels;
+  outline.shift = tuning.shift;
+  return outline;
 }
 
 Assessor::Assessor(const Outline& outline, const std::vector<Series>& series,

@@ -20,8 +20,7 @@ class AdaptiveController final : public Controller {
         aim_(aim_of(request_, options)),
         tolerances_(aim_.tolerances(request_.points)),
         tuner_(session, aim_) {
-    constexpr double default_seconds = 60;  // for a user who has only asked for a number
-    if (!aim_.tolerance_given) session.default_max_time(default_seconds);
+    session.limit_time(aim_.max_time);
   }
 
   void start() override {
@@ -46,8 +45,8 @@ class AdaptiveController final : public Controller {
     sound_ = state_.series;
     const Advice advice = take_stock();
     session_.expect(advice.projected_work - advice.spent_work);
-    const Verdict verdict(outline_of(request_, *state_.tuning), aim_, advice, request_.max_time);
-    if (auto outcome = verdict.after_round(session_.seconds_per_work())) return outcome;
+    const Outline outline = outline_of(request_, *state_.tuning);
+    if (auto outcome = verdict(outline, aim_, advice, session_.seconds_per_work())) return outcome;
 
     Reach reach = reach_of(sound_);
     const int deepest = reach.depth;
@@ -60,7 +59,7 @@ class AdaptiveController final : public Controller {
                           " levels: raise max_levels, or loosen the tolerance")};
     }
     const double work = set_goals(*evaluator_, state_.series, advice.goals);
-    if (auto outcome = verdict.before_round(work, deepest)) {
+    if (auto outcome = veto(outline, advice, work, deepest)) {
       state_.series = sound_;
       return outcome->status == Status::diverged ? retry_or(*outcome) : outcome;
     }
@@ -122,14 +121,7 @@ class AdaptiveController final : public Controller {
   std::optional<Outcome> retry_or(Outcome diverged) {
     evaluator_.reset();
     if (tuner_.restart()) return std::nullopt;
-    const int best = best_depth(state_.series, request_.values());
-    for (const Series& each : std::exchange(state_.series, {})) {
-      if (depth_of(each.term) <= best) {
-        state_.series.push_back(each);
-      } else {
-        state_.overhead += each.moments.cost;
-      }
-    }
+    discard_from(best_depth(state_.series, request_.values()) + 1, state_);
     return diverged;
   }
 

@@ -8,8 +8,7 @@
 
 namespace mlp::detail {
 
-inline constexpr std::size_t frozen_lanes_per_point =
-    64;  // shows slopes down to about one in a hundred paths
+inline constexpr std::size_t frozen_lanes_per_point = 64;  // enough to rank the slopes
 
 // Lane j belongs to point j % points. Vectors are by [component][point].
 class FrozenEquation {

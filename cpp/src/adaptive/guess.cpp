@@ -117,8 +117,7 @@ Guess follow(Workspace& workspace, const Request& request, const Aim& aim, const
   constexpr int steps = 16;               // exponential steps need no more, for a guess
   constexpr double largest_mean = 1e140;  // whose square can still be summed
   constexpr double forgotten = 0.05;      // a lane that keeps more of its g always counts...
-  constexpr double visible =
-      0.1;  // ...as does one that could move u by this share of the tolerance
+  constexpr double visible = 0.1;         // ...as does one that could move u by so many tolerances
   const Arena::Scope scope(workspace.arena);
   FrozenEquation equation(workspace, request, paths);
   Guess result;
@@ -169,14 +168,13 @@ Guess follow(Workspace& workspace, const Request& request, const Aim& aim, const
 
 Guess follow_with_enough_steps(Workspace& workspace, const Request& request, const Aim& aim,
                                const Tuning& timing) {
-  constexpr int boost =
-      4;  // of the steps after an overflow; if twice is no cure, the drift is at fault
+  constexpr int boost = 4;  // after an overflow; if twice is no cure, the drift is at fault
   const Model& model = request.model;
   Tuning paths;
   paths.stops = timing.stops;
   paths.emphasis = timing.emphasis;
-  if (model.sampler->exact()) return follow(workspace, request, aim, paths);
-  paths.steps = aim.choices.steps.value_or(model.sampler->given_steps());
+  paths.steps =
+      model.sampler->exact() ? 1 : aim.choices.steps.value_or(model.sampler->given_steps());
   if (paths.steps > 0) return follow(workspace, request, aim, paths);
   const int least =
       stable_steps(workspace, request, all_stops(model, paths.stops, request.horizon));

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 #include "support/text.hpp"
 
@@ -88,6 +89,13 @@ int best_depth(const std::vector<Series>& series, std::size_t values) {
     }
   }
   return static_cast<int>(std::min_element(sizes.begin(), sizes.end()) - sizes.begin());
+}
+
+void discard_from(int depth, State& state) {
+  for (Series& each : std::exchange(state.series, {})) {
+    if (depth_of(each.term) >= depth) state.overhead += each.moments.cost;
+    if (depth_of(each.term) < depth) state.series.push_back(std::move(each));
+  }
 }
 
 }  // namespace mlp::detail

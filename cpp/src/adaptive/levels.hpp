@@ -43,4 +43,7 @@ std::vector<Series> opening(Workspace& workspace, Evaluator& evaluator, int leve
 // over the first `values` outputs.
 int best_depth(const std::vector<Series>& series, std::size_t values);
 
+// Drops the series of that depth and beyond. Their cost becomes overhead.
+void discard_from(int depth, State& state);
+
 }  // namespace mlp::detail

@@ -134,18 +134,15 @@ class Pilot {
 
   // A trial's tiles are narrow, so an interpreter's time goes to its calls, not to their points.
   [[nodiscard]] double call_work(const Tuning& tuning, int levels) const {
-    constexpr double one_call = 0x1p14;
+    constexpr double one_call = 0x1p14;      // some tens of microseconds
     constexpr double calls_per_level = 2.6;  // the growth of the recursion's tree
-    return request_.model.costly_calls()
-               ? one_call * tuning.steps * std::pow(calls_per_level, levels)
-               : 0;
+    if (!request_.model.costly_calls()) return 0;
+    return one_call * tuning.steps * std::pow(calls_per_level, levels);
   }
 
   // The projected work of the real run. Trials of one pass share their random numbers.
   double trial(const Tuning& tuning) {
     constexpr int most_levels = 8;  // by then the rate has shown
-    std::vector<Series> series;
-    double score = unbounded;
     try {
       Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuning);
       int levels = opening_levels;
@@ -154,18 +151,18 @@ class Pilot {
       };
       while (levels < most_levels && work_at(levels) < level_work_) ++levels;
       if (!affordable(work_at(levels - 1))) return unbounded;
-      series = opening(session_.workspace(), evaluator, levels, level_work_);
+      std::vector<Series> series = opening(session_.workspace(), evaluator, levels, level_work_);
       spent_ += set_goals(evaluator, series, {}) + call_work(tuning, levels);
       session_.rehearse(evaluator, series);
-      score = scale_ * advise(evaluator, series, tolerances_).projected_work;
+      const double score = scale_ * advise(evaluator, series, tolerances_).projected_work;
+      // An overflow cuts a round short wherever the threads happen to be, so only a whole one
+      // counts.
+      for (const Series& each : series) cost_ += each.moments.cost;
+      return score;
     } catch (const NonFinite&) {
       spent_ += level_work_;  // this candidate strays too far; the real run reports it if all do
+      return unbounded;
     }
-    // An overflow cuts a round short wherever the threads happen to be, so it goes uncounted.
-    for (const Series& each : series) {
-      if (score < unbounded) cost_ += each.moments.cost;
-    }
-    return score;
   }
 
   Session& session_;

@@ -8,11 +8,10 @@ namespace {
 // The sum of ratio^j over j >= 1. Picard's levels grow at most like c^l / l!, so a ratio near or
 // above 1 gets a large factor, not an infinite one, and noise far below the tolerance can pass.
 double tail_factor(double ratio, std::size_t levels) {
-  constexpr double least_ratio =
-      0.6;                           // a kinked f, and Euler's scheme, lose half their bias a level
-  constexpr double critical = 0.95;  // where the geometric sum hands over to an exponential
-  constexpr double steepness = 4;    // of that, for each level that has not fallen
-  constexpr double most_excess = 50;  // keeps it finite
+  constexpr double least_ratio = 0.6;  // a kinked f loses only half its bias a level
+  constexpr double critical = 0.95;    // where the geometric sum hands over to an exponential
+  constexpr double steepness = 4;      // of that, for each level that has not fallen
+  constexpr double most_excess = 50;   // keeps it finite
   const double capped = std::clamp(ratio, least_ratio, critical);
   const double excess = steepness * static_cast<double>(levels) * std::max(ratio - critical, 0.0);
   return capped / (1 - capped) * std::exp(std::min(most_excess, excess));

@@ -1,7 +1,6 @@
 #include "adaptive/tuner.hpp"
 
 #include <algorithm>
-#include <utility>
 
 #include "adaptive/verdict.hpp"
 #include "probes/events.hpp"
@@ -14,7 +13,7 @@ void Tuner::start() {
     if (!stepped_over_events()) return;
   }
   state_ = {};
-  choose(look_for_events(0), 0);
+  choose(look_for_events(0), /*looked_closely=*/false);
 }
 
 std::vector<Series> Tuner::open(Evaluator& evaluator) {
@@ -42,9 +41,8 @@ Tuning Tuner::look_for_events(std::size_t more_states) {
 
 // The guess gets a first look at every point. A cheap problem needs no more than that, and a
 // costly one also gets a closer look for events.
-void Tuner::choose(const Tuning& timing, std::size_t states_read) {
-  constexpr double pilot_pays =
-      30;  // where the work to come is this many times a pilot's first pass
+void Tuner::choose(const Tuning& timing, bool looked_closely) {
+  constexpr double pilot_pays = 30;      // times its first pass, in the work to come
   constexpr double least_pass = 0x1p19;  // the work of that
   constexpr double least_share = 0.1;    // of this round, which a pilot discards at all points
   const Request few = representatives(session_);
@@ -61,7 +59,7 @@ void Tuner::choose(const Tuning& timing, std::size_t states_read) {
         static_cast<double>(few.points) / static_cast<double>(request_.points), least_share);
     costly = !advice.met &&
              advice.projected_work > pilot_pays * std::max(share * advice.spent_work, least_pass);
-    if (states_read == 0 && !advice.met)
+    if (!looked_closely && !advice.met)
       more_states = affordable_states(request_, advice.projected_work);
   } catch (const NonFinite&) {
     state_.series.clear();
@@ -69,9 +67,8 @@ void Tuner::choose(const Tuning& timing, std::size_t states_read) {
   if (more_states > 0) {
     const Tuning closer = look_for_events(more_states);
     if (closer.stops != timing.stops || closer.emphasis.edges != timing.emphasis.edges) {
-      for (const Series& old : std::exchange(state_.series, {}))
-        state_.overhead += old.moments.cost;
-      return choose(closer, more_states);
+      discard_from(0, state_);
+      return choose(closer, /*looked_closely=*/true);
     }
   }
   if (costly && tunable())
@@ -139,7 +136,7 @@ void Tuner::start_over(Tuned tuned, int restarts) {
   } catch (const Overflow&) {
     series = empty;  // the next round meets it again, and recovers
   }
-  for (const Series& old : state_.series) state_.overhead += old.moments.cost;
+  discard_from(0, state_);
   state_.overhead += tuned.cost;
   state_ = {tuning, series, state_.overhead, restarts};
 }

@@ -26,7 +26,7 @@ class Tuner {
  private:
   bool stepped_over_events();
   Tuning look_for_events(std::size_t more_states);
-  void choose(const Tuning& timing, std::size_t states_read);
+  void choose(const Tuning& timing, bool looked_closely);
   [[nodiscard]] bool tunable() const;
   void start_over(Tuned tuned, int restarts);
 

@@ -7,6 +7,10 @@
 
 namespace mlp::detail {
 
+bool all_finite(const std::vector<double>& values) {
+  return std::all_of(values.begin(), values.end(), [](double each) { return std::isfinite(each); });
+}
+
 double peak(const Moments& moments, std::size_t at) {
   return std::max({moments.high[at] - moments.mean[at], moments.mean[at] - moments.low[at], 0.0});
 }

@@ -8,6 +8,8 @@ namespace mlp::detail {
 
 inline constexpr double relative_rounding = 1e-13;  // of a sum of many samples
 
+bool all_finite(const std::vector<double>& values);
+
 // The largest distance of a sample from the mean.
 double peak(const Moments& moments, std::size_t at);
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "blocks/moments.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -13,9 +14,7 @@ bool fits(const Series& series, std::size_t outputs) {
   const Moments& moments = series.moments;
   const std::size_t size = moments.count > 0 ? outputs * series.term.targets : 0;
   for (const auto* values : {&moments.mean, &moments.squares, &moments.low, &moments.high}) {
-    const auto finite = [](double value) { return std::isfinite(value); };
-    if (values->size() != size || !std::all_of(values->begin(), values->end(), finite))
-      return false;
+    if (values->size() != size || !all_finite(*values)) return false;
   }
   return series.block >= 1 && moments.count <= series.goal && series.goal <= max_samples;
 }
@@ -80,24 +79,23 @@ Outcome Session::run_rounds() {
 }
 
 Outcome Session::take_g() {
-  const Request& request = request_;
   Workspace& workspace = team_.own_workspace();
   const Arena::Scope scope(workspace.arena);
-  const Matrix x = workspace.arena.rows({request.dim, request.points});
-  const Matrix g = workspace.arena.rows({request.components, request.points});
-  for (std::size_t i = 0; i < request.x.size(); ++i)
-    x[i % request.dim][i / request.dim] = request.x[i];
-  request.model.g.without_logarithms()(workspace, request.points, x, g);
+  const Matrix x = workspace.arena.rows({request_.dim, request_.points});
+  const Matrix g = workspace.arena.rows({request_.components, request_.points});
+  for (std::size_t i = 0; i < request_.x.size(); ++i)
+    x[i % request_.dim][i / request_.dim] = request_.x[i];
+  request_.model.g.without_logarithms()(workspace, request_.points, x, g);
 
   std::vector<double> values;
-  for (std::size_t row = 0; row < request.components; ++row) {
-    for (std::uint64_t run = 0; run < request.runs; ++run) {
-      values.insert(values.end(), g[row], g[row] + request.points);
+  for (std::size_t row = 0; row < request_.components; ++row) {
+    for (std::uint64_t run = 0; run < request_.runs; ++run) {
+      values.insert(values.end(), g[row], g[row] + request_.points);
     }
   }
   const Moments moments{1,      values, std::vector<double>(values.size()),
-                        values, values, {0, request.points, 0}};
-  state_ = {std::nullopt, {{{terminal_level, 0, 0, request.targets()}, 1, 1, moments}}};
+                        values, values, {0, request_.points, 0}};
+  state_ = {std::nullopt, {{{terminal_level, 0, 0, request_.targets()}, 1, 1, moments}}};
   return {Status::exact, "t = T, so the value is g(x)"};
 }
 

@@ -2,6 +2,7 @@
 // asks for.
 #pragma once
 
+#include <algorithm>
 #include <chrono>
 #include <mutex>
 #include <optional>
@@ -34,7 +35,7 @@ class Session {
 
   // The work that the controller expects to remain, the next round included.
   void expect(double work) { expected_work_ = work_ + work; }
-  void default_max_time(double seconds) { max_time_ = request_.max_time.value_or(seconds); }
+  void limit_time(double seconds) { max_time_ = std::min(max_time_, seconds); }
   [[nodiscard]] double elapsed() const;
   [[nodiscard]] double seconds_per_work() const;  // NaN while unknown
 

@@ -15,7 +15,7 @@ double dot(const double* a, const double* b, std::size_t count) {
   }
   double sum = 0;
   for (; i < count; ++i) sum += a[i] * b[i];
-  for (const double part : sums) sum += part;
+  for (const double each : sums) sum += each;
   return sum;
 }
 

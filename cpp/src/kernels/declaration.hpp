@@ -35,7 +35,9 @@ struct Parameter {
 };
 inline constexpr std::size_t max_parameters = 6;
 
-MLP_INLINE constexpr Parameter list_of(const char* name) { return {name, __builtin_nan(""), true}; }
+MLP_INLINE constexpr Parameter list_of(const char* name) {
+  return {name, __builtin_nan(""), /*is_list=*/true};
+}
 
 struct Kind {
   MLP_INLINE Kind() = default;

@@ -15,6 +15,7 @@ namespace mlp::detail {
 
 // What becomes of a point's coordinates.
 enum class Statistic : std::uint8_t { store, sum, sum_squares, max_square, min, max, sum_logs };
+inline constexpr Statistic last_statistic = Statistic::sum_logs;
 
 struct Reading {
   Statistic statistic;

@@ -142,25 +142,13 @@ void run_patch(const FusedPass& given, const Patch& given_patch) {
 
 using PatchRunner = void (*)(const FusedPass&, const Patch&);
 
-template <Motion M, bool Folded, bool Logarithmic>
+template <Motion M, bool Folded, bool Logarithmic, Statistic S = Statistic::store>
 PatchRunner runner_for(Statistic statistic) {
-  switch (statistic) {
-    case Statistic::sum:
-      return run_patch<M, Folded, Statistic::sum, Logarithmic>;
-    case Statistic::sum_squares:
-      return run_patch<M, Folded, Statistic::sum_squares, Logarithmic>;
-    case Statistic::max_square:
-      return run_patch<M, Folded, Statistic::max_square, Logarithmic>;
-    case Statistic::min:
-      return run_patch<M, Folded, Statistic::min, Logarithmic>;
-    case Statistic::max:
-      return run_patch<M, Folded, Statistic::max, Logarithmic>;
-    case Statistic::sum_logs:
-      return run_patch<M, Folded, Statistic::sum_logs, Logarithmic>;
-    case Statistic::store:
-      break;
+  if constexpr (S != last_statistic) {
+    constexpr auto next = static_cast<Statistic>(static_cast<int>(S) + 1);
+    if (statistic != S) return runner_for<M, Folded, Logarithmic, next>(statistic);
   }
-  return run_patch<M, Folded, Statistic::store, Logarithmic>;
+  return run_patch<M, Folded, S, Logarithmic>;
 }
 
 template <Motion M>

@@ -11,16 +11,19 @@ namespace mlp::detail {
 
 Directions::Directions(const Model& model, double horizon)
     : dim_(model.setting.dim), volatility_(model.sampler->volatility()), axes_(dim_) {
-  constexpr double heavy_spread = 2;
+  constexpr double heavy_deviation = 2;
   constexpr std::size_t most_heavy_axes = 32;
   std::iota(axes_.begin(), axes_.end(), 0);
   if (!model.sampler->logarithmic()) return;
-  const auto spread = [&](std::size_t i) { return volatility_->scale()[i] * std::sqrt(horizon); };
+  const auto deviation = [&](std::size_t i) {
+    return volatility_->scale()[i] * std::sqrt(horizon);
+  };
   std::sort(axes_.begin(), axes_.end(), [&](std::size_t a, std::size_t b) {
-    return std::pair(-spread(a), a) < std::pair(-spread(b), b);
+    return std::pair(-deviation(a), a) < std::pair(-deviation(b), b);
   });
-  widest_ = spread(axes_[0]);
-  while (heavy_ < std::min(dim_, most_heavy_axes) && spread(axes_[heavy_]) > heavy_spread) ++heavy_;
+  widest_ = deviation(axes_[0]);
+  while (heavy_ < std::min(dim_, most_heavy_axes) && deviation(axes_[heavy_]) > heavy_deviation)
+    ++heavy_;
 }
 
 std::vector<double> Directions::operator[](std::size_t index) const {

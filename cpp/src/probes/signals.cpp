@@ -8,12 +8,6 @@
 #include "support/team.hpp"
 
 namespace mlp::detail {
-namespace {
-
-constexpr std::size_t signals_per_source = 4;
-
-}  // namespace
-
 // use(item, index of the time, value)
 template <class Use>
 void Signals::read(const Source& source, const std::vector<double>& remaining,
@@ -49,6 +43,7 @@ void Signals::read(const Source& source, const std::vector<double>& remaining,
 // Each item is measured against its usual size, so that none drowns another, and the signs vary,
 // so that smooth changes do not pile up. Items that are usually 0 keep a signal to themselves.
 void Signals::add(const Source& source) {
+  constexpr std::size_t signals_per_source = 4;
   sources_.push_back(source);
   const std::size_t items = source.function.items;
   const std::size_t first = names_.size();

@@ -2,15 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 namespace mlp::detail {
 
-Timeline::Timeline(std::vector<double> edges, std::vector<Course> courses)
-    : edges_(std::move(edges)), courses_(std::move(courses)) {}
-
 // In proportion to the size of f, as importance sampling has it. But f was read at a few states
-// only, so every piece also gets a fair part of the samples, however short or quiet it looks.
+// only, so every piece also gets a fair share of the samples, however short or quiet it looks.
 Emphasis Timeline::emphasis() const {
   const std::size_t pieces = edges_.size() - 1;
   const double horizon = edges_.back();

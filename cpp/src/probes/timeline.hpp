@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <string>
+#include <utility>
 #include <vector>
 
 #include "mlp/blocks.hpp"
@@ -32,7 +33,8 @@ class Timeline {
   };
 
   // `edges` run from 0 to the horizon.
-  Timeline(std::vector<double> edges, std::vector<Course> courses);
+  Timeline(std::vector<double> edges, std::vector<Course> courses)
+      : edges_(std::move(edges)), courses_(std::move(courses)) {}
 
   [[nodiscard]] bool smooth() const { return edges_.size() == 2; }
   [[nodiscard]] std::vector<double> stops() const { return {edges_.begin() + 1, edges_.end() - 1}; }

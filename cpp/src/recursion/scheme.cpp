@@ -46,13 +46,13 @@ void check(const Schedule& method) {
   const std::size_t depth = method.samples.size();
   require(depth >= 1 && depth <= max_depth, "samples has ", depth, " entries: give 1 to ",
           max_depth);
-  const auto require_depth = [&](const char* name, std::size_t size, bool optional) {
-    require(size == depth || (optional && size == 0), name, " has length ", size,
-            " but samples has length ", depth, ": give one entry for each level");
+  const auto require_depth = [&](const char* name, std::size_t size) {
+    require(size == depth, name, " has length ", size, " but samples has length ", depth,
+            ": give one entry for each level");
   };
-  require_depth("terminal_samples", method.terminal_samples.size(), false);
-  require_depth("quadrature", method.quadrature.size(), true);
-  require_depth("steps", method.steps.size(), true);
+  require_depth("terminal_samples", method.terminal_samples.size());
+  if (!method.quadrature.empty()) require_depth("quadrature", method.quadrature.size());
+  if (!method.steps.empty()) require_depth("steps", method.steps.size());
   for (std::size_t k = 0; k < depth; ++k) {
     require(method.samples[k] >= 1 && method.terminal_samples[k] >= 1,
             "samples and terminal_samples hold a 0: give at least 1 on each level");

@@ -68,7 +68,7 @@ void Crew::open_region() {
 #else
 bool has_openmp() { return false; }
 int default_threads() { return 1; }
-void Crew::open_region() { stand_by(0, 1, false); }
+void Crew::open_region() { stand_by(/*member=*/0, /*members=*/1, /*movable=*/false); }
 #endif
 
 Crew::Crew(int threads) : threads_(threads), leader_([this] { open_region(); }) {}

@@ -18,7 +18,7 @@ namespace {
 constexpr double no_limit = std::numeric_limits<double>::infinity();
 constexpr double kibibyte = 1024;
 
-// The number in place `index` after `key`, on the first line that starts with `key`. Control groups
+// Number `index` after `key`, on the first line that starts with `key`. Control groups
 // write "max" or -1 for none.
 std::optional<double> number_in(const std::string& path, const std::string& key = "",
                                 int index = 0) {
@@ -28,7 +28,7 @@ std::optional<double> number_in(const std::string& path, const std::string& key 
     std::istringstream words(line.substr(key.size()));
     words.imbue(std::locale::classic());
     double number = -1;
-    for (int place = 0; place <= index; ++place) words >> number;
+    for (int word = 0; word <= index; ++word) words >> number;
     return words && number >= 0 ? std::optional(number) : std::nullopt;
   }
   return std::nullopt;

@@ -34,9 +34,6 @@ void require_scalar_output(const Batch& batch) {
 namespace detail {
 namespace {
 
-constexpr std::array<const char*, argument_count> argument_names{"t",    "x",  "u",  "z",
-                                                                 "grad", "x2", "u2", "noise"};
-
 // A function that kept the last batch now shares it with us, so that one is left to it.
 double* reserve_staging(Workspace& workspace, std::size_t size) {
   if (workspace.staging.use_count() != 1 || workspace.staging_size < size) {
@@ -130,7 +127,7 @@ Array Caller::stage(Workspace& workspace, std::size_t lanes, const Input& input,
   Matrix values = input.values;
   if (input.logarithmic) {
     values = workspace.arena.rows(extent);
-    setting_.kernels.read(extent, input.values, {Statistic::store, values, true});
+    setting_.kernels.read(extent, input.values, {Statistic::store, values, /*logarithmic=*/true});
   }
   if (function_.layout == Layout::by_point && input.items > 1) {
     setting_.kernels.transpose(extent, values, to);

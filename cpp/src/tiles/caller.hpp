@@ -10,6 +10,8 @@
 
 namespace mlp::detail {
 
+inline constexpr std::array argument_names{"t", "x", "u", "z", "grad", "x2", "u2", "noise"};
+
 struct Input {
   Matrix values{};
   std::size_t items = 0;
