@@ -5,7 +5,7 @@ repos:
     hooks:
       - &stage
         id: style
-        name: ruff, import-linter and clang-format
+        name: ruff, clang-format and the layers
         entry: bash -c 'MLP_CI_DIR=${MLP_CI_DIR:-$PWD/build/checks} .ci/run "$@"' --
         args: [style]
         language: system
