@@ -27,8 +27,8 @@ void divide(double* row, double by, std::size_t count) {
   for (std::size_t i = 0; i < count; ++i) row[i] /= by;
 }
 
-}  // namespace
-
+// The lower factor of matrix + shift I. A pivot within `tolerance` of zero gives a zero column;
+// a more negative one gives nothing.
 std::optional<std::vector<double>> cholesky(const std::vector<double>& matrix, std::size_t dim,
                                             double shift, double tolerance) {
   std::vector<double> lower(dim * dim);
@@ -45,6 +45,14 @@ std::optional<std::vector<double>> cholesky(const std::vector<double>& matrix, s
     row[i] = pivot > tolerance ? std::sqrt(pivot) : 0;
   }
   return lower;
+}
+
+}  // namespace
+
+std::optional<std::vector<double>> correlation_factor(const std::vector<double>& matrix,
+                                                      std::size_t dim) {
+  if (auto exact = cholesky(matrix, dim, 0, 1e-12)) return exact;
+  return cholesky(matrix, dim, correlation_slack / 10, 0);  // singular, and blurred by rounding
 }
 
 double smallest_eigenvalue(const std::vector<double>& matrix, std::size_t dim) {

@@ -8,10 +8,12 @@
 
 namespace mlp::detail {
 
-// The lower factor of matrix + shift I. A pivot within `tolerance` of zero gives a zero column;
-// a more negative one gives nothing.
-std::optional<std::vector<double>> cholesky(const std::vector<double>& matrix, std::size_t dim,
-                                            double shift, double tolerance);
+inline constexpr double correlation_slack =
+    1e-6;  // one that was stored in single precision is still valid
+
+// The lower factor of a correlation matrix, which may be singular; nothing if it is indefinite.
+std::optional<std::vector<double>> correlation_factor(const std::vector<double>& matrix,
+                                                      std::size_t dim);
 
 // To three digits, for a correlation matrix that is known to be indefinite.
 double smallest_eigenvalue(const std::vector<double>& matrix, std::size_t dim);

@@ -37,19 +37,18 @@ Volatility::Volatility(std::size_t dim, const std::vector<double>& sigma,
 }
 
 void Volatility::correlate(const std::vector<double>& corr) {
-  constexpr double slack = 1e-6;  // a matrix that was stored in single precision is still valid
   require_square(corr, dim_, "corr");
   for (std::size_t i = 0; i < dim_; ++i) {
-    require(std::abs(corr[(i * dim_) + i] - 1) <= slack, "corr needs a unit diagonal, but entry (",
-            i, ", ", i, ") is ", corr[(i * dim_) + i], ": put volatilities in sigma, not in corr");
+    require(std::abs(corr[(i * dim_) + i] - 1) <= correlation_slack,
+            "corr needs a unit diagonal, but entry (", i, ", ", i, ") is ", corr[(i * dim_) + i],
+            ": put volatilities in sigma, not in corr");
     for (std::size_t j = 0; j < i; ++j) {
-      require(std::abs(corr[(i * dim_) + j] - corr[(j * dim_) + i]) <= slack,
+      require(std::abs(corr[(i * dim_) + j] - corr[(j * dim_) + i]) <= correlation_slack,
               "corr is not symmetric: make entries (", i, ", ", j, ") and (", j, ", ", i,
               ") equal");
     }
   }
-  auto factor = cholesky(corr, dim_, 0, 1e-12);
-  if (!factor) factor = cholesky(corr, dim_, slack / 10, 0);  // singular, and blurred by rounding
+  const auto factor = correlation_factor(corr, dim_);
   if (!factor) {
     throw InvalidArgument(text("corr is not positive semidefinite: its smallest eigenvalue is ",
                                std::setprecision(3), smallest_eigenvalue(corr, dim_),
