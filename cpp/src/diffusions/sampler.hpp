@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "diffusions/path.hpp"
-#include "mlp/diffusion.hpp"
+#include "mlp/problem.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -58,6 +58,9 @@ class Sampler {
   [[nodiscard]] virtual bool exact() const { return true; }
   [[nodiscard]] virtual bool costly_calls() const { return false; }
   [[nodiscard]] virtual const Volatility* volatility() const { return nullptr; }
+
+  // The shortest time in which it forgets where it was, if it knows one.
+  [[nodiscard]] virtual double relaxation_time() const { return unbounded; }
 
   // The steps that the user gave, or 0; and the user's stops, as T - t.
   [[nodiscard]] int given_steps() const { return steps_; }

@@ -194,7 +194,10 @@ Events find_events(Workspace& workspace, const Request& request, Search search) 
                               moves.extremes.end());
     surveys.f.samples.insert(surveys.f.samples.end(), moves.samples.begin(), moves.samples.end());
   }
-  return {std::move(diffusion), timeline_of(workspace, model, surveys.f, request.horizon)};
+  Timeline f = timeline_of(workspace, model, surveys.f, request.horizon);
+  // Fast reversion makes two events in f: one as paths leave their start, and one as u leaves g.
+  if (search.kind == Search::careful) f.refine_ends(model.sampler->relaxation_time());
+  return {std::move(diffusion), std::move(f)};
 }
 
 }  // namespace mlp::detail

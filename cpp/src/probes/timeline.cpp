@@ -5,6 +5,26 @@
 
 namespace mlp::detail {
 
+void Timeline::refine_ends(double shortest) {
+  constexpr double growth = 4;        // the next piece then holds a decay that is this much slower
+  constexpr double finest = 0x1p-40;  // of the horizon, so that an edge survives rounding
+  const double horizon = edges_.back();
+  double length = std::max(shortest, finest * horizon);
+  while (length * growth * growth < horizon) {
+    for (const double edge : {length, horizon - length}) {
+      const auto next = std::lower_bound(edges_.begin(), edges_.end(), edge);
+      if (*next == edge) continue;
+      const auto piece = next - edges_.begin() - 1;
+      edges_.insert(next, edge);
+      for (Course& course : courses_) {
+        for (auto* by_piece : {&course.size, &course.square})
+          by_piece->insert(by_piece->begin() + piece, by_piece->begin()[piece]);
+      }
+    }
+    length *= growth;
+  }
+}
+
 // In proportion to the size of f, as importance sampling has it. But f was read at a few states
 // only, so every piece also gets a fair share of the samples, however short or quiet it looks.
 Emphasis Timeline::emphasis() const {

@@ -39,6 +39,9 @@ class Timeline {
   [[nodiscard]] bool smooth() const { return edges_.size() == 2; }
   [[nodiscard]] std::vector<double> stops() const { return {edges_.begin() + 1, edges_.end() - 1}; }
 
+  // Cuts at this distance from either end, and at ever larger ones.
+  void refine_ends(double shortest);
+
   // Empty unless some piece needs far more than its share of the samples.
   [[nodiscard]] Emphasis emphasis() const;
 
