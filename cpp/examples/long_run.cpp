@@ -14,8 +14,8 @@ mlp::Problem allen_cahn_nonlocal() {
   return problem;
 }
 
-mlp::Result solve_in_two_sittings(const mlp::Problem& problem, mlp::Options options,
-                                  const std::atomic<bool>& stop) {
+mlp::Result solve_then_resume(const mlp::Problem& problem, mlp::Options options,
+                              const std::atomic<bool>& stop) {
   options.cancelled = [&] { return stop.load(); };
   options.progress = [](const mlp::Progress& progress) {
     std::cerr << static_cast<int>(100 * progress.fraction) << "%\n";
@@ -49,7 +49,7 @@ int main() {
   options.seed = 0;
 
   const std::atomic<bool> stop{false};
-  const mlp::Result result = solve_in_two_sittings(problem, options, stop);
+  const mlp::Result result = solve_then_resume(problem, options, stop);
   std::cout << "u = " << result.value[0] << " +- " << result.error[0] << '\n';
   return result.success && solve_by_executor(problem, options).value == result.value ? 0 : 1;
 }
