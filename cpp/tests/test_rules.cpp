@@ -1,11 +1,14 @@
 // Adaptive's error bar, advice and verdicts, on made-up sums.
 #include <cmath>
 #include <optional>
+#include <set>
 #include <vector>
 
 #include "adaptive/crowd.hpp"
+#include "adaptive/tuner.hpp"
 #include "adaptive/verdict.hpp"
-#include "check.hpp"
+#include "blocks/moments.hpp"
+#include "problems.hpp"
 
 namespace mlp::test::rules {
 namespace {
@@ -195,6 +198,41 @@ TEST(a_divergent_series_is_cut_at_its_smallest_term) {
   state.series.back().moments.cost.normals = 7;
   discard_from(4, state);
   CHECK(state.series.size() == 5 && state.overhead.normals == 7);
+}
+
+TEST(merged_sums_are_those_of_all_the_samples) {
+  Moments all = sums({}, 1, 2, 10).moments;
+  merge(all, sums({}, 5, 1, 30).moments);
+  CHECK(all.count == 40 && all.low[0] == -1 && all.high[0] == 6);
+  CHECK_NEAR(all.mean[0], 4, 1e-15);
+  CHECK_NEAR(all.squares[0], (5 * (25 + 1)) + (15 * (0 + 4)), 1e-12);
+}
+
+// The samples that prompted a choice must not be the ones that it is judged on.
+TEST(each_restart_has_a_fresh_stream_and_keeps_what_the_user_chose) {
+  const Problem problem = allen_cahn(2);
+  Options options = adaptive(0.1);
+  options.method = Adaptive{3};
+  const Model model(problem);
+  const Request request(model, problem, options);
+  Session session(request, options);
+  const Aim aim = aim_of(request, options);
+  Tuner tuner(session, aim);
+  tuner.start();
+
+  Advice advice;
+  advice.deepen[picard_tail] = true;
+  advice.spent_work = 1e9;
+  advice.projected_work = 1e10;
+  CHECK(tuner.doubts(advice, 1e9) && !tuner.doubts(advice, 4e8));
+  advice.projected_work = 7e9;
+  CHECK(!tuner.doubts(advice, 1e9));
+
+  const Tuning first = *session.state().tuning;
+  std::set streams{first.stream};
+  while (tuner.restart()) streams.insert(session.state().tuning->stream);
+  CHECK(streams.size() == 4 && session.state().restarts == 3);
+  CHECK(session.state().tuning->M == 3 && session.state().tuning->M1 == 64 * first.M1);
 }
 
 Status status_of(const std::optional<Outcome>& outcome) {
