@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "probes/signals.hpp"
+#include "support/text.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -196,7 +197,14 @@ Events find_events(Workspace& workspace, const Request& request, Search search) 
   }
   Timeline f = timeline_of(workspace, model, surveys.f, request.horizon);
   // Fast reversion makes two events in f: one as paths leave their start, and one as u leaves g.
-  if (search.kind == Search::careful) f.refine_ends(model.sampler->relaxation_time());
+  if (search.kind == Search::careful && model.f.exists()) {
+    constexpr double most_relaxations = 1e12;  // beyond which rounding hides both
+    const double relaxation = model.sampler->relaxation_time();
+    require(request.horizon <= most_relaxations * relaxation, "the diffusion reverts ",
+            request.horizon / relaxation, " times over in T - t, and Adaptive can resolve ",
+            most_relaxations, ": check the units of kappa and T");
+    f.refine_ends(relaxation);
+  }
   return {std::move(diffusion), std::move(f)};
 }
 

@@ -6,10 +6,9 @@
 namespace mlp::detail {
 
 void Timeline::refine_ends(double shortest) {
-  constexpr double growth = 4;        // the next piece then holds a decay that is this much slower
-  constexpr double finest = 0x1p-40;  // of the horizon, so that an edge survives rounding
+  constexpr double growth = 4;  // the next piece then holds a decay that is this much slower
   const double horizon = edges_.back();
-  double length = std::max(shortest, finest * horizon);
+  double length = shortest;
   while (length * growth * growth < horizon) {
     for (const double edge : {length, horizon - length}) {
       const auto next = std::lower_bound(edges_.begin(), edges_.end(), edge);
