@@ -202,7 +202,7 @@ class Dispatcher:
                 "waits for one: start some, or press Ctrl-C. If they died, Dask may have stopped "
                 "restarting them: see its setting distributed.deploy.lost-worker-timeout",
                 RuntimeWarning,
-                stacklevel=5,
+                stacklevel=6,  # the caller of solve
             )
 
     @cached_property
