@@ -10,7 +10,7 @@ namespace mlp::detail {
 namespace {
 
 constexpr double bias_share = 0.3;  // of the tolerance; the rest is for noise
-constexpr double stride = 3;        // the most that a round cuts the noise, on unsound variances
+constexpr double most_cut = 3;      // of the noise in a round, since its variances are unsound
 
 TailKind larger_tail(const Assessment& u, double Tail::* measure) {
   return u.tails[time_tail].*measure > u.tails[picard_tail].*measure ? time_tail : picard_tail;
@@ -132,7 +132,8 @@ class Adviser {
       if (u.unseen > u.noise()) return;
     }
 
-    const double aim = std::max({tolerance, 2 * u.standard_error / stride, least_aim * u.rounding});
+    const double aim =
+        std::max({tolerance, 2 * u.standard_error / most_cut, least_aim * u.rounding});
     if (!call_for_levels(u, aim)) call_for_samples(u, aim);
   }
 
@@ -156,7 +157,7 @@ class Adviser {
 
   void call_for_samples(const Assessment& u, double aim) {
     constexpr double overshoot = 1.04;  // so that a round seldom ends just short
-    constexpr double least_left = 0.3;  // of the standard error after a round, as with `stride`
+    constexpr double least_left = 0.3;  // of the standard error after a round, as with `most_cut`
     constexpr double most_left = 0.95;  // a round that gains less is not worth its overhead
     const std::vector<double> variance = weighted_variance(u);
     double standard_error =
@@ -214,7 +215,7 @@ class Adviser {
     }
     for (const Assessment& z : zs) {
       if (z.standard_error > aim) {
-        allocate(z.variance, std::max(undershoot * aim, z.standard_error / stride));
+        allocate(z.variance, std::max(undershoot * aim, z.standard_error / most_cut));
         advice_.settled = false;
       }
       if (z.tail(&Tail::signal) > std::max({z.standard_error / 2, aim / negligible, z.rounding})) {

@@ -5,8 +5,8 @@
 #include <iomanip>
 #include <random>
 
+#include "support/crew.hpp"
 #include "support/resources.hpp"
-#include "support/team.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {

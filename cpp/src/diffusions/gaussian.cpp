@@ -3,7 +3,6 @@
 // up to the first stop. A fold is made from the start, in the box, so that weight needs no sign.
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "diffusions/sampler.hpp"
 #include "diffusions/volatility.hpp"

@@ -22,9 +22,9 @@ class Baseline {
   // f -= a u
   virtual void take_out(Arena& arena, const Tile& sites, Matrix solution, Matrix f) const = 0;
 
-  // w_T, in the arena, for points that repeat after `period` lanes. Null if it is 1.
-  virtual const double* terminal_weight(Arena& arena, const Tile& points,
-                                        std::size_t period) const = 0;
+  // w_T, which is needless if w is 1 throughout.
+  [[nodiscard]] virtual bool weighs() const = 0;
+  virtual void terminal_weight(const Tile& points, double* out) const = 0;
 
   // Draws the sites' times, and puts w_s in their weights.
   virtual void draw_times(Timing timing) const = 0;

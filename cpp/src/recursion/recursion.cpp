@@ -152,7 +152,11 @@ void Recursion::sample_terminal(Workspace& workspace, TermIndex term, const Samp
     copy(values, out, change);
     kernels_.subtract(values, change, samples.control);
   }
-  if (const double* weight = baseline_.terminal_weight(workspace.arena, tile, samples.period)) {
+  if (baseline_.weighs()) {
+    double* weight = workspace.arena.row(tile.lanes);
+    const Tile distinct = tile.slice(0, std::min(samples.period, tile.lanes));
+    baseline_.terminal_weight(distinct, weight);
+    continue_row(weight, distinct.lanes, tile.lanes);
     kernels_.scale(values, out, weight);
     if (term.gradient) kernels_.scale(values, change, weight);
   }

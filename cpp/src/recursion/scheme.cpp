@@ -1,6 +1,5 @@
 #include "recursion/scheme.hpp"
 
-#include <algorithm>
 #include <cmath>
 #include <utility>
 

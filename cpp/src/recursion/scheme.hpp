@@ -1,7 +1,6 @@
 // Every method, as the one table of counts and rules that the recursion reads.
 #pragma once
 
-#include <cstdint>
 #include <vector>
 
 #include "mlp/method.hpp"

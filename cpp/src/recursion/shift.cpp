@@ -27,14 +27,9 @@ class Shift : public Baseline {
     if (shift_ != 0) kernels_.add({model_.setting.components, sites.lanes}, f, solution, shift_);
   }
 
-  const double* terminal_weight(Arena& arena, const Tile& points,
-                                std::size_t period) const override {
-    if (shift_ == 0) return nullptr;
-    double* weight = arena.row(points.lanes);
-    const std::size_t distinct = std::min(period, points.lanes);
-    kernels_.unary(Unary::exp, distinct, -shift_, points.remaining, weight);
-    continue_row(weight, distinct, points.lanes);
-    return weight;
+  [[nodiscard]] bool weighs() const override { return shift_ != 0; }
+  void terminal_weight(const Tile& points, double* out) const override {
+    kernels_.unary(Unary::exp, points.lanes, -shift_, points.remaining, out);
   }
 
   void draw_times(Timing timing) const override {
@@ -94,15 +89,10 @@ class PiecewiseShift final : public Shift {
     kernels_.add({model_.setting.components, sites.lanes}, f, solution, shifts);
   }
 
-  const double* terminal_weight(Arena& arena, const Tile& points,
-                                std::size_t period) const override {
-    double* weight = arena.row(points.lanes);
-    const std::size_t distinct = std::min(period, points.lanes);
-    std::transform(points.remaining, points.remaining + distinct, weight, [this](double remaining) {
-      return std::exp(-piece_at(remaining)->exponent_at(remaining));
-    });
-    continue_row(weight, distinct, points.lanes);
-    return weight;
+  [[nodiscard]] bool weighs() const override { return true; }
+  void terminal_weight(const Tile& points, double* out) const override {
+    std::transform(points.remaining, points.remaining + points.lanes, out,
+                   [this](double each) { return std::exp(-piece_at(each)->exponent_at(each)); });
   }
 
   // Draws times with no shift, and maps them through the inverse distribution function.
