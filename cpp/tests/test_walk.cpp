@@ -45,6 +45,22 @@ TEST(stops_leave_the_law_of_an_exact_process_as_it_was) {
   }
 }
 
+TEST(mean_reversion_is_exact_across_stops) {
+  const Function product = itemwise([](std::size_t, Span x) { return x[0] * x[1]; });
+  const Problem problem{
+      2, 1.0, product, {}, OrnsteinUhlenbeck{{1.5, 0}, {0}, {0.3, 0.4}, {1, 0.5, 0.5, 1}}, {1, 2}};
+  const double decay = std::exp(-1.5);
+  for (const bool mirror : {false, true}) {
+    Tuning tuning;
+    tuning.mirror = mirror;
+    tuning.stops = {0.2, 0.55};
+    const Moments g = sampled(problem, tuning, terminal_level);
+    CHECK_ESTIMATE(g.mean[0], noise(g, 0), (2 * decay) + (0.06 * (1 - decay) / 1.5), 0.005);
+    CHECK_ESTIMATE(g.mean[3], noise(g, 3), 2 * decay, 0.05);
+    CHECK_ESTIMATE(g.mean[4], noise(g, 4), decay, 0.05);
+  }
+}
+
 // With g = U_0 = 1 and f = 0, what the weight takes from g is what level 0 gives back.
 TEST(a_baseline_pays_for_what_it_takes_out) {
   const Function zero = per_point({Argument::t, Argument::u}, [](const Point&) { return 0.0; });

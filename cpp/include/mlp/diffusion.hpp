@@ -34,6 +34,14 @@ struct ReflectedBrownian {
   std::vector<double> high{};
 };
 
+// dX_i = kappa_i (theta_i - X_i) dt + sigma_i (L dW)_i
+struct OrnsteinUhlenbeck {
+  std::vector<double> kappa{};
+  std::vector<double> theta{};
+  std::vector<double> sigma{};
+  std::vector<double> corr{};
+};
+
 // dX = mu(t, X) dt + sigma(t, X) dW by Euler steps. Each function may ask for t and x.
 struct SDE {
   Function mu{};     // dim items
@@ -58,8 +66,8 @@ struct CustomDiffusion {
   std::function<void(double t, const double* x, const double* z, double* grad)> to_grad{};
 };
 
-using Diffusion =
-    std::variant<Brownian, GeometricBrownian, ReflectedBrownian, SDE, CustomDiffusion>;
+using Diffusion = std::variant<Brownian, GeometricBrownian, ReflectedBrownian, SDE, CustomDiffusion,
+                               OrnsteinUhlenbeck>;
 
 namespace detail {
 class Sampler;
@@ -77,6 +85,7 @@ MLP_DIFFUSION(GeometricBrownian, sigma, mu, corr);
 MLP_DIFFUSION(ReflectedBrownian, sigma, low, high);
 MLP_DIFFUSION(SDE, mu, sigma, full, steps, mu_jacobian, sigma_jacobian, times);
 MLP_DIFFUSION(CustomDiffusion, step, steps, weight, to_grad);
+MLP_DIFFUSION(OrnsteinUhlenbeck, kappa, theta, sigma, corr);
 #undef MLP_DIFFUSION
 
 struct Uniform {

@@ -15,7 +15,7 @@ from .._values.correlation import correlation, entries
 from .._values.labelling import Order
 from .part import COUNT, FLAG, PER_COORDINATE, Items, Part, form
 
-__all__ = ["SDE", "Brownian", "GeometricBrownian", "ReflectedBrownian"]
+__all__ = ["SDE", "Brownian", "GeometricBrownian", "OrnsteinUhlenbeck", "ReflectedBrownian"]
 
 _PROBING_STEPS = 4
 
@@ -128,6 +128,24 @@ class ReflectedBrownian(_Process):
         return np.asarray(np.clip(folded, self.low, self.high))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class OrnsteinUhlenbeck(_Process):
+    """dXᵢ = κᵢ(θᵢ − Xᵢ)dt + σᵢ dBᵢ, where B has correlation `corr`. Sampled exactly.
+
+    `kappa`, `theta` and `sigma` are scalars or (dim,) arrays, and a `kappa` may be 0.
+    """
+
+    kappa: Any = field(metadata=PER_COORDINATE)
+    theta: Any = field(metadata=PER_COORDINATE)
+    sigma: Any = field(metadata=PER_COORDINATE)
+    corr: Any = field(default=None, metadata=_CORRELATION)
+
+    def _scattered(self, start: Scatter) -> Array:
+        pull = -np.expm1(-self.kappa * start.horizon * start.shares)
+        deviation = self.sigma * np.sqrt(start.horizon / (1 + 2 * self.kappa * start.horizon))
+        return np.asarray(start.x + (self.theta - start.x) * pull + deviation * start.noise)
+
+
 def _times(name: str, times: Any) -> tuple[float, ...]:
     if np.iterable(times) and not isinstance(times, str):
         times = list(times)  # a set or a generator will do
@@ -202,4 +220,4 @@ class SDE(_Process):
         return x
 
 
-Diffusion: TypeAlias = Brownian | GeometricBrownian | ReflectedBrownian | SDE
+Diffusion: TypeAlias = Brownian | GeometricBrownian | ReflectedBrownian | OrnsteinUhlenbeck | SDE

@@ -9,7 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import NonFiniteError
-from .._stating.diffusions import SDE, Brownian, GeometricBrownian, ReflectedBrownian
+from .._stating.diffusions import (
+    SDE,
+    Brownian,
+    GeometricBrownian,
+    OrnsteinUhlenbeck,
+    ReflectedBrownian,
+)
 from .._stating.query import Query
 from .._values.coerce import Array
 from .._values.correlation import entries
@@ -126,6 +132,35 @@ def _fold(y: float, low: float, high: float) -> float:
     return 2 * low - y if y < low else 2 * high - y if y > high else y
 
 
+class _Reverting(_Exact):
+    """Gaussian transitions. The integral is the mean over time of their scores in σᵀ∇x."""
+
+    def __init__(self, process: OrnsteinUhlenbeck, query: Query) -> None:
+        super().__init__(process, query)
+        self._kappa: Array = np.broadcast_to(process.kappa, query.problem.dim)
+        self._theta = process.theta
+
+    def path(
+        self, stream: Stream, grid: Grid, x: Array, gradient: bool
+    ) -> Iterator[tuple[Array, Array]]:
+        sigma = self._sigma if self._sigma.ndim == 2 else np.diag(self._sigma)
+        integral = np.zeros(len(x))
+        for reached, elapsed in itertools.pairwise([0.0, *grid.elapsed]):
+            dt = elapsed - reached
+            rates = np.add.outer(self._kappa, self._kappa) * dt
+            fading = np.divide(-np.expm1(-rates), rates, out=np.ones_like(rates), where=rates > 0)
+            covariance = sigma @ sigma.T * fading * dt
+            scales = np.sqrt(np.diag(covariance))
+            units = np.where(scales > 0, scales, 1)
+            lower = scales[:, None] * _cholesky(covariance / np.outer(units, units))
+            normals = stream.normals(len(x))
+            x = x - np.expm1(-self._kappa * dt) * (self._theta - x) + lower @ normals
+            if gradient:
+                score = _solve(lower.T, normals[:, None])[:, 0]
+                integral = integral + dt * sigma.T @ (np.exp(-self._kappa * elapsed) * score)
+            yield x, np.append(1.0, integral / elapsed) if gradient else np.ones(1)
+
+
 class _Euler(Process):
     """Steps X and its derivative process D together; V = D σ(t, x) is what the weight needs."""
 
@@ -211,6 +246,7 @@ _PROCESSES: dict[type, Callable[[Any, Query], Process]] = {
     Brownian: _Exact,
     GeometricBrownian: _Geometric,
     ReflectedBrownian: _Reflected,
+    OrnsteinUhlenbeck: _Reverting,
     SDE: _Euler,
 }
 

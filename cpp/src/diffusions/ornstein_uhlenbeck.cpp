@@ -1,0 +1,202 @@
+// Mean reversion, sampled exactly. With h(y) = (1 - exp(-y)) / y, a step of length dt is
+//
+//   x += (theta - x) kappa dt h(kappa dt) + noise,
+//   Cov(noise_i, noise_j) = sigma_i sigma_j corr_ij dt h((kappa_i + kappa_j) dt).
+//
+// Each step's Gaussian score, decayed back to the start, is a weight for the gradient. A path takes
+// their mean over time, which for kappa = 0 is Brownian motion's (W_s - W_t) / (s - t).
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+#include "diffusions/linear.hpp"
+#include "diffusions/sampler.hpp"
+#include "diffusions/volatility.hpp"
+#include "support/team.hpp"
+
+namespace mlp::detail {
+namespace {
+
+class RevertingSampler final : public Sampler {
+ public:
+  RevertingSampler(const Setting& setting, const OrnsteinUhlenbeck& process)
+      : Sampler(setting),
+        dim_(setting.dim),
+        kappa_(per_coordinate(process.kappa, dim_, "kappa")),
+        theta_(per_coordinate(process.theta, dim_, "theta")),
+        volatility_(dim_, process.sigma, process.corr, /*matrix=*/{}) {
+    for (const double kappa : kappa_) {
+      require(kappa >= 0, "kappa holds ", kappa,
+              ": give a speed of mean reversion that is 0 or more");
+    }
+    one_speed_ = std::equal(kappa_.begin() + 1, kappa_.end(), kappa_.begin());
+    if (!one_speed_) coupling_ = process.corr;
+  }
+
+  void step(Workspace& workspace, Path& path, const Step& step) const override {
+    Arena& arena = workspace.arena;
+    const Extent extent{dim_, step.at.lanes};
+    // A mirror image reverses the first step alone.
+    const bool weighs = path.kind.weighted && (step.first || !path.kind.mirrored);
+    const Matrix score = weighs ? arena.rows(extent) : Matrix{};
+    if (weighs) setting().kernels.assign(extent, score, step.noise);
+    const Rows<float> noise =
+        coupling_.empty() ? volatility_.correlated(setting().kernels, arena, extent, step.noise)
+                          : couple(workspace, step, score);
+    const Matrix rows = arena.rows({5, extent.lanes});
+    const Profile profile{rows[0], rows[1], rows[2]};
+    double* reached = rows[3];
+    for (std::size_t lane = 0; weighs && lane < extent.lanes; ++lane) {
+      reached[lane] =
+          step.dt[lane] + (step.first ? 0 : path.from.remaining[lane] - step.at.remaining[lane]);
+    }
+    for (std::size_t i = 0; i < dim_; ++i) {
+      if (i == 0 || kappa_[i] != kappa_[i - 1]) {
+        find_profile(kappa_[i], step, profile);
+        if (weighs) find_shares(kappa_[i], step, reached, profile);
+      }
+      revert(i, extent.lanes, profile, noise[i], path.x[i]);
+      if (weighs) setting().kernels.scale({1, extent.lanes}, score.from_row(i), profile.share);
+    }
+    if (weighs) weigh(path, step, reached, score, rows[4]);
+  }
+
+  void to_grad(Workspace& /*workspace*/, const Tile& at, Matrix z, Matrix grad) const override {
+    for (std::size_t i = 0; i < dim_; ++i) volatility_.to_grad(setting(), i, at.lanes, z, grad);
+  }
+
+  void require_gradient() const override { volatility_.inverse(); }
+  [[nodiscard]] double relaxation_time() const override {
+    const double fastest = *std::max_element(kappa_.begin(), kappa_.end());
+    return fastest > 0 ? 1 / fastest : unbounded;
+  }
+  [[nodiscard]] const Volatility* volatility() const override { return &volatility_; }
+
+  [[nodiscard]] double work_per_normal(const PathKind& /*kind*/) const override {
+    const auto dim = static_cast<double>(dim_);
+    if (!coupling_.empty()) return 50 + (7 * dim) + (dim * dim / 25);
+    return (one_speed_ ? 2 + (6 / dim) : 7) + (volatility_.diagonal() ? 0 : dim / 100);
+  }
+
+ private:
+  // What a step does to the coordinates of one speed, by lane.
+  struct Profile {
+    double* pull;       // the share of the way to theta
+    double* deviation;  // for sigma = 1, and with the sign of the step's root
+    double* share;      // of the standardised score in the weight
+  };
+
+  void find_profile(double kappa, const Step& step, const Profile& profile) const {
+    Timing decay{step.at.lanes, step.dt, profile.pull};  // gives dt h(kappa dt), to full precision
+    decay.shift = kappa;
+    setting().kernels.timing(decay);
+    for (std::size_t lane = 0; lane < step.at.lanes; ++lane) {
+      const double integral = profile.pull[lane];
+      profile.pull[lane] = kappa * integral;
+      profile.deviation[lane] =
+          std::copysign(std::sqrt(integral * (1 - (profile.pull[lane] / 2))), step.root[lane]);
+    }
+  }
+
+  void find_shares(double kappa, const Step& step, const double* reached,
+                   const Profile& profile) const {
+    setting().kernels.unary(Unary::exp, step.at.lanes, -kappa, reached, profile.share);
+    for (std::size_t lane = 0; lane < step.at.lanes; ++lane) {
+      const double deviation = profile.deviation[lane];
+      profile.share[lane] *= deviation == 0 ? 0 : step.dt[lane] / deviation;
+    }
+  }
+
+  void revert(std::size_t i, std::size_t lanes, const Profile& profile, const float* noise,
+              double* __restrict x) const {
+    const double theta = theta_[i];
+    const double sigma = volatility_.scale()[i];
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      x[lane] += ((theta - x[lane]) * profile.pull[lane]) +
+                 (sigma * profile.deviation[lane] * static_cast<double>(noise[lane]));
+    }
+  }
+
+  // The path's weight is kept times the root of the time reached, so that a float holds it.
+  void weigh(const Path& path, const Step& step, const double* reached, Matrix score,
+             double* root) const {
+    const Kernels& kernels = setting().kernels;
+    const Extent extent{dim_, step.at.lanes};
+    for (std::size_t j = 0; !coupling_.empty() && j < dim_; ++j) {  // from B's coordinates to W's
+      for (std::size_t i = j; i < dim_; ++i) {
+        const auto entry = static_cast<double>(volatility_.factor()[(i * dim_) + j]);
+        kernels.accumulate(i - j, {1, extent.lanes}, score.from_row(j), score.from_row(i), entry);
+      }
+    }
+    if (!step.first) {
+      kernels.unary(Unary::reciprocal, extent.lanes, 1.0, path.weight_scale, root);
+      kernels.add(extent, score, path.weight, root);
+    }
+    kernels.unary(Unary::sqrt, extent.lanes, 1.0, reached, root);
+    kernels.unary(Unary::reciprocal, extent.lanes, 1.0, root, path.weight_scale);
+    for (std::size_t i = 0; i < dim_; ++i) {
+      for (std::size_t lane = 0; lane < extent.lanes; ++lane) {
+        path.weight[i][lane] = static_cast<float>(score[i][lane] * path.weight_scale[lane]);
+      }
+    }
+  }
+
+  // Where speeds differ, the noise's correlation depends on dt, so each lane has its own factor G.
+  // Returns G noise, in the arena, and turns the score into G^-T noise unless it is null.
+  Rows<float> couple(Workspace& workspace, const Step& step, Matrix score) const {
+    const Rows<float> coupled = workspace.arena.rows<float>({dim_, step.at.lanes});
+    std::vector<double> lower;
+    for (std::size_t lane = 0; lane < step.at.lanes; ++lane) {
+      if (lane == 0 || step.dt[lane] != step.dt[lane - 1]) {
+        if (workspace.team != nullptr) workspace.team->check();
+        lower = factor_for(step.dt[lane]);
+      }
+      for (std::size_t i = dim_; i-- > 0;) {
+        const double* row = &lower[i * dim_];
+        double sum = 0;
+        for (std::size_t j = 0; j <= i; ++j)
+          sum += row[j] * static_cast<double>(step.noise[j][lane]);
+        coupled[i][lane] = static_cast<float>(sum);
+        if (score.data == nullptr) continue;
+        const double solved = score[i][lane] /= row[i];
+        for (std::size_t j = 0; j < i; ++j) score[j][lane] -= row[j] * solved;
+      }
+    }
+    return coupled;
+  }
+
+  // Decay only lowers a correlation, so this matrix is at least as definite as corr.
+  [[nodiscard]] std::vector<double> factor_for(double dt) const {
+    std::vector<double> pull(dim_);
+    std::vector<double> per_deviation(dim_);
+    const auto h = [&](std::size_t i, std::size_t j) {
+      const double y = (kappa_[i] + kappa_[j]) * dt;
+      return y < std::numeric_limits<double>::epsilon()
+                 ? 1
+                 : (pull[i] + pull[j] - (pull[i] * pull[j])) / y;
+    };
+    std::vector<double> corr = coupling_;
+    for (std::size_t i = 0; i < dim_; ++i) {
+      pull[i] = -std::expm1(-kappa_[i] * dt);
+      per_deviation[i] = 1 / std::sqrt(h(i, i));
+      for (std::size_t j = 0; j < i; ++j)
+        corr[(i * dim_) + j] *= h(i, j) * per_deviation[i] * per_deviation[j];
+    }
+    return correlation_factor(corr, dim_).value();
+  }
+
+  std::size_t dim_;
+  std::vector<double> kappa_;
+  std::vector<double> theta_;
+  Volatility volatility_;
+  bool one_speed_;
+  std::vector<double> coupling_;  // corr, if the speeds differ
+};
+
+}  // namespace
+
+std::unique_ptr<Sampler> make_sampler(const Setting& setting, const OrnsteinUhlenbeck& diffusion) {
+  return std::make_unique<RevertingSampler>(setting, diffusion);
+}
+
+}  // namespace mlp::detail
