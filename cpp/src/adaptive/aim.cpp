@@ -38,8 +38,7 @@ Aim aim_of(const Request& request, const Options& options) {
   constexpr double default_seconds = 60;  // ...and soon
   const std::size_t components = request.components;
   Aim aim{std::get<Adaptive>(options.method)};
-  const bool given = options.atol || options.rtol || !options.component_atol.empty() ||
-                     !options.component_rtol.empty();
+  const bool given = has_tolerance(options);
   aim.timed = options.max_time.has_value();
   if (!given && !aim.timed) aim.max_time = default_seconds;
   require(request.runs == 1, "runs is ", request.runs,

@@ -42,7 +42,7 @@ FrozenEquation::FrozenEquation(Workspace& workspace, const Request& request, con
     sites_.remaining[lane] = horizon_ - elapsed[lane];
   walk(path, elapsed);
   copy({3, lanes_}, from.theta, sites_.theta);
-  if (model_.partner) partner_x_ = (*model_.partner)(workspace_, sites_);
+  partner_x_ = model_.sites(workspace_, sites_).partner_x;
   if (model_.f.uses(Argument::u2)) {
     u2_ = workspace_.arena.rows({components_, lanes_});
     model_.g(workspace_, lanes_, partner_x_, u2_);

@@ -18,9 +18,8 @@ class FrozenEquation {
 
   [[nodiscard]] std::vector<double> means() const { return means(u_); }
   [[nodiscard]] std::vector<double> partner_means() const;  // of g; empty if f reads no u2
-  [[nodiscard]] const std::vector<double>& ranges() const {
-    return ranges_;
-  }  // of g, about its mean
+  // Of g, about its mean.
+  [[nodiscard]] const std::vector<double>& ranges() const { return ranges_; }
 
   // One exponential Euler step. Appends each lane's df/du, for one component of a system.
   void step(double dt, std::vector<double>& slopes);

@@ -93,8 +93,11 @@ int best_depth(const std::vector<Series>& series, std::size_t values) {
 
 void discard_from(int depth, State& state) {
   for (Series& each : std::exchange(state.series, {})) {
-    if (depth_of(each.term) >= depth) state.overhead += each.moments.cost;
-    if (depth_of(each.term) < depth) state.series.push_back(std::move(each));
+    if (depth_of(each.term) < depth) {
+      state.series.push_back(std::move(each));
+    } else {
+      state.overhead += each.moments.cost;
+    }
   }
 }
 

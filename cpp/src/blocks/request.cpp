@@ -111,6 +111,11 @@ Tile Request::tile(Workspace& workspace, std::uint32_t stream, std::uint64_t fir
   return tile;
 }
 
+bool has_tolerance(const Options& options) {
+  return options.atol || options.rtol || !options.component_atol.empty() ||
+         !options.component_rtol.empty();
+}
+
 // An interpreter holds a sigma several times over: in its temporaries, its result and our copies.
 void require_memory(const Request& request) {
   constexpr double copies = 5;

@@ -47,6 +47,8 @@ struct Request {
   void read_points(const Problem& problem, const Options& options);
 };
 
+bool has_tolerance(const Options& options);
+
 // Throws InvalidArgument if the tiles of a full sigma would not fit the memory that is left.
 void require_memory(const Request& request);
 

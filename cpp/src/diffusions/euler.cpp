@@ -40,6 +40,13 @@ class EulerSampler final : public Sampler {
     path.integral = arena.rows({dim_, path.from.lanes});
   }
 
+  void arrive(Path& path) const override {
+    if (!needs_tangent(path.kind)) return;
+    const std::size_t lanes = path.from.lanes;
+    for (std::size_t i = 0; i < dim_; ++i) std::copy_n(path.integral[i], lanes, path.weight[i]);
+    setting().kernels.unary(Unary::reciprocal, lanes, 1.0, path.elapsed, path.weight_scale);
+  }
+
   void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const override {
     const Arena::Scope scope(workspace.arena);
     const Matrix sigma = sigma_(workspace, at).value;

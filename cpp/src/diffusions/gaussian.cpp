@@ -123,8 +123,7 @@ class GaussianSampler final : public Sampler {
   [[nodiscard]] const Volatility* volatility() const override { return &volatility_; }
 
   [[nodiscard]] double work_per_normal(const PathKind& kind) const override {
-    const double product = volatility_.diagonal() ? 0 : static_cast<double>(setting().dim) / 100;
-    return (kind.mirrored ? 2 : 1) * (1 + product);
+    return (kind.mirrored ? 2 : 1) * (1 + volatility_.work());
   }
 
  private:

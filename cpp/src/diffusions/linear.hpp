@@ -8,8 +8,8 @@
 
 namespace mlp::detail {
 
-inline constexpr double correlation_slack =
-    1e-6;  // one that was stored in single precision is still valid
+// A correlation matrix that was stored in single precision is still valid.
+inline constexpr double correlation_slack = 1e-6;
 
 // The lower factor of a correlation matrix, which may be singular; nothing if it is indefinite.
 std::optional<std::vector<double>> correlation_factor(const std::vector<double>& matrix,

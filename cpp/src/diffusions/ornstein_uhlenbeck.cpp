@@ -75,7 +75,7 @@ class RevertingSampler final : public Sampler {
   [[nodiscard]] double work_per_normal(const PathKind& /*kind*/) const override {
     const auto dim = static_cast<double>(dim_);
     if (!coupling_.empty()) return 50 + (7 * dim) + (dim * dim / 25);
-    return (one_speed_ ? 2 + (6 / dim) : 7) + (volatility_.diagonal() ? 0 : dim / 100);
+    return (one_speed_ ? 2 + (6 / dim) : 7) + volatility_.work();
   }
 
  private:
@@ -148,7 +148,7 @@ class RevertingSampler final : public Sampler {
     std::vector<double> lower;
     for (std::size_t lane = 0; lane < step.at.lanes; ++lane) {
       if (lane == 0 || step.dt[lane] != step.dt[lane - 1]) {
-        if (workspace.team != nullptr) workspace.team->check();
+        workspace.team->check();
         lower = factor_for(step.dt[lane]);
       }
       for (std::size_t i = dim_; i-- > 0;) {

@@ -30,13 +30,13 @@ struct Path {
   // At a destination, z = E[phi(X) * weight * weight_scale].
   Rows<float> weight{};
   double* weight_scale = nullptr;
-  Matrix integral{};  // if a sampler keeps this, the weight is its mean over the time elapsed
 
   double reached = 0.0;  // as a fraction of T - t
   std::uint32_t slot = 0;
   double* elapsed = nullptr;
   Matrix x{};
-  Matrix tangent{};
+  Matrix tangent{};  // these two are Euler's, for the gradient's weight
+  Matrix integral{};
 };
 
 // Where a path is read next: at a site, or at T.

@@ -38,6 +38,7 @@ class Sampler {
   // Allocates what it needs of the path, beyond what a Walk does.
   virtual void begin(Arena& /*arena*/, Path& /*path*/) const {}
   virtual void step(Workspace& workspace, Path& path, const Step& step) const = 0;
+  virtual void arrive(Path& /*path*/) const {}  // after the last step to a destination
 
   // Whether it can draw, move and read such a path in one pass, and that pass. It keeps no x, and
   // paths from the same point all read one copy of it.

@@ -24,6 +24,9 @@ class Volatility {
   Rows<float> correlated(const Kernels& kernels, Arena& arena, Extent extent,
                          Rows<float> noise) const;
 
+  // Of that product, for each normal.
+  [[nodiscard]] double work() const { return diagonal() ? 0 : static_cast<double>(dim_) / 100; }
+
   // Coordinate i of each component's grad, which solves sigma^T grad = z, times `per_lane` if
   // given.
   void to_grad(const Setting& setting, std::size_t i, std::size_t lanes, Matrix z, Matrix grad,

@@ -41,14 +41,10 @@ void Walk::to(const Destination& destination, const Reading& reading) {
     sampler_.fused_pass(workspace_, path_, destination, reading);
   } else {
     take_steps(destination);
+    sampler_.arrive(path_);
     kernels_.read(extent_, path_.x, reading);
   }
   path_.reached = destination.fraction;
-  if (path_.integral.data == nullptr) return;
-  for (std::size_t row = 0; row < extent_.rows; ++row) {
-    std::copy_n(path_.integral[row], extent_.lanes, path_.weight[row]);
-  }
-  kernels_.unary(Unary::reciprocal, extent_.lanes, 1.0, path_.elapsed, path_.weight_scale);
 }
 
 void Walk::take_steps(const Destination& destination) {

@@ -95,8 +95,7 @@ void require_fixed(const Request& request, const Options& options) {
   const auto* schedule = std::get_if<Schedule>(&options.method);
   require(schedule == nullptr || schedule->steps.empty() || !request.model.sampler->exact(),
           "the Schedule has steps, but this diffusion is sampled exactly: drop them");
-  require(!options.atol && !options.rtol && options.component_atol.empty() &&
-              options.component_rtol.empty(),
+  require(!has_tolerance(options),
           "a fixed method cannot honour atol or rtol: drop the tolerance, or drop method to use "
           "Adaptive");
 }

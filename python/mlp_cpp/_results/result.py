@@ -135,7 +135,7 @@ def from_native(raw: dict[str, Any], query: Query, method: Any, origin: Origin) 
     """`raw` becomes the result's own dict. This is much of a tiny solve's time, hence the haste."""
     shape, samples, levels = query.shape, raw["samples"], []
     for name in ("value", "standard_error", "error"):
-        raw[name] = shaped(raw[name], shape) if shape else raw[name][0]
+        raw[name] = shaped(raw[name], shape)
     for name in ("z", "z_standard_error", "grad", "grad_standard_error"):
         raw[name] = shaped(raw[name], (*shape, query.problem.dim)) if raw[name] else None
     for term in raw["levels"]:
