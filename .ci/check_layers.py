@@ -15,9 +15,10 @@ LAYERS = """
     tiles
     diffusions
     equation
+    guides
     recursion
     blocks
-    probes
+    probes learning
     fixed adaptive
     solve.cpp
 """

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import mlp_cpp as mlp
 
-from . import adaptive, fixed, native, peer
+from . import adaptive, fixed, guided, native, peer
 from .timing import stolen_seconds
 
 SECTIONS = {
@@ -19,6 +19,8 @@ SECTIONS = {
     "adaptive": adaptive.headline,
     "points": adaptive.many_points,
     "convergence": adaptive.convergence,
+    "nonlinear": guided.examples,
+    "others": guided.others,
 }
 
 

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.stats import binom
@@ -13,8 +14,11 @@ from scipy.stats import binom
 import mlp_cpp as mlp
 
 from .cases import CASES
+from .hard_cases import HARD_CASES, QUICK_HARD_CASES
 
-LOOSENESS = (9.0, 3.0, 1.0)
+EVERY_CASE = CASES | HARD_CASES
+# For each multiple of a case's tolerance.
+FIRST_SEEDS = {9.0: 10_000, 3.0: 20_000, 1.0: 30_000}
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Calibration:
 
 
 def calibrate(name: str, looser: float, seeds: Sequence[int]) -> Calibration:
-    case = CASES[name]
+    case = EVERY_CASE[name]
     start = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mlp.ConvergenceWarning)
@@ -60,26 +64,32 @@ def clearly_under(covered: int, successes: int) -> bool:
     return bool(binom.cdf(covered, successes, 0.95) < 0.01)
 
 
-def _problem(name: str, seeds: int) -> list[Calibration]:
+def _problem(name: str, seeds: int, looseness: Sequence[float]) -> list[Calibration]:
     return [
-        calibrate(name, looser, range(first, first + seeds))
-        for first, looser in zip((10_000, 20_000, 30_000), LOOSENESS, strict=True)
+        calibrate(name, looser, range(FIRST_SEEDS[looser], FIRST_SEEDS[looser] + seeds))
+        for looser in looseness
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.calibration", description=__doc__)
     parser.add_argument("--seeds", type=int, default=100, help="for each problem and tolerance")
-    parser.add_argument("--only", nargs="*", choices=CASES, default=list(CASES), metavar="PROBLEM")
+    parser.add_argument("--only", nargs="*", choices=EVERY_CASE, metavar="PROBLEM")
+    parser.add_argument("--guided", action="store_true", help="the hard cases, at ε alone")
     arguments = parser.parse_args()
-    print("| Problem | Tolerance ε | Covered at 9ε, 3ε, ε | `error` / RMSE | CPU seconds at ε |")
+    looseness = [1.0] if arguments.guided else list(FIRST_SEEDS)
+    names = arguments.only or list(QUICK_HARD_CASES if arguments.guided else CASES)
+    covered_at = "ε" if arguments.guided else "9ε, 3ε, ε"
+    print(
+        f"| Problem | Tolerance ε | Covered at {covered_at} | `error` / RMSE | CPU seconds at ε |"
+    )
     print("|---|---|---|---|---|")
     everything: list[Calibration] = []
     failed = []
     with ProcessPoolExecutor() as pool:
-        tables = pool.map(_problem, arguments.only, [arguments.seeds] * len(arguments.only))
-        for name, table in zip(arguments.only, tables, strict=True):
-            ((kind, tolerance),) = CASES[name].request().items()
+        tables = pool.map(partial(_problem, seeds=arguments.seeds, looseness=looseness), names)
+        for name, table in zip(names, tables, strict=True):
+            ((kind, tolerance),) = EVERY_CASE[name].request().items()
             covered = ", ".join(f"{each.covered}/{each.successes}" for each in table)
             width = np.median([each.width for each in table])
             cells = (

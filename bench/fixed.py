@@ -196,14 +196,18 @@ def kernels() -> None:
     _product(1000, 16)
 
 
-def _peak_megabytes(dim: int, n: int) -> float:
-    """In a fresh process, the interpreter included. Linux only."""
+def peak_megabytes(arguments: str) -> float:
+    """Of a solve in a fresh process, the interpreter included. Linux only."""
     code = (
         "import mlp_cpp as mlp\n"
-        f"mlp.solve(mlp.examples.allen_cahn_radial({dim}), method=mlp.RandomTime({n}), threads=2)\n"
+        f"mlp.solve({arguments}, threads=2)\n"
         "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
     )
     return int(subprocess.check_output([sys.executable, "-c", code])) / 1000
+
+
+def _peak_megabytes(dim: int, n: int) -> float:
+    return peak_megabytes(f"mlp.examples.allen_cahn_radial({dim}), method=mlp.RandomTime({n})")
 
 
 def scale() -> None:

@@ -5,6 +5,8 @@
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
 
+#include <algorithm>
+#include <array>
 #include <sstream>
 #include <string>
 
@@ -21,27 +23,38 @@ MLP_FIELDS(Uniform, low, high);
 MLP_FIELDS(Normal, std);
 MLP_FIELDS(Partner, law, samples);
 MLP_FIELDS(Problem, dim, T, g, f, diffusion, x0, components, u_low, u_high, z_bound, partner,
-           forward_time);
+           forward_time, f_slopes);
 MLP_FIELDS(GaussLegendre, n, M, Q);
 MLP_FIELDS(RandomTime, n, M);
 MLP_FIELDS(Quadrature, nodes, weights);
 MLP_FIELDS(Schedule, terminal_samples, samples, quadrature, steps);
-MLP_FIELDS(Adaptive, M, M1, shift, start, mirror, steps, min_levels, max_levels);
+MLP_FIELDS(Network, powers, squares, features, width, pooled, bends, origin, unit, centres,
+           weights);
+MLP_FIELDS(Enclosure, low, high, sigma);
+MLP_FIELDS(Fit, dim, components, logarithmic, times, mean, scale, low, high, network, box);
+MLP_FIELDS(Guide, u, grad, fit);
+MLP_FIELDS(Guidance, cells, stiff, scale, spread, source, varying_directions, fixed_directions,
+           direction_map, fit, lessons);
+MLP_FIELDS(Adaptive, M, M1, shift, start, mirror, steps, min_levels, max_levels, guide, cells,
+           jackknife);
 MLP_FIELDS(Options, x, t, method, runs, atol, rtol, gradient, seed, threads, max_time, progress,
            cancelled, around_thread, executor, resume, component_atol, component_rtol);
 MLP_FIELDS(Cost, normals, g_evals, f_evals);
 MLP_FIELDS(Emphasis, edges, weights, shifts);
-MLP_FIELDS(Tuning, M, M1, shift, start, mirror, steps, min_levels, stream, stops, emphasis);
+MLP_FIELDS(Tuning, M, M1, shift, start, mirror, steps, min_levels, stream, stops, emphasis,
+           jackknife, guidance);
 MLP_FIELDS(Term, level, refinement, first_target, targets);
 MLP_FIELDS(Block, term, first, count, work);
 MLP_FIELDS(Moments, count, mean, squares, low, high, cost);
 MLP_FIELDS(Series, term, goal, block, moments);
-MLP_FIELDS(State, tuning, series, overhead, restarts);
+MLP_FIELDS(Searches, spent, vain, unguided);
+MLP_FIELDS(Veil, depth, series);
+MLP_FIELDS(State, tuning, series, overhead, restarts, searches, veil);
 MLP_FIELDS(Level, level, refinement, samples, mean, variance, cost);
 MLP_FIELDS(Result, points, value, standard_error, error, z, z_standard_error, grad,
            grad_standard_error, samples, levels, success, message, cost, seed, elapsed, state,
            status);
-MLP_FIELDS(Progress, fraction, elapsed, remaining, value, error);
+MLP_FIELDS(Progress, fraction, elapsed, remaining, value, error, training);
 MLP_FIELDS(PredictedCost, normals, g_evals, f_evals);
 MLP_FIELDS(Info, version, simd, simd_available, openmp, threads);
 
@@ -74,6 +87,22 @@ void each_field(T& value, const Visit& visit) {
   std::apply([&](auto&... fields) { (visit(*key++, fields), ...); }, Fields<T>::of(value));
 }
 
+// A network's weights are many, and go to a worker with every task. So floats cross as the base 64
+// of their little-endian bytes, which is exact and also suits JSON.
+inline py::object to_base64(const std::vector<float>& values) {
+  const py::array_t<float> array(static_cast<py::ssize_t>(values.size()), values.data());
+  return py::module_::import("base64")
+      .attr("b64encode")(array.attr("astype")("<f4").attr("tobytes")())
+      .attr("decode")();
+}
+
+inline std::vector<float> from_base64(py::handle text) {
+  const py::object bytes = py::module_::import("base64").attr("b64decode")(text);
+  const py::array_t<float, py::array::forcecast> array(
+      py::module_::import("numpy").attr("frombuffer")(bytes, "<f4"));
+  return {array.data(), array.data() + array.size()};
+}
+
 template <class T>
 py::dict to_dict(T&& value);
 
@@ -81,6 +110,10 @@ template <class T>
 py::object dump(T& value) {
   if constexpr (std::is_same_v<T, Status>) {
     return py::str(status_name(value));
+  } else if constexpr (std::is_enum_v<T>) {
+    return py::int_(static_cast<int>(value));
+  } else if constexpr (std::is_same_v<T, std::vector<float>>) {
+    return to_base64(value);
   } else if constexpr (std::is_same_v<T, State>) {
     return py::cast(std::move(value));  // as it is: it may be large, and is seldom read
   } else if constexpr (has_fields<T>) {
@@ -116,6 +149,8 @@ void adopt(const py::object& /*source*/, Callback& /*callback*/) {
 // A given dict may leave out any key, and may have no other. A stored one must have all but those
 // that came after format 1. None, like a missing key, keeps the default.
 enum class Source : std::uint8_t { given, stored };
+inline constexpr std::array later_keys{"stops",    "emphasis", "jackknife",
+                                       "guidance", "searches", "veil"};
 
 template <Source From, class T>
 void load(py::handle source, T& value);
@@ -129,7 +164,8 @@ void load_fields(const py::dict& source, T& value) {
       load<From>(item, field);
     } else if (From == Source::stored) {
       const auto name = key.cast<std::string>();
-      if (name != "stops" && name != "emphasis") throw py::key_error(name);
+      if (std::find(later_keys.begin(), later_keys.end(), name) == later_keys.end())
+        throw py::key_error(name);
     }
   });
   if (From == Source::given && known < source.size() &&
@@ -143,6 +179,8 @@ bool is_alternative(py::handle source) {
   if constexpr (has_fields<T>) {
     return py::isinstance<py::dict>(source) &&
            source["type"].cast<std::string_view>() == Fields<T>::type;
+  } else if constexpr (std::is_enum_v<T>) {
+    return py::isinstance<py::int_>(source);
   } else {
     return is_a<std::vector, T> ? py::isinstance<py::list>(source) : py::isinstance<T>(source);
   }
@@ -175,6 +213,8 @@ void load(py::handle source, T& value) {
     adopt(py::reinterpret_borrow<py::object>(source), value);
   } else if constexpr (is_a<std::optional, T>) {
     load<From>(source, value.emplace());
+  } else if constexpr (std::is_same_v<T, std::vector<float>>) {
+    value = from_base64(source);
   } else if constexpr (is_a<std::vector, T>) {
     value.clear();
     for (const py::handle item : source) load<From>(item, value.emplace_back());

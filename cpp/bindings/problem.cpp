@@ -40,7 +40,13 @@ void bind_problem(py::module_& module) {
   py::class_<Problem>(module, "Problem")
       .def(py::init(&loaded<Problem>))
       .def("validate", py::overload_cast<const Problem&>(validate), py::call_guard<WithoutGil>());
-  py::class_<Method>(module, "Method").def(py::init(&checked_method));
+  py::class_<Guide>(module, "Guide").def(py::init(&loaded<Guide>));
+  py::class_<Method>(module, "Method")
+      .def(py::init(&checked_method))
+      .def("with_guide", [](Method method, const Guide& guide) {
+        std::get<Adaptive>(method).guide = guide;
+        return method;
+      });
   module.def("gauss_legendre",
              [](int count) { return to_dict(Quadrature::gauss_legendre(count)); });
   module.def("schedule_from_rho", [](int rho) { return to_dict(Schedule::from_rho(rho)); });

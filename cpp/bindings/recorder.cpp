@@ -18,7 +18,7 @@ using Row = std::vector<double>;  // one point's arguments, and then its outputs
 
 // visit(name, function, outputs)
 template <class Visit>
-void each_function(Problem& problem, const Visit& visit) {
+void each_function(Problem& problem, Guide& guide, const Visit& visit) {
   const auto offer = [&](const char* name, Function* function, std::size_t outputs) {
     if (function != nullptr && *function) visit(name, *function, outputs);
   };
@@ -26,6 +26,9 @@ void each_function(Problem& problem, const Visit& visit) {
   const auto components = static_cast<std::size_t>(problem.components);
   offer("g", std::get_if<Function>(&problem.g), components);
   offer("f", std::get_if<Function>(&problem.f), components);
+  offer("f_slopes", &problem.f_slopes, (components * components) + dim);
+  offer("the guide's u", &guide.u, components);
+  offer("the guide's grad", &guide.grad, components * dim);
   if (problem.partner) {
     offer("the partner sampler", std::get_if<Function>(&problem.partner->law), dim);
   }
@@ -121,8 +124,9 @@ class Tape {
 
 class Recorder {
  public:
-  explicit Recorder(Problem problem) : problem_(std::move(problem)) {
-    each_function(problem_, [&](const char* name, Function& function, std::size_t outputs) {
+  Recorder(Problem problem, const std::optional<Guide>& guide)
+      : problem_(std::move(problem)), guide_(guide.value_or(Guide{})) {
+    each_function(problem_, guide_, [&](const char* name, Function& function, std::size_t outputs) {
       std::vector<std::size_t> widths(function.arguments.size() + 1, outputs);
       std::transform(function.arguments.begin(), function.arguments.end(), widths.begin(),
                      [&](Argument argument) { return width_of(argument, problem_); });
@@ -131,7 +135,8 @@ class Recorder {
     });
   }
 
-  // The problem, with functions that record.
+  // The problem and the user's guide, with functions that record.
+  [[nodiscard]] const Guide& guide() const { return guide_; }
   [[nodiscard]] const Problem& problem() const { return problem_; }
 
   // Each function's arguments and widths, by its name.
@@ -190,6 +195,7 @@ class Recorder {
 
  private:
   Problem problem_;
+  Guide guide_;
   std::map<std::string, std::shared_ptr<Tape>> tapes_;
 };
 
@@ -197,7 +203,8 @@ class Recorder {
 
 void bind_recorder(py::module_& module) {
   py::class_<Recorder>(module, "Recorder")
-      .def(py::init<Problem>())
+      .def(py::init<Problem, std::optional<Guide>>())
+      .def("guide", &Recorder::guide)
       .def("problem", &Recorder::problem)
       .def("forms", &Recorder::forms)
       .def("take", &Recorder::take)

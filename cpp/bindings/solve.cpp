@@ -57,11 +57,31 @@ Options options_of(const py::dict& fields) {
 // Adaptive recovers from an Overflow, so a worker's must keep its type on the way through Python.
 py::object remote_overflow() { return py::module_::import("mlp_cpp._errors").attr("Overflow"); }
 
+// It may recover from any other NonFinite too. If it does not, the worker's own is raised, with its
+// notes.
+class RemoteNonFinite : public NonFinite {
+ public:
+  explicit RemoteNonFinite(const py::error_already_set& error)
+      : NonFinite("on a worker"), original_(std::make_exception_ptr(error)) {}
+  [[noreturn]] void raise() const { std::rethrow_exception(original_); }
+
+ private:
+  std::exception_ptr original_;
+};
+
 // The solver's threads may want the GIL while it waits for them.
 template <class Call>
 auto released(const Call& call) {
   const WithoutGil release;
   return call();
+}
+
+py::dict run(Solver& solver) {
+  try {
+    return to_python(released([&] { return solver.run(); }));
+  } catch (const RemoteNonFinite& error) {
+    error.raise();
+  }
 }
 
 std::vector<Moments> evaluate(const Solver& solver, const Tuning& tuning,
@@ -109,6 +129,8 @@ void adopt(py::object run_round, Executor& executor) {
       call_python(*callable, py::make_tuple(py::cast(&queue, py::return_value_policy::reference)));
     } catch (const py::error_already_set& error) {
       if (error.matches(remote_overflow())) throw Overflow(py::str(error.value()));
+      if (error.matches(py::module_::import("mlp_cpp._errors").attr("NonFiniteError")))
+        throw RemoteNonFinite(error);
       throw;
     }
   };
@@ -120,7 +142,7 @@ void bind_solve(py::module_& module) {
         Options options = options_of(fields);
         return released([&] { return std::make_unique<Solver>(problem, std::move(options)); });
       }))
-      .def("run", [](Solver& solver) { return to_python(released([&] { return solver.run(); })); })
+      .def("run", run)
       .def("partial", [](const Solver& solver) { return to_python(solver.partial()); })
       .def("evaluate", evaluate);
   module.def("predict_cost", [](const Problem& problem, const py::dict& options) {

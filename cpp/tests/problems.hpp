@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <cstdlib>
 #include <string>
 #include <utility>
 #include <vector>
@@ -83,6 +84,19 @@ inline std::vector<std::pair<std::string, Problem>> assorted_problems() {
           {"box", box},
           {"stepped", stepped},
           {"system", system}};
+}
+
+struct ForcedSimd {
+  explicit ForcedSimd(const std::string& name) { setenv("MLP_CPP_SIMD", name.c_str(), 1); }
+  ForcedSimd(const ForcedSimd&) = delete;
+  ForcedSimd& operator=(const ForcedSimd&) = delete;
+  ~ForcedSimd() { unsetenv("MLP_CPP_SIMD"); }
+};
+
+inline Result solve_on(const std::string& simd, const Problem& problem, const Options& options) {
+  const ForcedSimd forced(simd);
+  CHECK(info().simd == simd);
+  return solve(problem, options);
 }
 
 inline bool identical(const Result& a, const Result& b) {

@@ -1,5 +1,4 @@
 // Whole solves agree across instruction sets, to the rounding of single-precision normals.
-#include <cstdlib>
 #include <iostream>
 #include <string>
 
@@ -8,19 +7,6 @@
 
 namespace mlp::test {
 namespace {
-
-struct ForcedSimd {
-  explicit ForcedSimd(const std::string& name) { setenv("MLP_CPP_SIMD", name.c_str(), 1); }
-  ForcedSimd(const ForcedSimd&) = delete;
-  ForcedSimd& operator=(const ForcedSimd&) = delete;
-  ~ForcedSimd() { unsetenv("MLP_CPP_SIMD"); }
-};
-
-Result solve_on(const std::string& simd, const Problem& problem, const Options& options) {
-  const ForcedSimd forced(simd);
-  CHECK(info().simd == simd);
-  return solve(problem, options);
-}
 
 TEST(the_best_instruction_set_is_the_default) {
   const ForcedSimd none("");

@@ -13,7 +13,7 @@ using namespace detail;
 
 // Samples of that mean and root mean square, none of which stands out.
 Increment level(double mean, double size, double noise = 0) {
-  return {mean, noise * noise, size * size, size / 3, size * size};
+  return {mean, noise * noise, size * size, size / 3, size * size, size * size};
 }
 
 // Level l has the mean `share` ratio^l and the size ratio^l.
@@ -141,6 +141,18 @@ TEST(too_few_levels_say_nothing_and_levels_that_have_ended_leave_nothing) {
   CHECK(extrapolate(levels, 0).bound == 0);
   levels.increments.pop_back();
   CHECK(extrapolate(levels, 0).bound > 0);
+}
+
+TEST(two_guided_levels_bound_the_tail_unless_their_means_rise) {
+  Sequence levels = geometric(0.4, 2);
+  CHECK(extrapolate(levels, 0).bound == unbounded);
+  levels.guided = true;
+  const double rest = 0.064 / 0.6;
+  CHECK(extrapolate(levels, 0).bound >= rest && extrapolate(levels, 0).bound < 3 * rest);
+  levels.increments[1].mean = 0;  // as it passes through zero
+  CHECK_NEAR(extrapolate(levels, 0).bound, 0.08, 1e-12);
+  levels.increments[1] = level(0.6, 0.6);
+  CHECK(extrapolate(levels, 0).bound > 100);
 }
 
 TEST(rising_levels_get_a_large_but_finite_bound) {

@@ -16,7 +16,7 @@ Moments sampled(const Problem& problem, const Tuning& tuning, int level) {
   const Request request(model, problem, fixed(Adaptive{}, 1, true));
   Team team(1, [] {});
   const Evaluator evaluator(team.own_workspace(), request,
-                            nested_scheme(model, tuning, request.horizon));
+                            nested_scheme(model, tuning, request.horizon, nullptr));
   Moments moments;
   team.run(0, [&](Workspace& workspace) { moments = evaluator(workspace, {{level}, 0, 200'000}); });
   return moments;

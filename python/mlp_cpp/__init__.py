@@ -15,6 +15,7 @@ from ._running.progress import Progress
 from ._running.solve import solve
 from ._stating import diffusions as _processes
 from ._stating.diffusions import *  # noqa: F403
+from ._stating.guides import Guide
 from ._stating.methods import Adaptive, Cost, GaussLegendre, RandomTime, Schedule
 from ._stating.partners import Normal, Sampled, Uniform
 from ._stating.problem import Problem
@@ -31,6 +32,7 @@ __all__ = [
     "ConvergenceWarning",
     "Cost",
     "GaussLegendre",
+    "Guide",
     "Info",
     "Level",
     "NonFiniteError",

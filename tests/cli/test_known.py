@@ -8,12 +8,29 @@ import mlp_cpp as mlp
 from mlp_cpp._cli.known import KNOWN, Kind, known_values
 
 
+def is_strongly_nonlinear(known):
+    return getattr(mlp.examples, known.example).__module__.endswith("_nonlinear")
+
+
 def closed_form(known):
     problem = known.problem()
-    if known.example == "explicit":
+    if known.example in ("explicit", "burgers_wide"):
         return 0.5
-    if known.example == "hjb":  # the Cole-Hopf transform
-        return -np.log(stats.chi2(known.dim).expect(lambda r: 2 / (1 + 2 * problem.T * r)))
+    if known.example == "norm_of_z":
+        return np.sqrt(2 / np.pi)
+    if known.example == "regulator":  # Riccati's equation
+        start = np.arctanh(0.5)
+        rise = np.log(np.cosh(start + problem.T) / np.cosh(start))
+        return known.dim * (np.tanh(start + problem.T) + rise) / 2
+    if known.example in ("hjb", "lqg"):  # the Cole-Hopf transform, as is the next
+        lam = 2 * dict(problem.f.parameters)["coefficient"] if known.example == "lqg" else 1
+        r = np.linspace(1e-9, 25, 100_001)
+        logs = stats.chi(known.dim).logpdf(r) - lam * np.log(0.5 + problem.T * r * r)
+        return -np.log(np.trapezoid(np.exp(logs), r)) / lam
+    if known.example == "control_of_max":
+        y = np.linspace(-8, 8, 10_001)
+        density = known.dim * stats.norm.pdf(y) * stats.norm.cdf(y) ** (known.dim - 1)
+        return -np.log(np.trapezoid(density * np.exp(-3 * y), y)) / 3
     sigma, tanh = 0.1, np.tanh(0.1 * problem.T)
     variance = sigma * (sigma * tanh + 0.05) / (sigma + 0.05 * tanh)
     return (2 * np.pi * variance) ** (-known.dim / 2)
@@ -26,12 +43,17 @@ def test_exact_values(known):
 
 @pytest.mark.parametrize(
     "known",
-    [each for each in KNOWN if each.kind is not Kind.EXACT],
+    [
+        pytest.param(each, marks=[pytest.mark.slow] if is_strongly_nonlinear(each) else [])
+        for each in KNOWN
+        if each.kind is not Kind.EXACT
+    ],
     ids=lambda k: f"{k.example}-{k}",
 )
 def test_other_values_belong_to_their_problems(known):
     dear = known.example in ("counterparty_risk", "two_rates") or known.problem().T > 1
-    result = mlp.solve(known.problem(), rtol=0.04 if dear else 0.005, rng=0)
+    floor = 0.002 if known.example == "wind" else None  # which is near 0
+    result = mlp.solve(known.problem(), rtol=0.04 if dear else 0.005, atol=floor, rng=0)
     value, error = (np.ravel(each)[known.component or 0] for each in (result.value, result.error))
     assert abs(value - known.value) < 2 * error + np.nan_to_num(known.uncertainty)
 

@@ -145,8 +145,8 @@ def test_an_editor_changes_nothing(edit, saved, path):
         (lambda data: b'{"value": 1}', "not an mlp_cpp result"),
         (lambda data: b"[" * 100_000, "not an mlp_cpp result"),
         (lambda data: pickle.dumps(print), "not an mlp_cpp result"),
-        (lambda data: data.replace(b'"format_version": 2', b'"format_version": 3'), "newer format"),
-        (lambda data: data.replace(b'"format_version": 2', b'"format_version": []'), "damaged"),
+        (lambda data: data.replace(b'"format_version": 3', b'"format_version": 4'), "newer format"),
+        (lambda data: data.replace(b'"format_version": 3', b'"format_version": []'), "damaged"),
         (lambda data: data.replace(b'"mean": [', b'"mean": [1, '), "damaged"),
         (lambda data: data.replace(b'"completed"', b'"converged"'), "damaged"),
         (lambda data: data.replace(b'"state"', b'"stale"'), "'state' is missing"),
@@ -368,3 +368,33 @@ class TestFormat2:
     def test_the_status_outranks_the_message(self, saved, path):
         dataclasses.replace(saved, message="the levels diverged").save(path)
         assert mlp.load(path).status is mlp.Status.COMPLETED
+
+
+class TestFormat3:
+    """These files must never be written again. g is even, so the wall leaves u as in format 1."""
+
+    folder = Path(__file__).parents[1] / "data" / "format3"
+    problem = mlp.Problem(
+        1, 1.0, lambda x: np.cos(x[:, 0]), lambda u: -0.3 * u, mlp.ReflectedBrownian(1, 0, np.inf)
+    )
+
+    @pytest.mark.parametrize(
+        ("name", "kind"), [("time", "time"), ("learned", "learned"), ("max_time", "learned")]
+    )
+    def test_a_guide_is_stored_and_the_run_continues(self, name, kind):
+        loaded = mlp.load(self.folder / f"{name}.json")
+        assert (loaded.guide.kind, loaded.tuning["cells"], loaded.seed) == (kind, 4, 31)
+        finer = mlp.solve(self.problem, atol=2e-3, method=loaded.method, resume=loaded)
+        assert_covers(finer, TestFormat1.truth)
+        assert finer.guide == loaded.guide
+
+    def test_a_stored_network_means_what_it_did(self):
+        """Level 0 of a misread network would be as noisy as g, whose variance is 0.11."""
+        method = mlp.Adaptive(guide=mlp.load(self.folder / "learned.json").guide)
+        assert mlp.solve(self.problem, atol=0.02, method=method, rng=0).levels[0].variance < 0.01
+
+    def test_a_run_with_a_guide_of_your_own(self):
+        loaded = mlp.load(self.folder / "user.json")
+        method = mlp.Adaptive(guide=mlp.Guide(lambda t, x: 0.5 * np.cos(x[:, 0])), cells=4)
+        finer = mlp.solve(self.problem, atol=5e-3, method=method, resume=loaded)
+        assert_covers(finer, TestFormat1.truth)

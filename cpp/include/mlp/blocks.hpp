@@ -7,6 +7,8 @@
 #include <optional>
 #include <vector>
 
+#include "mlp/guide.hpp"
+
 namespace mlp {
 
 // Changes whenever a seed would give other random numbers.
@@ -46,6 +48,9 @@ struct Tuning {
   // For the events that were found in the problem's functions.
   std::vector<double> stops{};  // as T - t: no time step crosses one
   Emphasis emphasis{};
+
+  bool jackknife = false;
+  std::optional<Guidance> guidance{};  // if set, `shift` and `start` have no part
 };
 
 inline constexpr int terminal_level = -1;
@@ -86,12 +91,27 @@ struct Series {
   Moments moments{};
 };
 
+// What Adaptive's searches for a guide have come to, in work.
+struct Searches {
+  double spent = 0;
+  double vain = 0;      // what the last one was allowed, if it found nothing better
+  double unguided = 0;  // what the run was expected to need when it took up a guide
+};
+
+// Samples of what a guided run's levels, down to that depth, may have missed behind their weights.
+struct Veil {
+  int depth = 0;
+  Series series{};
+};
+
 // All that is needed to continue a solve.
 struct State {
   std::optional<Tuning> tuning{};
   std::vector<Series> series{};
   Cost overhead{};  // pilots and abandoned attempts
   int restarts = 0;
+  Searches searches{};
+  std::optional<Veil> veil{};
 };
 
 // One round of blocks. They may be evaluated anywhere and absorbed in any order, each once.

@@ -7,6 +7,8 @@
 #include <variant>
 #include <vector>
 
+#include "mlp/guide.hpp"
+
 namespace mlp {
 
 // The paper's section 3. M and Q default to n.
@@ -52,6 +54,9 @@ struct Adaptive {
   std::optional<int> steps{};     // a time-stepped path's steps before any refinement
   int min_levels = 4;
   int max_levels = 24;
+  std::variant<GuideChoice, Guide> guide{};
+  std::optional<int> cells{};       // of a guided path
+  std::optional<bool> jackknife{};  // against the bias that noise has in a curved f
 };
 
 using Method = std::variant<Adaptive, GaussLegendre, RandomTime, Schedule>;

@@ -6,6 +6,7 @@
 #include "mlp/diffusion.hpp"
 #include "mlp/errors.hpp"
 #include "mlp/function.hpp"
+#include "mlp/guide.hpp"
 #include "mlp/method.hpp"
 #include "mlp/problem.hpp"
 #include "mlp/result.hpp"

@@ -34,6 +34,10 @@ struct Problem {
 
   // For an initial value problem: the functions receive T - t as their time.
   bool forward_time = false;
+
+  // Optional, for a guide. It may ask for what f does. It gives df_i/du_j by [i][j], and then the
+  // `dim` slopes in z, which a system's components share.
+  Function f_slopes{};
 };
 
 // Throws InvalidArgument, as solve would. Calls none of the problem's functions.

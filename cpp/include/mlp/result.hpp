@@ -76,6 +76,7 @@ struct Progress {
   double remaining = 0.0;  // seconds; NaN while unknown
   std::vector<double> value{};
   std::vector<double> error{};  // for a fixed method, twice the standard error
+  bool training = false;        // a guide; the time that remains is then unknown
 };
 
 }  // namespace mlp

@@ -16,13 +16,19 @@ TailKind larger_tail(const Assessment& u, double Tail::* measure) {
   return u.tails[time_tail].*measure > u.tails[picard_tail].*measure ? time_tail : picard_tail;
 }
 
+bool noisy(const Tail& tail) {
+  // Four times the samples would gain as much, at a level's cost.
+  constexpr double quick_ratio = 0.5;
+  return tail.newton && tail.rate.ratio >= quick_ratio;
+}
+
 class Adviser {
  public:
   Adviser(const Outline& outline, const std::vector<Series>& series,
           const std::vector<double>& works, const std::vector<Tolerance>& tolerances,
           const std::vector<Unseen>& unseen)
       : outline_(outline),
-        rules_(crowd_rules(outline.points)),
+        rules_(crowd_rules(outline.points, outline.guided)),
         series_(series),
         works_(works),
         tolerances_(tolerances),
@@ -117,10 +123,19 @@ class Adviser {
     }
     const double hopeful =
         tolerances_[at].at(std::abs(u.value) + std::min(error, most_hope * u.standard_error));
-    advice_.projected_work = std::max(advice_.projected_work, project(u, tolerance));
-    advice_.hopeful_work = std::max(advice_.hopeful_work, project(u, hopeful));
+    advice_.projected_work = std::max(advice_.projected_work, project(at, u, tolerance));
+    advice_.hopeful_work = std::max(advice_.hopeful_work, project(at, u, hopeful));
+    for (std::size_t i = 0; i < series_.size(); ++i) {
+      const double samples = u.variance[i] / hopeful / hopeful;
+      if (depth_of(series_[i].term) == 0)
+        advice_.first_terms_work = std::max(advice_.first_terms_work, samples * works_[i]);
+    }
     // Means that are small beside their samples may have cancelled by chance. One more level tells.
-    if (u.tail(&Tail::hidden) > error) advice_.deepen[picard_tail] = true;
+    // A guide's next level is so costly that the bar takes this in instead, if there is room.
+    if (u.tail(&Tail::hidden) > (outline_.guided ? tolerance : error))
+      advice_.deepen[picard_tail] = true;
+    if (noisy(u.tails[picard_tail]))
+      advice_.noisiness = std::max(advice_.noisiness, u.tail(&Tail::hidden) / hopeful);
     if (error <= tolerance) return;
     advice_.met = false;
     advice_.exploding = advice_.exploding || u.outburst > explosion;
@@ -145,7 +160,8 @@ class Adviser {
     if (deepen) advice_.deepen[larger_tail(u, &Tail::signal)] = true;
     for (const TailKind kind : {picard_tail, time_tail}) {
       const Tail& tail = u.tails[kind];
-      if (tail.rate.ratio < slow_ratio || tail.bound <= bias_share * aim) continue;
+      const bool matters = tail.newton ? advice_.deepen[kind] : tail.bound > bias_share * aim;
+      if (tail.rate.ratio < slow_ratio || !matters) continue;
       deepen = advice_.deepen[kind] = true;
       const bool rising = tail.rate.ratio >= 1 && tail.rate.decay > near_peak;
       if (!rising || assess_.depth(kind) + 1 < outline_.min_levels) continue;
@@ -186,7 +202,7 @@ class Adviser {
       const double matters = visible * tolerances_[at].at(u.value) * std::sqrt(count(i));
       const bool doubtful = flat || (sparse(moments, at) && largest > matters);
       // A shift is meant to leave a linear f flat, and the probes of the tails look for its kinks.
-      const bool shifted = outline_.shift != 0 && term.level > 0;
+      const bool shifted = (outline_.shift != 0 || outline_.guided) && term.level > 0;
       if (!doubtful || depth_of(term) > 1 || (flat && shifted && count(i) >= level_samples))
         continue;
       const double budget =
@@ -225,7 +241,7 @@ class Adviser {
   }
 
   // The work of optimal allocation, with the levels carried on at their present rates.
-  [[nodiscard]] double project(const Assessment& u, double tolerance) const {
+  [[nodiscard]] double project(std::size_t at, const Assessment& u, double tolerance) const {
     constexpr int most_levels = 60;        // ends the sum where the levels never fall
     constexpr double fastest = 0.25;       // a level's deviation over the last is at least this,
     constexpr double eased_to = 0.65;      // does not ease below this,
@@ -233,6 +249,7 @@ class Adviser {
     constexpr double bias_ratio = 0.5;     // no bias is trusted to fall faster
     constexpr double tail_roots = 3;       // the bound needs the last levels beyond their share
     constexpr double bar_per_noise = 2.8;  // standard errors in a tolerance that also holds bias
+    constexpr double most_charge = 1.5;    // times a guided level's own variance
     constexpr double most_work = 1e200;    // stays finite in the pilot's sums
     double roots = 0;
     double floor = 0;
@@ -241,7 +258,13 @@ class Adviser {
       std::array<double, 2> last_works{};
       for (std::size_t i = 0; i < series_.size(); ++i) {
         if (kind_of(series_[i].term) != kind) continue;
-        const double root = std::sqrt(u.variance[i] * works_[i]);
+        // A guided run's costly levels have so few samples that the charge for rare ones would
+        // swamp all.
+        const double variance =
+            outline_.guided
+                ? std::min(u.variance[i], most_charge * series_[i].moments.squares[at] / count(i))
+                : u.variance[i];
+        const double root = std::sqrt(variance * works_[i]);
         const int back = assess_.depth(kind) - depth_of(series_[i].term);
         roots += root;
         floor += min_samples * works_[i];
@@ -253,16 +276,26 @@ class Adviser {
       const double trend = u.tails[kind].rate.trend;
       const int least = kind == picard_tail ? outline_.min_levels : 0;
       double tail = u.tails[kind].central;
+      // A guided trial has few samples on its last level, whose mean is then mostly noise.
+      const bool guided = outline_.guided && kind == picard_tail;
+      const double excess = u.tails[kind].hidden / std::max(tolerance, least_divisor);
+      if (noisy(u.tails[kind])) {
+        floor *= std::max(excess * excess, 1.0);
+      } else if (guided) {
+        tail = std::max(u.tails[kind].signal, bias_share * u.tails[kind].hidden);
+      }
+
       for (int levels = assess_.depth(kind) + 1;
            levels < most_levels && (tail > bias_share * tolerance || levels < least); ++levels) {
         // A high rate eases with depth, as in c^l / l!.
         const double eased = trend * (assess_.depth(kind) - 0.5) / levels;
         const double rate = std::clamp(eased, std::clamp(trend, fastest, eased_to), steepest);
         tail *= std::max(rate, bias_ratio);
+
         roots += last_root *= rate * std::sqrt(growth);
         floor += min_samples * (last_works[0] *= growth);
       }
-      roots += tail_roots * last_root;
+      roots += (u.tails[kind].newton ? u.tails[kind].reach[0] / 2 : tail_roots) * last_root;
     }
     const double per_noise = bar_per_noise * roots / std::max(tolerance, least_divisor);
     return std::min((per_noise * per_noise) + floor, most_work);

@@ -22,11 +22,15 @@ struct Advice {
   bool exploding = false;              // a level is orders of magnitude above the first ones
   std::optional<std::size_t> blind{};  // a value with a relative tolerance, and only zeros
   bool below_rounding = false;
+  // In a guided run, the size of the last level's samples over what the tolerance allows, unless
+  // the next level would be much smaller. From 1 on, less noise serves better than more levels.
+  double noisiness = 0;
 
   double spent_work = 0;
-  double projected_work = 0;  // to meet the tolerance, from scratch
-  double hopeful_work = 0;    // the same if the value is as large as its error bar allows
-  double unseen_work = 0;     // to sample the events that none has hit, if they matter
+  double projected_work = 0;    // to meet the tolerance, from scratch
+  double hopeful_work = 0;      // the same if the value is as large as its error bar allows
+  double first_terms_work = 0;  // the part of that which no depth would save
+  double unseen_work = 0;       // to sample the events that none has hit, if they matter
 
   [[nodiscard]] bool deeper() const { return deepen[0] || deepen[1]; }
   [[nodiscard]] bool done() const { return met && settled && !deeper(); }
@@ -39,10 +43,9 @@ Advice advise(const Outline& outline, const std::vector<Series>& series,
               const std::vector<Unseen>& unseen = {});
 
 inline Advice advise(const Evaluator& evaluator, const std::vector<Series>& series,
-                     const std::vector<Tolerance>& tolerances,
-                     const std::vector<Unseen>& unseen = {}) {
+                     const std::vector<Tolerance>& tolerances) {
   return advise(outline_of(evaluator.request(), evaluator.tuning()), series,
-                sample_works(evaluator, series), tolerances, unseen);
+                sample_works(evaluator, series), tolerances);
 }
 
 }  // namespace mlp::detail

@@ -1,6 +1,7 @@
 #include "adaptive/aim.hpp"
 
 #include "blocks/moments.hpp"
+#include "guides/fitted.hpp"
 #include "recursion/scheme.hpp"
 #include "support/text.hpp"
 
@@ -57,7 +58,8 @@ Aim aim_of(const Request& request, const Options& options) {
   return aim;
 }
 
-void validate(const Tuning& tuning, const Model& model) {
+void validate(const Tuning& tuning, const Request& request) {
+  const Model& model = request.model;
   const auto positive = [](double value) { return std::isfinite(value) && value > 0; };
   const auto increasing = [&](const std::vector<double>& times) {
     return std::all_of(times.begin(), times.end(), positive) &&
@@ -74,8 +76,17 @@ void validate(const Tuning& tuning, const Model& model) {
               std::all_of(weights.begin(), weights.end(), positive) &&
               shifts.size() == weights.size() && all_finite(shifts) &&
               (tuning.stops.empty() || !model.sampler->exact()) &&
-              (!tuning.mirror || model.sampler->can_mirror()),
+              (!tuning.mirror || model.sampler->can_mirror()) &&
+              (!tuning.jackknife || tuning.M <= max_jackknife_parts),
           "the tuning does not fit this problem: take it from a solve of the same problem");
+  if (!tuning.guidance) return;
+  validate(*tuning.guidance, model);
+  const std::optional<Fit>& fit = tuning.guidance->fit;
+  require(fit || (request.guide != nullptr && request.guide->u),
+          "the tuning follows a guide of your own: give that same guide again");
+  require(tuning.mirror || !(request.gradient || model.f.uses_gradient()),
+          "the tuning has a guide but no mirrored paths: take it from a solve of the same problem");
+  if (fit) validate(*fit, model);
 }
 
 }  // namespace mlp::detail

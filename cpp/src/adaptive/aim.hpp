@@ -33,6 +33,6 @@ struct Aim {
 Aim aim_of(const Request& request, const Options& options);
 
 // For a tuning that comes from outside.
-void validate(const Tuning& tuning, const Model& model);
+void validate(const Tuning& tuning, const Request& request);
 
 }  // namespace mlp::detail

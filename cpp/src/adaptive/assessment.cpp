@@ -15,7 +15,22 @@ Outline outline_of(const Request& request, const Tuning& tuning) {
   outline.partnered = request.model.partner.has_value();
   outline.min_levels = tuning.min_levels;
   outline.shift = tuning.shift;
+  outline.guided = tuning.guidance && linearised(request.model);
   return outline;
+}
+
+Outline outline_of(const Request& request, const State& state) {
+  static const Moments unknown;
+  if (!state.tuning) return outline_of(request, Tuning{});
+  Outline outline = outline_of(request, *state.tuning);
+  if (has_veil(request, *state.tuning))
+    outline.veil = state.veil ? &state.veil->series.moments : &unknown;
+  return outline;
+}
+
+Veiled veiled(const Moments& veil, std::size_t at) {
+  if (at >= veil.mean.size()) return {0, veil.count == 0 ? unbounded : 0};
+  return {std::abs(veil.mean[at]), std::sqrt(veil.squares[at]) / static_cast<double>(veil.count)};
 }
 
 Assessor::Assessor(const Outline& outline, const std::vector<Series>& series,
@@ -103,6 +118,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     sum.trimmed += (mean * mean) + (std::max(rest, inherited * inherited) / count);
     if (own_peak > 0) sum.bulk += moments.squares[at] / count / own_peak;
     sum.mean += mean;
+    sum.own_square += (mean * mean) + (moments.squares[at] / count);
     sum.variance_of_mean += result.variance[index] / count;
     sum.mean_square +=
         (mean * mean) + (std::max(moments.squares[at], inherited * inherited) / count);
@@ -113,11 +129,19 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   result.unseen = at < unseen_.size() ? unseen_[at] : 0;
   result.rounding = std::max(relative_rounding * std::max(scale, std::abs(result.value)),
                              std::min(largest_peak, square_underflows));
-  levels[picard_tail].humped = outline_.min_levels > humped_levels;
+  levels[picard_tail].humped = !outline_.guided && outline_.min_levels > humped_levels;
+  levels[picard_tail].guided = outline_.guided;
   levels[picard_tail].shift_levels = outline_.shift * outline_.horizon;
   for (Sequence& each : levels) {
     each.rounding = std::max(result.rounding, least_divisor);
     if (outline_.has_tail[each.kind]) result.tails[each.kind] = extrapolate(each, margin);
+  }
+  if (outline_.veil != nullptr) {
+    const Veiled behind = veiled(*outline_.veil, at);
+    Tail& tail = result.tails[picard_tail];
+    tail.bound = std::max(tail.bound, behind.mean + behind.noise);
+    if (behind.mean > 0) tail.signal = std::max(tail.signal, behind.mean - (margin * behind.noise));
+    tail.central = std::max(tail.central, tail.signal);
   }
   if (outline_.has_tail[picard_tail] && depths_[picard_tail] + 1 < outline_.min_levels) {
     result.tails[picard_tail].bound = result.tails[picard_tail].signal = unbounded;
@@ -140,7 +164,7 @@ std::vector<double> error_bars(const Outline& outline, const std::vector<Series>
       floor = absolute > 0 && !unseen.empty() ? absolute : unbounded;
     }
     errors[(at % outline.points * outline.components) + (at / outline.points)] =
-        std::max(floor, assessment.error());
+        std::max({floor, assessment.error(), outline.guided ? assessment.tail(&Tail::hidden) : 0});
   }
   return errors;
 }

@@ -25,8 +25,21 @@ struct Outline {
   bool partnered = false;
   int min_levels = 4;
   double shift = 0;
+  bool guided = false;
+  const Moments* veil = nullptr;  // see veil.hpp
 };
 Outline outline_of(const Request& request, const Tuning& tuning);
+Outline outline_of(const Request& request, const State& state);  // which must outlive it
+
+inline bool has_veil(const Request& request, const Tuning& tuning) {
+  return tuning.guidance && request.model.f.uses(Argument::u);
+}
+
+struct Veiled {
+  double mean;  // its size
+  double noise;
+};
+Veiled veiled(const Moments& veil, std::size_t at);
 
 inline TailKind kind_of(const Term& term) { return term.refinement > 0 ? time_tail : picard_tail; }
 

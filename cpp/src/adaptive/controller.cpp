@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "adaptive/tuner.hpp"
+#include "adaptive/veil.hpp"
 #include "adaptive/verdict.hpp"
 #include "blocks/summary.hpp"
 #include "support/text.hpp"
@@ -45,23 +46,16 @@ class AdaptiveController final : public Controller {
     sound_ = state_.series;
     const Advice advice = take_stock();
     session_.expect(advice.projected_work - advice.spent_work);
-    const Outline outline = outline_of(request_, *state_.tuning);
-    if (auto outcome = verdict(outline, aim_, advice, session_.seconds_per_work())) return outcome;
-
-    Reach reach = reach_of(sound_);
-    const int deepest = reach.depth;
-    reach.level += advice.deepen[picard_tail] ? 1 : 0;
-    reach.depth += advice.deepen[time_tail] ? 1 : 0;
-    if (advice.deeper() && (std::max(reach.level, reach.depth) >= aim_.choices.max_levels ||
-                            !extend(session_.workspace(), *evaluator_, state_.series, reach))) {
-      return Outcome{Status::max_levels,
-                     text("the bias is still too large after ", deepest + 1,
-                          " levels: raise max_levels, or loosen the tolerance")};
-    }
-    const double work = set_goals(*evaluator_, state_.series, advice.goals);
-    if (auto outcome = veto(outline, advice, work, deepest)) {
+    const auto [outcome, work] = plan_round(advice);
+    if (outcome && !too_hard(outcome->status)) return tuner_.coach().explain(*outcome);
+    const bool stuck = outcome && outcome->status != Status::out_of_reach;
+    const double work_left =
+        stuck ? unbounded : std::max(advice.projected_work - advice.spent_work, work);
+    if (changes_guide(advice, {work_left, outcome ? unbounded : work})) return std::nullopt;
+    if (outcome) {
       state_.series = sound_;
-      return outcome->status == Status::diverged ? retry_or(*outcome) : outcome;
+      return outcome->status == Status::diverged ? retry_or(*outcome)
+                                                 : tuner_.coach().explain(*outcome);
     }
     if (tuner_.doubts(advice, work)) {
       state_.series = sound_;
@@ -82,13 +76,23 @@ class AdaptiveController final : public Controller {
     }
     state_.series = sound_;
     if (sound_.empty()) return Controller::recover(overflow);
+    if (changes_guide({}, {unbounded, unbounded})) return std::nullopt;
     return retry_or({Status::diverged, text("the levels diverged: ", overflow.what())});
   }
 
+  // Estimates under a guide may leave f's domain where those without one do not.
+  std::optional<Outcome> recover(const NonFinite& error) override {
+    if (!tuner_.coach().may_drop()) return Controller::recover(error);
+    state_.series = sound_;
+    evaluator_.reset();
+    tuner_.drop_guide();
+    return std::nullopt;
+  }
+
   [[nodiscard]] Result report(State state) const override {
-    const Outline outline = outline_of(request_, state.tuning.value_or(Tuning{}));
     Result result = summarise(request_, std::move(state), Unsampled::omitted);
-    result.error = error_bars(outline, result.state.series, tolerances_, unseen_);
+    result.error =
+        error_bars(outline_of(request_, result.state), result.state.series, tolerances_, unseen_);
     result.samples.clear();
     return result;
   }
@@ -100,7 +104,7 @@ class AdaptiveController final : public Controller {
   }
 
   Evaluator evaluator(Workspace& workspace, const Tuning& tuning) const override {
-    validate(tuning, request_.model);
+    validate(tuning, request_);
     return nested_evaluator(workspace, request_, tuning);
   }
 
@@ -109,20 +113,60 @@ class AdaptiveController final : public Controller {
   Advice take_stock() {
     constexpr double lookout_work = 0x1p26;  // for each point
     const std::vector<Series>& series = state_.series;
+    if (has_veil(request_, *state_.tuning))
+      look_behind_veil(session_, tolerances_, evaluator_->spent_work(series));
+    const auto advice_for = [&](const std::vector<Unseen>& unseen) {
+      return advise(outline_of(request_, state_), series, sample_works(*evaluator_, series),
+                    tolerances_, unseen);
+    };
     if (evaluator_->spent_work(series) < lookout_work * static_cast<double>(request_.points)) {
-      Advice advice = advise(*evaluator_, series, tolerances_);
+      Advice advice = advice_for({});
       if (!advice.done()) return advice;
     }
     const std::vector<Unseen> unseen = look_for_unseen(session_.workspace(), *evaluator_, series);
     unseen_ = total(unseen);
-    return advise(*evaluator_, series, tolerances_, unseen);
+    return advice_for(unseen);
+  }
+
+  // Sets the next round's goals, and gives its work; or else says why there should be none.
+  std::pair<std::optional<Outcome>, double> plan_round(const Advice& advice) {
+    const Outline outline = outline_of(request_, state_);
+    if (auto outcome = verdict(outline, aim_, advice, session_.seconds_per_work()))
+      return {outcome, 0};
+    Reach reach = reach_of(sound_);
+    const int deepest = reach.depth;
+    reach.level += advice.deepen[picard_tail] ? 1 : 0;
+    reach.depth += advice.deepen[time_tail] ? 1 : 0;
+    if (advice.deeper() && (std::max(reach.level, reach.depth) >= aim_.choices.max_levels ||
+                            !extend(session_.workspace(), *evaluator_, state_.series, reach))) {
+      return {
+          Outcome{Status::max_levels, text("the bias is still too large after ", deepest + 1,
+                                           " levels: raise max_levels, or loosen the tolerance")},
+          0};
+    }
+    const double work = set_goals(*evaluator_, state_.series, advice.goals);
+    return {veto(outline, advice, work, deepest), work};
+  }
+
+  // Whatever comes of it, the round is then planned afresh.
+  bool changes_guide(const Advice& advice, Coach::Outlook outlook) {
+    const bool hopes = tuner_.coach().hopes(advice, outlook);
+    if (!hopes && !tuner_.coach().regrets(outlook.work_left)) return false;
+    state_.series = sound_;
+    evaluator_.reset();
+    if (hopes) {
+      tuner_.seek_guide(advice, outlook.work_left);
+    } else {
+      tuner_.drop_guide();
+    }
+    return true;
   }
 
   std::optional<Outcome> retry_or(Outcome diverged) {
     evaluator_.reset();
     if (tuner_.restart()) return std::nullopt;
     discard_from(best_depth(state_.series, request_.values()) + 1, state_);
-    return diverged;
+    return tuner_.coach().explain(std::move(diverged));
   }
 
   Session& session_;

@@ -16,9 +16,13 @@ struct CrowdRules {
   int least_M1 = 2;  // in a pilot: with fewer, an inner estimate is wild at some point or other
 };
 
-inline CrowdRules crowd_rules(std::size_t points) {
+inline CrowdRules crowd_rules(std::size_t points, bool guided = false) {
   constexpr std::size_t crowd = 256;
-  if (points < crowd) return {};
+  if (points < crowd) {
+    CrowdRules few;
+    if (guided) few.most_growth = 4;
+    return few;
+  }
   return {/*pilot_points=*/12, /*pilot_tolerance=*/0.5, /*most_growth=*/2, /*signal_margin=*/3,
           /*least_M1=*/8};
 }

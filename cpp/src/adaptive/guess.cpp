@@ -258,6 +258,7 @@ Guess guess(Workspace& workspace, const Request& request, const Aim& aim, const 
   Tuning& tuning = result.tuning;
   tuning.M = choices.M.value_or(tuning.M);
   tuning.M1 = choices.M1.value_or(model.f.uses_gradient() ? M1_with_z : tuning.M1);
+  tuning.jackknife = choices.jackknife.value_or(false);
   tuning.shift = choices.shift.value_or(tuning.shift);
   tuning.min_levels = result.min_levels(tuning.shift, request, choices);
   tuning.mirror = choices.mirror.value_or(model.sampler->can_mirror());

@@ -68,6 +68,12 @@ std::vector<Series> opening(Workspace& workspace, Evaluator& evaluator, int leve
           "the SDE has too many steps to refine them: lower steps");
   std::vector<double> goals = sample_works(evaluator, series);
   for (double& goal : goals) goal = std::min(work / std::max(goal, 1.0), most_samples);
+  // What is wrong with a guide may show only at a few sites, and level 1 is cheap beside level 2.
+  constexpr double guided_sites = 128;
+  for (std::size_t i = 0; evaluator.tuning().guidance && i < series.size(); ++i) {
+    if (series[i].term.level <= 1 && series[i].term.refinement == 0)
+      goals[i] = std::max(goals[i], guided_sites);
+  }
   set_goals(evaluator, series, goals);
   return series;
 }
@@ -92,6 +98,7 @@ int best_depth(const std::vector<Series>& series, std::size_t values) {
 }
 
 void discard_from(int depth, State& state) {
+  if (state.veil) state.overhead += std::exchange(state.veil, {})->series.moments.cost;
   for (Series& each : std::exchange(state.series, {})) {
     if (depth_of(each.term) < depth) {
       state.series.push_back(std::move(each));

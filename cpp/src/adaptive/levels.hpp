@@ -1,6 +1,7 @@
 // Adding levels and samples to an adaptive run's series.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 #include "blocks/evaluator.hpp"
 
@@ -9,9 +10,17 @@ namespace mlp::detail {
 inline constexpr double min_samples = 32;  // the fewest that give a variance
 inline constexpr int opening_levels = 4;   // the fewest from which a tail can be judged
 
+// A guide makes level 1 a correction like the others, so that it counts towards the rate.
+inline constexpr int least_guided_levels = 3;
+
+inline int least_levels(const Tuning& tuning) {
+  return std::min(tuning.min_levels, opening_levels);
+}
+
 inline Evaluator nested_evaluator(Workspace& workspace, const Request& request,
                                   const Tuning& tuning) {
-  return {workspace, request, nested_scheme(request.model, tuning, request.horizon), tuning};
+  return {workspace, request, nested_scheme(request.model, tuning, request.horizon, request.guide),
+          tuning};
 }
 
 // The deepest Picard level, and the greatest depth_of any term.

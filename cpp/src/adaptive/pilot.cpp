@@ -22,8 +22,10 @@ constexpr std::uint32_t first_pilot_stream = 1U << 16U;
 
 class Pilot {
  public:
-  Pilot(Session& session, const Request& few, const Aim& aim, const Guess& first)
+  Pilot(Session& session, const Request& few, const Aim& aim, const Guess& first,
+        bool guide_follows)
       : session_(session),
+        guide_follows_(guide_follows),
         request_(few),
         choices_(aim.choices),
         rules_(crowd_rules(session.request().points)),
@@ -55,6 +57,11 @@ class Pilot {
       moves.emplace_back([this](Tuning& t, double by) {
         t.start = by > 0 ? std::vector<double>(t.start.size()) : first_.tuning.start;
       });
+    }
+    // Noise in u is seldom what holds the levels back.
+    if (!choices_.jackknife && start_.M <= max_jackknife_parts &&
+        request_.model.f.uses_gradient()) {
+      moves.emplace_back([](Tuning& t, double by) { t.jackknife = by > 0; });
     }
     best_.stream = first_pilot_stream * static_cast<std::uint32_t>(1 + attempt);
     for (level_work_ = attempt == 0 ? first_level_work : second_level_work;
@@ -103,6 +110,9 @@ class Pilot {
   }
 
   [[nodiscard]] bool affordable(double more) const {
+    constexpr double long_run = 0x1p35;
+    constexpr double short_search = 0x1p26;
+    if (guide_follows_ && score_ > long_run && spent_ + more > short_search) return false;
     return spent_ + more <
            std::min(budget_share * score_, largest_budget / (score_ < hopeless ? 1 : hopeless_cut));
   }
@@ -166,6 +176,7 @@ class Pilot {
   }
 
   Session& session_;
+  bool guide_follows_;
   const Request& request_;
   const Adaptive& choices_;
   CrowdRules rules_;
@@ -183,11 +194,13 @@ class Pilot {
 }  // namespace
 
 bool same_choices(const Tuning& a, const Tuning& b) {
-  return std::tie(a.M, a.M1, a.shift, a.start) == std::tie(b.M, b.M1, b.shift, b.start);
+  return std::tie(a.M, a.M1, a.shift, a.start, a.jackknife) ==
+         std::tie(b.M, b.M1, b.shift, b.start, b.jackknife);
 }
 
-Tuned tune(Session& session, const Request& few, const Aim& aim, const Guess& first, int attempt) {
-  return Pilot(session, few, aim, first)(attempt);
+Tuned tune(Session& session, const Request& few, const Aim& aim, const Guess& first, int attempt,
+           bool guide_follows) {
+  return Pilot(session, few, aim, first, guide_follows)(attempt);
 }
 
 }  // namespace mlp::detail

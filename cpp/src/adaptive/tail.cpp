@@ -18,15 +18,20 @@ double tail_factor(double ratio, std::size_t levels) {
 }
 
 // Means that stand clear of their noise may show a slower fall than the sizes do, or a rise.
+double clear_ratio(const Sequence& levels) {
+  constexpr double clear = 2;  // standard errors
+  const double last = levels.mean(0) - (clear * levels.noise(0));
+  return last > levels.rounding ? last / std::max(levels.mean(1) + levels.noise(1), levels.rounding)
+                                : 0;
+}
+
 double ratio_of_means(const Sequence& levels) {
-  constexpr double clear = 2;             // standard errors
   constexpr double most_climbing = 0.95;  // where three means rise in a row
   constexpr double most_once = 0.85;      // one rise may only follow a pass through zero
-  const double last = levels.mean(0) - (clear * levels.noise(0));
-  if (!(last > levels.rounding)) return 0;
-  const double before = std::max(levels.mean(1) + levels.noise(1), levels.rounding);
-  const bool climbing = last > before && before > levels.mean(2);
-  return std::min(last / before, climbing ? most_climbing : most_once);
+  const double ratio = clear_ratio(levels);
+  const bool climbing =
+      ratio > 1 && std::max(levels.mean(1) + levels.noise(1), levels.rounding) > levels.mean(2);
+  return std::min(ratio, climbing ? most_climbing : most_once);
 }
 
 // Under a shift far beyond f's slopes, each level adds the same small amount, for about
@@ -37,6 +42,11 @@ double plateau(const Sequence& levels) {
   const double least = levels.mean(0) - (clear * levels.noise(0));
   const bool falls = levels.back(0).mean / levels.back(1).mean < hardly_falling;
   return least <= levels.rounding || falls ? 0 : levels.shift_levels * least;
+}
+
+double hidden_in(const Sequence& levels, double size) {
+  constexpr double bulk_to_size = 7;  // for samples that are not rare, as Gaussian ones
+  return std::min(size, bulk_to_size * levels.back(0).bulk) / 2;
 }
 
 }  // namespace
@@ -85,14 +95,14 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
   constexpr double caution = 1.1;         // on the ratio at which a level is carried forward
   constexpr double fastest_fall = 0.25;   // beyond which a level would count for nothing
   constexpr double planning_ratio = 0.7;  // a slower trend is expected to ease
-  constexpr double bulk_to_size = 7;      // for samples that are not rare, as Gaussian ones
+
   const std::size_t count = levels.increments.size();
   const bool picard = levels.kind == picard_tail;
   const double factor = tail_factor(rate.wary, count);
   const double carried = std::clamp(caution * rate.wary, fastest_fall, 1.0);
   const double trend = std::min(rate.trend, planning_ratio);
   Tail tail{rate};
-  if (picard) tail.hidden = std::min(levels.size(0), bulk_to_size * levels.back(0).bulk) / 2;
+  if (picard) tail.hidden = hidden_in(levels, levels.size(0));
   tail.bound = tail.signal = std::max(plateau(levels), 0.0);
   for (std::size_t j = 0; j <= std::min(picard && rate.wary > slow_ratio ? far : near, count - 2);
        ++j) {
@@ -108,12 +118,34 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
   return tail;
 }
 
+// Along a guide, f has no slope left for a small error to grow on, so small means can only fall, as
+// in Newton's method. The sizes are mostly noise, which may well rise from level to level; their
+// ratio counts only so far.
+Tail newton_bound_of(const Sequence& levels, double margin) {
+  constexpr double most_ratio = 0.7;
+  constexpr double first_share = 0.5;  // of level 1, in case level 2 passes through zero
+  const double ratio = levels.size(0) / levels.size(1);
+  Tail tail{{ratio, ratio, std::min(ratio, 1.0),
+             std::max(std::min(ratio, most_ratio), clear_ratio(levels))}};
+  tail.newton = true;
+  tail.hidden = hidden_in(levels, std::sqrt(levels.back(0).own_square));
+  tail.reach = {tail_factor(tail.rate.wary, 2), first_share * std::min(ratio, 1.0)};
+  for (std::size_t j = 0; j < tail.reach.size(); ++j) {
+    tail.bound = std::max(tail.bound, tail.reach[j] * (levels.mean(j) + levels.noise(j)));
+    tail.signal =
+        std::max(tail.signal, tail.reach[j] * (levels.mean(j) - (margin * levels.noise(j))));
+  }
+  tail.central = tail.signal;
+  return tail;
+}
+
 Tail extrapolate(const Sequence& levels, double margin) {
   Tail tail;
-  if (levels.increments.size() < least_increments) {
+  const bool newton = levels.guided && levels.increments.size() + 1 == least_increments;
+  if (levels.increments.size() < least_increments && !newton) {
     tail.bound = tail.central = tail.signal = unbounded;
   } else if (std::max(levels.size(0), levels.size(1)) > levels.rounding) {
-    tail = bound_of(levels, rate_of(levels), margin);
+    tail = newton ? newton_bound_of(levels, margin) : bound_of(levels, rate_of(levels), margin);
   }
   return tail;
 }

@@ -15,6 +15,7 @@ struct Increment {
   double mean_square = 0;  // of one sample
   double bulk = 0;     // the mean square over the largest sample: small if large samples are rare
   double trimmed = 0;  // the same without the largest sample
+  double own_square = 0;  // the mean square with no allowance for what the level above has met
 };
 
 enum TailKind : std::uint8_t { picard_tail, time_tail };
@@ -28,6 +29,7 @@ struct Sequence {
   double rounding = 0;      // anything below this counts as zero
   bool humped = false;      // the levels were expected to rise before they fall
   double shift_levels = 0;  // the shift times T - t
+  bool guided = false;      // with all of f's slopes taken out
 
   // The j-th level from the end.
   [[nodiscard]] const Increment& back(std::size_t j) const {
@@ -55,6 +57,7 @@ struct Tail {
 
   // What a bias of noise could be if it happened to cancel the rest of the last levels.
   double hidden = 0;
+  bool newton = false;  // see newton_bound_of
 
   double bound = 0;    // with each mean a standard error larger
   double central = 0;  // with the means as measured, and at the trend: for planning
@@ -64,6 +67,9 @@ struct Tail {
 // These two need least_increments.
 Rate rate_of(const Sequence& levels);
 Tail bound_of(const Sequence& levels, const Rate& rate, double margin);
+
+// For a guided run's first two.
+Tail newton_bound_of(const Sequence& levels, double margin);
 
 // Both. The tail is infinite if the levels are too few, and 0 if they have ended.
 Tail extrapolate(const Sequence& levels, double margin);

@@ -9,16 +9,20 @@ namespace mlp::detail {
 
 void Tuner::start() {
   if (state_.tuning) {
-    validate(*state_.tuning, request_.model);
+    validate(*state_.tuning, request_);
     if (!stepped_over_events()) return;
   }
   state_ = {};
-  choose(look_for_events(0), /*looked_closely=*/false);
+  if (!coach_.insists()) return choose(look_for_events(0), /*looked_closely=*/false);
+  constexpr double guided_work = 0x1p30;  // at the least, with the training
+  const Tuning timing = look_for_events(affordable_states(request_, guided_work));
+  take_up(
+      coach_.first(guess(session_.workspace(), representatives(session_), aim_, timing).tuning));
 }
 
 std::vector<Series> Tuner::open(Evaluator& evaluator) {
   constexpr double work = 0x1p16;  // for each level and point: a loose tolerance needs no more
-  return opening(session_.workspace(), evaluator, opening_levels,
+  return opening(session_.workspace(), evaluator, least_levels(evaluator.tuning()),
                  work * static_cast<double>(request_.points));
 }
 
@@ -49,6 +53,7 @@ void Tuner::choose(const Tuning& timing, bool looked_closely) {
   const Guess first = guess(session_.workspace(), few, aim_, timing);
   state_.overhead += first.cost;
   bool costly = true;
+  bool deep = true;
   std::size_t more_states = 0;
   try {
     Evaluator evaluator = nested_evaluator(session_.workspace(), request_, first.tuning);
@@ -57,6 +62,7 @@ void Tuner::choose(const Tuning& timing, bool looked_closely) {
     const Advice advice = advise(evaluator, state_.series, aim_.tolerances(request_.points));
     const double share = std::max(
         static_cast<double>(few.points) / static_cast<double>(request_.points), least_share);
+    deep = too_deep(advice);
     costly = !advice.met &&
              advice.projected_work > pilot_pays * std::max(share * advice.spent_work, least_pass);
     if (!looked_closely && !advice.met)
@@ -71,8 +77,10 @@ void Tuner::choose(const Tuning& timing, bool looked_closely) {
       return choose(closer, /*looked_closely=*/true);
     }
   }
-  if (costly && tunable())
-    return start_over(tune(session_, few, aim_, first, /*attempt=*/0), /*restarts=*/0);
+  if (costly && tunable()) {
+    return start_over(tune(session_, few, aim_, first, /*attempt=*/0, deep && coach_.may_choose()),
+                      /*restarts=*/0);
+  }
   state_.tuning = first.tuning;
 }
 
@@ -84,15 +92,21 @@ bool Tuner::tunable() const {
 bool Tuner::doubts(const Advice& advice, double round_work) const {
   constexpr double costly_round = 0x1p27;  // a deeper pilot would cost as much as a smaller one
   constexpr double dwarfs = 8;             // times the work that starting over would lose
-  return state_.restarts == 0 && !advice.rising && tunable() && advice.deepen[picard_tail] &&
+  return state_.restarts == 0 && !state_.tuning->guidance && !advice.rising && tunable() &&
+         advice.deepen[picard_tail] &&
          round_work >= std::max(costly_round, advice.spent_work / 2) &&
          advice.projected_work >= dwarfs * advice.spent_work;
 }
 
-void Tuner::reconsider() {
+// Without a guide, and with what the state knows of events.
+Tuned Tuner::pilot(int attempt) {
   const Request few = representatives(session_);
   const Guess first = guess(session_.workspace(), few, aim_, *state_.tuning);
-  const Tuned tuned = tune(session_, few, aim_, first, /*attempt=*/1);
+  return tune(session_, few, aim_, first, attempt, /*guide_follows=*/false);
+}
+
+void Tuner::reconsider() {
+  const Tuned tuned = pilot(/*attempt=*/1);
   if (!same_choices(tuned.tuning, *state_.tuning)) return start_over(tuned, /*restarts=*/1);
   state_.overhead += tuned.cost;
   state_.restarts = 1;
@@ -114,31 +128,57 @@ bool Tuner::restart() {
     tuning.steps = std::min(boost * old.steps, max_first_steps);
   }
   const Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuning);
-  const int last = std::min(opening_levels, evaluator.levels()) - 1;
+  const int last = std::min(least_levels(tuning), evaluator.levels()) - 1;
   if ((same_choices(tuning, old) && tuning.steps == old.steps) ||
       state_.restarts >= most_restarts || least_work(evaluator, last) > patience_work / 2 ||
       static_cast<double>(state_.overhead.g_evals) > most_wasted_g_evals) {
     return false;
   }
-  start_over({tuning, {}}, state_.restarts + 1);
+  start_over({tuning}, state_.restarts + 1);
   return true;
+}
+
+void Tuner::seek_guide(const Advice& advice, double work_left) {
+  const Found found = coach_.seek(advice, work_left);
+  if (found.score < unbounded) {
+    const bool first = !state_.tuning->guidance;
+    take_up(found);
+    if (first) state_.searches.unguided = std::min(work_left, guides_given_up);
+    return;
+  }
+  state_.overhead += found.tuned.cost;
+  state_.searches.vain = std::max(coach_.allowance(advice, work_left), found.work);
+  state_.searches.spent += std::max(found.work, 1.0);
+}
+
+void Tuner::take_up(const Found& found) {
+  start_over(found.tuned, state_.restarts);
+  state_.searches.spent += found.work;
+  state_.searches.vain = 0;
+}
+
+void Tuner::drop_guide() {
+  start_over(pilot(/*attempt=*/0), state_.restarts + 1);
+  state_.searches.vain = guides_given_up;
 }
 
 // The old samples stay in view, as the estimate so far, until there are new ones.
 void Tuner::start_over(Tuned tuned, int restarts) {
   Tuning& tuning = tuned.tuning;
-  tuning.stream = 1 + static_cast<std::uint32_t>(restarts);
-  Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuning);
-  const std::vector<Series> empty = open(evaluator);
-  std::vector<Series> series = empty;
-  try {
-    session_.rehearse(evaluator, series);
-  } catch (const Overflow&) {
-    series = empty;  // the next round meets it again, and recovers
+  std::vector<Series>& series = tuned.series;
+  if (series.empty()) {
+    tuning.stream = 1 + static_cast<std::uint32_t>(restarts);
+    Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuning);
+    const std::vector<Series> empty = series = open(evaluator);
+    try {
+      session_.rehearse(evaluator, series);
+    } catch (const Overflow&) {
+      series = empty;  // the next round meets it again, and recovers
+    }
   }
   discard_from(0, state_);
   state_.overhead += tuned.cost;
-  state_ = {tuning, series, state_.overhead, restarts};
+  state_ = {tuning, series, state_.overhead, restarts, state_.searches};
 }
 
 }  // namespace mlp::detail

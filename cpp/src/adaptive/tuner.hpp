@@ -1,15 +1,18 @@
 // When an adaptive run takes a tuning, or another one. Each begins the state's series anew.
 #pragma once
 
-#include "adaptive/advice.hpp"
-#include "adaptive/pilot.hpp"
+#include "adaptive/coach.hpp"
 
 namespace mlp::detail {
 
 class Tuner {
  public:
   Tuner(Session& session, const Aim& aim)
-      : session_(session), request_(session.request()), state_(session.state()), aim_(aim) {}
+      : session_(session),
+        request_(session.request()),
+        state_(session.state()),
+        aim_(aim),
+        coach_(session, aim) {}
 
   // Keeps a resumed state's tuning, if it is sound.
   void start();
@@ -23,17 +26,24 @@ class Tuner {
   // After a divergence. False if there is nothing worth trying.
   bool restart();
 
+  [[nodiscard]] Coach& coach() { return coach_; }
+  void seek_guide(const Advice& advice, double work_left);
+  void drop_guide();
+
  private:
   bool stepped_over_events();
   Tuning look_for_events(std::size_t more_states);
   void choose(const Tuning& timing, bool looked_closely);
   [[nodiscard]] bool tunable() const;
+  Tuned pilot(int attempt);
+  void take_up(const Found& found);
   void start_over(Tuned tuned, int restarts);
 
   Session& session_;
   const Request& request_;
   State& state_;
   const Aim& aim_;
+  Coach coach_;
 };
 
 }  // namespace mlp::detail

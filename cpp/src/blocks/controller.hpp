@@ -21,9 +21,11 @@ class Controller {
   virtual void start() = 0;
   virtual const Evaluator& next_round() = 0;
 
-  // Whether to stop, after a round or after an overflow in one. Nothing means another round.
+  // Whether to stop, after a round or from the handler of an error in one. Nothing means another
+  // round.
   virtual std::optional<Outcome> judge() = 0;
   virtual std::optional<Outcome> recover(const Overflow& overflow) { throw overflow; }
+  virtual std::optional<Outcome> recover(const NonFinite& /*error*/) { throw; }
 
   // What to report, from whatever samples there are so far.
   [[nodiscard]] virtual Result report(State state) const = 0;

@@ -14,7 +14,7 @@ double Evaluator::block_lanes(const Term& term, double round_work) const {
   constexpr double largest = 1 << 28;   // a fraction of a second, so that little is ever lost
   const double work = std::clamp(round_work / 1024, smallest, largest);
   const double each = sample_work(term);
-  const double batch = model_.costly_calls()
+  const double batch = plan().costly_calls()
                            ? std::min(static_cast<double>(plan().capacity()), largest / 16 / each)
                            : 0;
   const double full_pack = std::min<double>(pack, largest / each);

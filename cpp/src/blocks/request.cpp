@@ -38,6 +38,8 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
       threads(options.threads.value_or(std::min(default_threads(), max_threads))),
       max_time(options.max_time) {
   validate(options.method);
+  if (const auto* adaptive = std::get_if<Adaptive>(&options.method))
+    guide = std::get_if<Guide>(&adaptive->guide);
   require(std::isfinite(options.t) && horizon >= 0, std::setprecision(15), "t is ", options.t,
           " but T is ", problem.T, ": give a finite t <= T",
           horizon < 0 ? ". If the excess is rounding, use min(t, T)" : "");

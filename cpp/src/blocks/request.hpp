@@ -42,6 +42,7 @@ struct Request {
   std::uint64_t seed;
   int threads;
   std::optional<double> max_time;
+  const Guide* guide = nullptr;  // the one that the method names
 
  private:
   void read_points(const Problem& problem, const Options& options);

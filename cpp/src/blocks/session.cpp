@@ -8,7 +8,6 @@
 #include "support/text.hpp"
 
 namespace mlp::detail {
-namespace {
 
 bool fits(const Series& series, std::size_t outputs) {
   const Moments& moments = series.moments;
@@ -18,8 +17,6 @@ bool fits(const Series& series, std::size_t outputs) {
   }
   return series.block >= 1 && moments.count <= series.goal && series.goal <= max_samples;
 }
-
-}  // namespace
 
 Session::Session(const Request& request, const Options& options)
     : request_(request),
@@ -73,6 +70,8 @@ Outcome Session::run_rounds() {
       outcome = controller_->judge();
     } catch (const Overflow& overflow) {
       outcome = controller_->recover(overflow);
+    } catch (const NonFinite& error) {
+      outcome = controller_->recover(error);
     }
   }
   return *outcome;
@@ -101,12 +100,12 @@ Outcome Session::take_g() {
 
 Outcome Session::stopped() const {
   const Controller::Shortfall shortfall = controller_->shortfall();
-  const double left = remaining_seconds();
+  const double left = stopped_in_training_ ? unbounded : remaining_seconds();
   const bool by_clock = stopped_ == Status::max_time;
   return {
       *stopped_,
       text(by_clock ? "stopped at max_time, after " + duration(elapsed()) : "stopped on request",
-           ", ", shortfall.lack,
+           stopped_in_training_ ? " while training a guide, " : ", ", shortfall.lack,
            std::isfinite(left) ? text("; about ", duration(left), " more would be needed") : "",
            by_clock ? ". Raise max_time, or " + shortfall.remedy : "")};
 }
@@ -175,9 +174,12 @@ void Session::report_progress(bool finished) {
   }
   const double now = elapsed();
   const double left = max_time_ - now;
-  const double remaining = finished ? 0 : std::max(std::min(remaining_seconds(), left), 0.0);
+  const double expected =
+      training_ ? std::numeric_limits<double>::quiet_NaN() : remaining_seconds();
+  const double remaining = finished ? 0 : std::max(std::min(expected, left), 0.0);
   const double fraction = std::isnan(remaining) ? 0 : now / (now + remaining);
-  const bool stop = options_.progress({fraction, now, remaining, result.value, result.error});
+  const bool stop =
+      options_.progress({fraction, now, remaining, result.value, result.error, training_});
   if (stop && !finished) stopped_ = Status::cancelled;
   last_report_ = elapsed();
 }
@@ -187,6 +189,7 @@ void Session::poll() {
   if (options_.cancelled && options_.cancelled()) stopped_ = Status::cancelled;
   if (elapsed() >= last_report_ + report_interval) report_progress(/*finished=*/false);
   if (!stopped_ && elapsed() >= max_time_) stopped_ = Status::max_time;
+  stopped_in_training_ = training_;
   if (stopped_) throw Error("the solve was stopped");
 }
 

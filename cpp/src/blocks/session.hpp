@@ -13,6 +13,9 @@
 
 namespace mlp::detail {
 
+// Whether a stored series is whole, for that many outputs.
+bool fits(const Series& series, std::size_t outputs);
+
 class Session {
  public:
   Session(const Request& request, const Options& options);
@@ -32,6 +35,24 @@ class Session {
 
   // A round on the side, such as a pilot's, which is too short for an executor.
   void rehearse(const Evaluator& evaluator, std::vector<Series>& series);
+
+  // While one of these lives, the time goes to that much training.
+  class Training {
+   public:
+    Training(Session& session, double work) : session_(session), work_(work) {
+      session.training_ = true;
+    }
+    Training(const Training&) = delete;
+    Training& operator=(const Training&) = delete;
+    ~Training() {
+      session_.training_ = false;
+      session_.work_ += work_;
+    }
+
+   private:
+    Session& session_;
+    double work_;
+  };
 
   // The work that the controller expects to remain, the next round included.
   void expect(double work) { expected_work_ = work_ + work; }
@@ -63,6 +84,8 @@ class Session {
   double expected_work_ = 0;
   const Ledger* round_ = nullptr;
   std::optional<Status> stopped_;  // why a poll threw
+  bool training_ = false;
+  bool stopped_in_training_ = false;
   Team team_;
 };
 

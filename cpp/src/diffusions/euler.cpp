@@ -56,6 +56,20 @@ class EulerSampler final : public Sampler {
     }
   }
 
+  void to_z(Workspace& workspace, const Tile& at, Matrix grad, Matrix z) const override {
+    const Arena::Scope scope(workspace.arena);
+    const Matrix sigma = sigma_(workspace, at).value;
+    for (std::size_t row = 0; row < setting().components * dim_; ++row) {
+      const std::size_t i = row % dim_;
+      if (full_) {
+        setting().kernels.accumulate(i, {dim_, at.lanes}, z.from_row(row - i),
+                                     sigma.from_row(i * dim_), grad[row]);
+      } else {
+        setting().kernels.assign({1, at.lanes}, z.from_row(row), sigma.from_row(i), grad[row]);
+      }
+    }
+  }
+
   void drift_growth(Workspace& workspace, const Tile& points, Units measure_in,
                     Matrix out) const override {
     const Arena::Scope scope(workspace.arena);
@@ -171,7 +185,14 @@ class EulerSampler final : public Sampler {
     } else if (path.kind.weighted && step.first) {
       weigh_by_first_step(path, step);
     }
-    move(workspace, path.x, mu.value, sigma.value, step);
+    if (step.shock.data != nullptr) {
+      const Matrix no_drift = as_row(workspace.arena.row(step.at.lanes));
+      fill({1, step.at.lanes}, no_drift, 0.0);
+      move(workspace, step.shock, no_drift, sigma.value, step);
+    }
+    Step steered = step;
+    steered.noise = steered_noise(workspace.arena, step);
+    move(workspace, path.x, mu.value, sigma.value, steered);
   }
 
   // x += mu dt + sigma dW

@@ -44,11 +44,14 @@ class GaussianSampler final : public Sampler {
     }
   }
 
-  [[nodiscard]] bool fuses(const PathKind& kind) const override { return kind.stops == nullptr; }
+  [[nodiscard]] bool fuses(const PathKind& kind) const override {
+    return kind.stops == nullptr && !kind.steered;
+  }
 
   // `weight` holds the standard normal (W_s - W_t) / sqrt(s - t), if it must be kept at all.
   void begin(Arena& arena, Path& path) const override {
-    if (!path.kind.weighted && (path.kind.several_sites || !draws_as_it_goes(path))) {
+    if (!path.kind.weighted && !path.kind.steered &&
+        (path.kind.several_sites || !draws_as_it_goes(path))) {
       path.weight = arena.rows<float>({setting().dim, path.from.lanes});
     }
   }
@@ -75,7 +78,9 @@ class GaussianSampler final : public Sampler {
         extend(workspace, path, to.fraction);
       }
       if (path.push != nullptr) {
-        Bridge(workspace.arena, *path.push, extent, to.elapsed).steer(path.weight, to.elapsed);
+        Bridge(workspace.arena, *path.push, extent)
+            .start(to.elapsed)
+            .steer(path.weight, to.elapsed);
       }
       workspace.cost.normals += extent.rows * extent.lanes;
       path.slot += slots_for(extent.rows);
@@ -87,8 +92,10 @@ class GaussianSampler final : public Sampler {
     const Extent extent{setting().dim, step.at.lanes};
     if (path.kind.weighted && step.first) weigh_by_first_step(path, step);
     const Reading in_place{Statistic::store, path.x};
+    const Rows<float> noise = steered_noise(workspace.arena, step);
+    if (step.drift.data != nullptr) fold_drift(step, noise);
     move(workspace.arena, {extent, path.x, padded(extent.lanes), in_place, step.dt, step.root},
-         step.noise);
+         noise);
   }
 
   void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const override {
@@ -120,6 +127,9 @@ class GaussianSampler final : public Sampler {
   }
 
   [[nodiscard]] bool logarithmic() const override { return logarithmic_; }
+  [[nodiscard]] Enclosure box() const override {
+    return walls_.empty() ? Enclosure{} : Enclosure{low_, high_, volatility_.scale()};
+  }
   [[nodiscard]] const Volatility* volatility() const override { return &volatility_; }
 
   [[nodiscard]] double work_per_normal(const PathKind& kind) const override {
@@ -137,6 +147,20 @@ class GaussianSampler final : public Sampler {
     if (!centred_) pass.drift = drift_.data();
     if (!walls_.empty()) pass.walls = walls_.data();
     setting().kernels.fused_pass(pass);
+  }
+
+  // The drift is constant along the free path, so each fold reverses it in the box.
+  void fold_drift(const Step& step, Rows<float> noise) const {
+    for (std::size_t i = 0; i < walls_.size(); ++i) {
+      const Wall& wall = walls_[i];
+      for (std::size_t lane = 0; wall.walled && lane < step.at.lanes; ++lane) {
+        const double free =
+            step.at.x[i][lane] - wall.anchor +
+            (volatility_.scale()[i] * step.root[lane] * static_cast<double>(noise[i][lane]));
+        const double reduced = free - (wall.period * std::nearbyint(free * wall.frequency));
+        if (wall.direction * reduced < 0) step.drift[i][lane] *= -1;
+      }
+    }
   }
 
   // Carries the standardised increment on from the last node to `fraction`.

@@ -43,8 +43,9 @@ class RevertingSampler final : public Sampler {
     const Rows<float> noise =
         coupling_.empty() ? volatility_.correlated(setting().kernels, arena, extent, step.noise)
                           : couple(workspace, step, score);
-    const Matrix rows = arena.rows({5, extent.lanes});
-    const Profile profile{rows[0], rows[1], rows[2]};
+    const Rows<float> drift = correlated_drift(arena, step);
+    const Matrix rows = arena.rows({6, extent.lanes});
+    const Profile profile{rows[0], rows[1], rows[2], rows[5]};
     double* reached = rows[3];
     for (std::size_t lane = 0; weighs && lane < extent.lanes; ++lane) {
       reached[lane] =
@@ -56,6 +57,10 @@ class RevertingSampler final : public Sampler {
         if (weighs) find_shares(kappa_[i], step, reached, profile);
       }
       revert(i, extent.lanes, profile, noise[i], path.x[i]);
+      if (drift.data != nullptr) {
+        setting().kernels.add({1, extent.lanes}, path.x.from_row(i), drift.from_row(i),
+                              {volatility_.scale()[i], profile.span});
+      }
       if (weighs) setting().kernels.scale({1, extent.lanes}, score.from_row(i), profile.share);
     }
     if (weighs) weigh(path, step, reached, score, rows[4]);
@@ -84,14 +89,24 @@ class RevertingSampler final : public Sampler {
     double* pull;       // the share of the way to theta
     double* deviation;  // for sigma = 1, and with the sign of the step's root
     double* share;      // of the standardised score in the weight
+    double* span;       // dt h(kappa dt), over which a constant drift acts
   };
 
+  // L b, in the arena; null if there is no b.
+  Rows<float> correlated_drift(Arena& arena, const Step& step) const {
+    if (step.drift.data == nullptr) return {};
+    const Extent extent{dim_, step.at.lanes};
+    const Rows<float> drift = arena.rows<float>(extent);
+    for (std::size_t i = 0; i < dim_; ++i) std::copy_n(step.drift[i], extent.lanes, drift[i]);
+    return volatility_.correlated(setting().kernels, arena, extent, drift);
+  }
+
   void find_profile(double kappa, const Step& step, const Profile& profile) const {
-    Timing decay{step.at.lanes, step.dt, profile.pull};  // gives dt h(kappa dt), to full precision
+    Timing decay{step.at.lanes, step.dt, profile.span};  // which keeps full precision
     decay.shift = kappa;
     setting().kernels.timing(decay);
     for (std::size_t lane = 0; lane < step.at.lanes; ++lane) {
-      const double integral = profile.pull[lane];
+      const double integral = profile.span[lane];
       profile.pull[lane] = kappa * integral;
       profile.deviation[lane] =
           std::copysign(std::sqrt(integral * (1 - (profile.pull[lane] / 2))), step.root[lane]);

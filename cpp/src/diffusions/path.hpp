@@ -17,7 +17,15 @@ struct PathKind {
   bool mirrored = false;  // the path is followed twice, with opposite signs
   bool several_sites = false;
   const std::vector<double>* stops = nullptr;  // as stops_within gives them; null if there are none
+  bool steered = false;                        // it goes leg by leg, and `steps` is for each leg
 };
+
+// For the legs of a path that has stops. None has one inside it, but each is read just after its
+// start.
+inline const std::vector<double>& no_stops() {
+  static const std::vector<double> none;
+  return none;
+}
 
 struct Path {
   const Tile& from;
@@ -37,6 +45,7 @@ struct Path {
   Matrix x{};
   Matrix tangent{};  // these two are Euler's, for the gradient's weight
   Matrix integral{};
+  Rows<float> mirrored_noise{};  // of a steered path: the normals that its mirror image reverses
 };
 
 // Where a path is read next: at a site, or at T.
@@ -44,6 +53,11 @@ struct Destination {
   const double* elapsed;      // since the path's start
   double fraction = 1.0;      // a quadrature node; 1 for a path's only destination
   bool mirror_image = false;  // go back to the start, and come here again with the opposite sign
+
+  // For a leg of a steered path.
+  const double* end = nullptr;  // of its last leg
+  Matrix drift{};               // b, for an added drift of sigma b; a fold reverses it, in place
+  Matrix shock{};  // receives the leg's dW, or sigma dW if it is stepped; but not a mirrored step's
 };
 
 // From one stop to the next.
@@ -52,7 +66,9 @@ struct Step {
   const double* dt;
   const double* root;  // sqrt(dt); negative for the first step of a mirror image
   Rows<float> noise;
-  bool first;  // of the whole path
+  bool first;      // of the whole path
+  Matrix drift{};  // see Destination
+  Matrix shock{};  // to add to
 };
 
 }  // namespace mlp::detail

@@ -5,16 +5,20 @@
 
 namespace mlp::detail {
 
-Bridge::Bridge(Arena& arena, const Push& push, Extent extent, const double* length)
+Bridge::Bridge(Arena& arena, const Push& push, Extent extent)
     : direction_(push.direction),
+      radius_(push.radius),
       extent_(extent),
       time_left_(arena.row(extent.lanes)),
       distance_left_(arena.row(extent.lanes)),
-      change_(arena.row(extent.lanes)) {
-  for (std::size_t lane = 0; lane < extent.lanes; ++lane) {
+      change_(arena.row(extent.lanes)) {}
+
+Bridge& Bridge::start(const double* length) {
+  for (std::size_t lane = 0; lane < extent_.lanes; ++lane) {
     time_left_[lane] = length[lane];
-    distance_left_[lane] = push.radius[lane] * std::sqrt(length[lane]);
+    distance_left_[lane] = radius_[lane] * std::sqrt(length[lane]);
   }
+  return *this;
 }
 
 void Bridge::steer(Rows<float> noise, const double* dt, int divisor) {

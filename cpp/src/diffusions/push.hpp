@@ -15,14 +15,18 @@ struct Push {
 // Turns the normals of a path, step by step, into those of a Brownian bridge to that end.
 class Bridge {
  public:
-  // `length` is the path's, in time. In the arena.
-  Bridge(Arena& arena, const Push& push, Extent extent, const double* length);
+  // In the arena.
+  Bridge(Arena& arena, const Push& push, Extent extent);
+
+  // `length` is the path's, in time.
+  Bridge& start(const double* length);
 
   // For a step of dt / divisor.
   void steer(Rows<float> noise, const double* dt, int divisor = 1);
 
  private:
   Matrix direction_;
+  const double* radius_;
   Extent extent_;
   double* time_left_;
   double* distance_left_;

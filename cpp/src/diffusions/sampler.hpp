@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "diffusions/path.hpp"
+#include "mlp/guide.hpp"
 #include "mlp/problem.hpp"
 #include "support/text.hpp"
 
@@ -49,6 +50,9 @@ class Sampler {
   // Solves sigma^T grad = z for each component.
   virtual void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const = 0;
 
+  // z = sigma^T grad for each component, where grad is in the tile's own x. Only if it can mirror.
+  virtual void to_z(Workspace& workspace, const Tile& at, Matrix grad, Matrix z) const;
+
   // Each throws InvalidArgument.
   virtual void require_gradient() const {}
   virtual void require_inside(const double* /*point*/, const char* /*name*/) const {}
@@ -59,6 +63,8 @@ class Sampler {
   [[nodiscard]] virtual bool exact() const { return true; }
   [[nodiscard]] virtual bool costly_calls() const { return false; }
   [[nodiscard]] virtual const Volatility* volatility() const { return nullptr; }
+
+  [[nodiscard]] virtual Enclosure box() const { return {}; }
 
   // The shortest time in which it forgets where it was, if it knows one.
   [[nodiscard]] virtual double relaxation_time() const { return unbounded; }
@@ -91,6 +97,9 @@ class Sampler {
     copy({setting_.dim, step.at.lanes}, step.noise, path.weight);
     setting_.kernels.unary(Unary::reciprocal, step.at.lanes, 1.0, step.root, path.weight_scale);
   }
+
+  // The normals that give the step its added drift. In the arena, unless there is none.
+  [[nodiscard]] Rows<float> steered_noise(Arena& arena, const Step& step) const;
 
  private:
   Setting setting_;

@@ -117,6 +117,31 @@ void Volatility::to_grad(const Setting& setting, std::size_t i, std::size_t lane
   }
 }
 
+void Volatility::to_z(const Kernels& kernels, Arena& arena, std::size_t lanes, Matrix grad,
+                      Matrix z) const {
+  for (std::size_t i = 0; i < dim_; ++i)
+    kernels.assign({1, lanes}, z.from_row(i), grad.from_row(i), scale_[i]);
+  if (diagonal()) return;
+  // At length 1, single precision holds it whatever the units.
+  const Arena::Scope scope(arena);
+  const Extent extent{dim_, lanes};
+  const Rows<float> unit = arena.rows<float>(extent);
+  const Rows<float> mixed = arena.rows<float>(extent);
+  double* length = arena.row(lanes);
+  double* per_length = arena.row(lanes);
+  kernels.dot(extent, z, z, length);
+  for (std::size_t lane = 0; lane < lanes; ++lane) {
+    length[lane] = std::sqrt(length[lane]);
+    per_length[lane] = length[lane] > 0 ? 1 / length[lane] : 0;
+  }
+  for (std::size_t i = 0; i < dim_; ++i) {
+    for (std::size_t lane = 0; lane < lanes; ++lane)
+      unit[i][lane] = static_cast<float>(z[i][lane] * per_length[lane]);
+  }
+  kernels.multiply({factor(), 1, dim_, dim_, extent, unit, mixed});
+  kernels.assign(extent, z, mixed, length);
+}
+
 std::vector<double> Volatility::solve(const std::vector<double>& right) const {
   const std::vector<double>& by = inverse();
   std::vector<double> solution(dim_);

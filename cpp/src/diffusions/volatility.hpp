@@ -32,6 +32,9 @@ class Volatility {
   void to_grad(const Setting& setting, std::size_t i, std::size_t lanes, Matrix z, Matrix grad,
                const double* per_lane = nullptr) const;
 
+  // z = sigma^T grad
+  void to_z(const Kernels& kernels, Arena& arena, std::size_t lanes, Matrix grad, Matrix z) const;
+
   // These two throw InvalidArgument if sigma is singular. A diagonal's inverse has `dim` entries.
   const std::vector<double>& inverse() const;
   [[nodiscard]] std::vector<double> solve(const std::vector<double>& right) const;

@@ -15,6 +15,9 @@ class Walk {
 
   void to(const Destination& destination, const Reading& reading);
 
+  // The same for a steered path, whose x is then read from the path itself.
+  void leg(const Destination& destination);
+
   [[nodiscard]] const Path& path() const { return path_; }
 
   // For each lane, over the fraction `length` of T - t.
@@ -22,13 +25,15 @@ class Walk {
 
  private:
   void take_steps(const Destination& destination);
-  void draw(const double* dt, std::optional<Bridge>& bridge, Rows<float> noise);
+
+  void draw(const double* dt, Rows<float> noise);
 
   Workspace& workspace_;
   const Sampler& sampler_;
   const Kernels& kernels_;
   Extent extent_;
   Path path_;
+  std::optional<Bridge> bridge_;
 };
 
 }  // namespace mlp::detail

@@ -28,6 +28,8 @@ Driver::Driver(const Setting& setting, const Problem& problem, const Sampler& sa
   }
   for (const Argument argument : arguments) uses_.set(static_cast<std::size_t>(argument));
 
+  if (problem.f_slopes) adopt(problem.f_slopes);
+
   require(u_low_ < u_high_, "u_bounds is (", u_low_, ", ", u_high_, "): give low < high");
   require(z_bound_ > 0, "z_bound is ", z_bound_, ": give a positive number");
   const bool uses_partner = uses(Argument::x2) || uses(Argument::u2);
@@ -47,6 +49,19 @@ void Driver::adopt(const BuiltinNonlinearity& builtin, const Problem& problem) {
   }
   for (const Operand operand : builtin_->declared().operands) {
     if (operand != Operand::none) sources_.push_back(source_of(operand, problem));
+  }
+}
+
+void Driver::adopt(const Function& slopes) {
+  require(uses_solution(), "f_slopes is given, but there is no f that reads u or z: remove it");
+  slopes_.emplace(
+      setting_, slopes, "f_slopes", (setting_.components * setting_.components) + setting_.dim,
+      std::initializer_list<Argument>{Argument::t, Argument::x, Argument::u, Argument::z,
+                                      Argument::grad, Argument::x2, Argument::u2});
+  for (const Argument argument : slopes.arguments) {
+    require(uses(argument), "f_slopes names ",
+            argument_names.at(static_cast<std::size_t>(argument)),
+            " but f does not: give it only arguments of f");
   }
 }
 
@@ -118,7 +133,10 @@ Matrix Driver::clipped_z(Workspace& workspace, std::size_t lanes, Matrix z) cons
   return clipped;
 }
 
-void Driver::operator()(Workspace& workspace, const Sites& at, Matrix solution, Matrix out) const {
+// Of call(inputs, values), over the partners.
+template <class Call>
+void Driver::average(Workspace& workspace, const Sites& at, Matrix solution, std::size_t rows,
+                     Matrix out, const Call& call) const {
   const Arena::Scope scope(workspace.arena);
   const Tile& sites = at.tile;
   const std::size_t lanes = sites.lanes;
@@ -141,7 +159,7 @@ void Driver::operator()(Workspace& workspace, const Sites& at, Matrix solution, 
     }
   }
 
-  const Matrix values = partners_ > 1 ? workspace.arena.rows({components, lanes}) : out;
+  const Matrix values = partners_ > 1 ? workspace.arena.rows({rows, lanes}) : out;
   for (std::size_t partner = 0; partner < evaluations(); ++partner) {
     const Arena::Scope partner_scope(workspace.arena);
     if (uses(Argument::x2)) {
@@ -151,17 +169,45 @@ void Driver::operator()(Workspace& workspace, const Sites& at, Matrix solution, 
       const Matrix u2 = solution.from_row(own_rows() + (partner * components));
       inputs[Argument::u2] = {clipped_u(workspace, lanes, u2), components};
     }
-    if (user_) {
-      (*user_)(workspace, lanes, inputs, values);
-    } else {
-      run_builtin(workspace, lanes, inputs, values);
-    }
+    call(inputs, values);
     if (partners_ > 1) {
       const double share = 1.0 / static_cast<double>(partners_);
-      setting_.kernels.accumulate(partner, {components, lanes}, out, values, share);
+      setting_.kernels.accumulate(partner, {rows, lanes}, out, values, share);
     }
   }
+}
+
+void Driver::operator()(Workspace& workspace, const Sites& at, Matrix solution, Matrix out) const {
+  const std::size_t lanes = at.tile.lanes;
+  average(workspace, at, solution, setting_.components, out,
+          [&](const Inputs& inputs, Matrix values) {
+            if (user_) return (*user_)(workspace, lanes, inputs, values);
+            run_builtin(workspace, lanes, inputs, values);
+          });
   workspace.cost.f_evals += lanes * evaluations();
+}
+
+void Driver::slopes(Workspace& workspace, const Sites& at, Matrix solution, Matrix out) const {
+  const std::size_t rows = (setting_.components * setting_.components) + setting_.dim;
+  average(workspace, at, solution, rows, out, [&](const Inputs& inputs, Matrix values) {
+    (*slopes_)(workspace, at.tile.lanes, inputs, values);
+  });
+}
+
+Sites Driver::side_by_side(Arena& arena, const Sites& sites, std::size_t copies) const {
+  if (copies == 1) return sites;
+  const std::size_t lanes = sites.tile.lanes;
+  const bool reads_x = uses(Argument::x) || uses(Argument::grad);
+  return {{copies * lanes, repeated(arena, {1, lanes}, copies, as_row(sites.tile.remaining)).data,
+           repeated(arena, {setting_.dim, lanes}, copies, reads_x ? sites.tile.x : Matrix{})},
+          repeated(arena, {partners_ * setting_.dim, lanes}, copies, sites.partner_x)};
+}
+
+double Driver::work() const {
+  const auto numbers = static_cast<double>(solution_rows() + (uses_position() ? setting_.dim : 0));
+  const double each =
+      builtin_ ? 3 + (numbers / 3) : (costly_calls() ? 10 + (1.5 * numbers) : 5 + numbers);
+  return each * static_cast<double>(evaluations());
 }
 
 void Driver::run_builtin(Workspace& workspace, std::size_t lanes, const Inputs& inputs,

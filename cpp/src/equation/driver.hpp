@@ -16,6 +16,11 @@ namespace mlp::detail {
 struct Sites {
   Tile tile;
   Matrix partner_x{};  // `dim` rows for each partner
+  Matrix frozen{};     // what a guided path brings to its site
+
+  [[nodiscard]] Sites first(std::size_t lanes) const {
+    return {tile.slice(0, lanes), partner_x, frozen};
+  }
 };
 
 class Driver {
@@ -32,6 +37,9 @@ class Driver {
     return uses(Argument::u) || uses(Argument::u2) || uses_gradient();
   }
 
+  [[nodiscard]] double u_low() const { return u_low_; }
+  [[nodiscard]] double u_high() const { return u_high_; }
+
   // The "solution" that f reads has u; then z if f uses it; then u at each partner if f uses that.
   [[nodiscard]] std::size_t own_rows() const;
   [[nodiscard]] std::size_t solution_rows() const;
@@ -43,6 +51,15 @@ class Driver {
 
   void operator()(Workspace& workspace, const Sites& at, Matrix solution, Matrix out) const;
 
+  // The same for Problem::f_slopes.
+  [[nodiscard]] bool has_slopes() const { return slopes_.has_value(); }
+  void slopes(Workspace& workspace, const Sites& at, Matrix solution, Matrix out) const;
+
+  // That many copies of what f reads of the sites, in the arena.
+  [[nodiscard]] Sites side_by_side(Arena& arena, const Sites& sites, std::size_t copies) const;
+
+  [[nodiscard]] double work() const;  // at one site, with the reading of its arguments
+
  private:
   // An operand is a row of an argument, or a sum over its coordinates.
   struct Source {
@@ -53,7 +70,11 @@ class Driver {
   };
 
   void adopt(const BuiltinNonlinearity& builtin, const Problem& problem);
+  void adopt(const Function& slopes);
   [[nodiscard]] Source source_of(Operand operand, const Problem& problem) const;
+  template <class Call>
+  void average(Workspace& workspace, const Sites& at, Matrix solution, std::size_t rows, Matrix out,
+               const Call& call) const;
   Matrix clipped_u(Workspace& workspace, std::size_t lanes, Matrix u) const;
   Matrix clipped_z(Workspace& workspace, std::size_t lanes, Matrix z) const;
   void run_builtin(Workspace& workspace, std::size_t lanes, const Inputs& inputs, Matrix out) const;
@@ -61,6 +82,7 @@ class Driver {
   Setting setting_;
   const Sampler& sampler_;
   std::optional<Caller> user_;
+  std::optional<Caller> slopes_;
   std::optional<Builtin> builtin_;
   std::vector<Source> sources_;  // of its operands
   std::bitset<argument_count> uses_;

@@ -75,6 +75,24 @@ inline void euler(Extent extent, Matrix x, Matrix mu, const double* dt, Matrix s
   }
 }
 
+inline void dot(Extent extent, Matrix left, Matrix right, double* __restrict out) {
+  for (std::size_t lane = 0; lane < extent.lanes; ++lane) out[lane] = 0;
+  for (std::size_t row = 0; row < extent.rows; ++row) {
+    for (std::size_t lane = 0; lane < extent.lanes; ++lane)
+      out[lane] += left[row][lane] * right[row][lane];
+  }
+}
+
+inline void narrow(Extent extent, Matrix in, const double* origin, const double* unit,
+                   Rows<float> out) {
+  for (std::size_t row = 0; row < extent.rows; ++row) {
+    const double from = origin[row];
+    const double by = unit[row];
+    for (std::size_t lane = 0; lane < extent.lanes; ++lane)
+      out[row][lane] = static_cast<float>((in[row][lane] - from) * by);
+  }
+}
+
 inline void clip(Extent extent, Matrix in, double low, double high, Matrix out) {
   for (std::size_t row = 0; row < extent.rows; ++row) {
     for (std::size_t lane = 0; lane < extent.lanes; ++lane) {

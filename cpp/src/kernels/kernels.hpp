@@ -8,6 +8,7 @@
 #include <cstdint>
 
 #include "kernels/declaration.hpp"
+#include "kernels/layers.hpp"
 #include "random/draws.hpp"
 #include "support/rows.hpp"
 
@@ -98,6 +99,18 @@ struct Tally {
   double* high;
 };
 
+// out = matrix * in, where entry (i, j) of the matrix is at i * row_stride + j * column_stride.
+struct Product {
+  const float* matrix;
+  std::size_t row_stride;
+  std::size_t column_stride;
+  std::size_t columns;
+  Extent extent;  // of `out`
+  Rows<float> in;
+  Rows<float> out;
+  bool lower = false;  // it is triangular
+};
+
 enum class Unary : std::uint8_t { sqrt, reciprocal, exp, log };
 
 struct Kernels {
@@ -110,8 +123,10 @@ struct Kernels {
 
   void (*fused_pass)(const FusedPass& pass);
   void (*read)(Extent extent, Matrix x, const Reading& reading);
-  // out = matrix * in, for a square row-major matrix.
-  void (*product)(const float* matrix, bool lower, Extent extent, Rows<float> in, Rows<float> out);
+  void (*multiply)(const Product& product);
+  // out[i][j] = the sum over lanes of left[i] * right[j]. The lanes must fill whole packs.
+  void (*outer)(Extent extent, Rows<float> left, std::size_t right_rows, Rows<float> right,
+                Rows<float> out);
   // noise = keep * noise + add * fresh
   void (*blend)(Extent extent, Rows<float> noise, float keep, Rows<float> fresh, float add);
   // x += mu * dt + sigma * root * noise, item by item. Exact.
@@ -124,9 +139,20 @@ struct Kernels {
   // out = function(factor * in)
   void (*unary)(Unary function, std::size_t lanes, double factor, const double* in, double* out);
 
+  // The stages of a guide's network: see NetworkPass.
+  void (*network_inputs)(const NetworkPass& pass);
+  void (*network_forward)(const NetworkPass& pass);
+  void (*network_backward)(const NetworkPass& pass);
+  void (*network_gradient)(const NetworkPass& pass);
+
   // The rest are exact.
   void (*update)(const Update<double>& update);
   void (*update_from_float)(const Update<float>& update);
+  // out = the sum over rows of left * right
+  void (*dot)(Extent extent, Matrix left, Matrix right, double* out);
+  // out[row] = (in[row] - origin[row]) * unit[row]
+  void (*narrow)(Extent extent, Matrix in, const double* origin, const double* unit,
+                 Rows<float> out);
   void (*clip)(Extent extent, Matrix in, double low, double high, Matrix out);
   bool (*all_finite)(Extent extent, Matrix values);
   // Sums `slabs` runs of `extent.lanes` lanes into the first, as a binary tree.
@@ -134,6 +160,12 @@ struct Kernels {
   void (*tally)(const Tally& tally, const double* values, std::size_t count);
   // out[lane * extent.rows + row] = in[row][lane]
   void (*transpose)(Extent extent, Matrix in, double* out);
+
+  // For a square row-major matrix.
+  void product(const float* matrix, bool lower, Extent extent, Rows<float> in,
+               Rows<float> out) const {
+    multiply({matrix, extent.rows, 1, extent.rows, extent, in, out, lower});
+  }
 
   // Summand `index` of out = sum of factor * in: the first sets it, and the others add to it.
   template <class T>

@@ -4,6 +4,7 @@
 #include "kernels/formulas.hpp"
 #include "kernels/fused.hpp"
 #include "kernels/kernels.hpp"
+#include "kernels/network.hpp"
 #include "kernels/product.hpp"
 #include "kernels/timing.hpp"
 #include "random/normals.hpp"
@@ -14,11 +15,32 @@ namespace target = MLP_TARGET;
 
 extern const Kernels MLP_TARGET_TABLE;
 const Kernels MLP_TARGET_TABLE{
-    MLP_TARGET_NAME,        target::words,         target::normals,   target::timing,
-    target::fused_pass,     target::read,          target::product,   target::blend,
-    target::euler,          target::declaration,   target::formula,   target::unary,
-    target::update<double>, target::update<float>, target::clip,      target::all_finite,
-    target::fold,           target::tally,         target::transpose,
+    MLP_TARGET_NAME,
+    target::words,
+    target::normals,
+    target::timing,
+    target::fused_pass,
+    target::read,
+    target::multiply,
+    target::outer,
+    target::blend,
+    target::euler,
+    target::declaration,
+    target::formula,
+    target::unary,
+    target::network_inputs,
+    target::network_forward,
+    target::network_backward,
+    target::network_gradient,
+    target::update<double>,
+    target::update<float>,
+    target::dot,
+    target::narrow,
+    target::clip,
+    target::all_finite,
+    target::fold,
+    target::tally,
+    target::transpose,
 };
 
 }  // namespace mlp::detail

@@ -38,4 +38,10 @@ struct Draws {
   const std::uint32_t* sample_offset = nullptr;  // per lane
 };
 
+// Those of the sites that belong to a path.
+MLP_INLINE Draws site_draws(Draws path) {
+  path.tag += site_tag(0);
+  return path;
+}
+
 }  // namespace mlp::detail

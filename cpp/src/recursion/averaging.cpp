@@ -16,15 +16,12 @@ std::uint64_t power_of_two_up_to(std::uint64_t limit) {
 }
 
 // Only the first `slabs_of_x` hold x.
-Tile repeated(Arena& arena, const Tile& points, std::size_t dim, std::size_t slabs,
-              std::size_t slabs_of_x) {
+Tile repeated_tile(Arena& arena, const Tile& points, std::size_t dim, std::size_t slabs,
+                   std::size_t slabs_of_x) {
   Tile tile = Tile::allocate(arena, {0, slabs * points.lanes});
   tile.branch = points.branch;
   tile.x = points.x;
-  if (slabs_of_x > 1) {
-    tile.x = arena.rows({dim, slabs_of_x * points.lanes});
-    repeat({dim, points.lanes}, slabs_of_x, points.x, tile.x);
-  }
+  if (slabs_of_x > 1) tile.x = repeated(arena, {dim, points.lanes}, slabs_of_x, points.x);
   repeat({1, points.lanes}, slabs, as_row(points.remaining), as_row(tile.remaining));
   repeat({3, points.lanes}, slabs, points.theta, tile.theta);
   return tile;
@@ -36,16 +33,15 @@ Tile repeated(Arena& arena, const Tile& points, std::size_t dim, std::size_t sla
 Sites Recursion::side_by_side(Arena& arena, const Sites& sites, std::size_t copies) const {
   if (copies == 1) return sites;
   const std::size_t lanes = sites.tile.lanes;
-  Sites wide{repeated(arena, sites.tile, model_.setting.dim, copies, copies), {}};
+  Sites wide{repeated_tile(arena, sites.tile, model_.setting.dim, copies, copies)};
   for (std::uint32_t slab = 1; slab < copies; ++slab) {
     for (std::size_t lane = 0; lane < lanes; ++lane)
       wide.tile.theta[2][(slab * lanes) + lane] += slab;
   }
-  if (sites.partner_x.data != nullptr) {
-    const std::size_t rows = model_.f.partners() * model_.setting.dim;
-    wide.partner_x = arena.rows({rows, copies * lanes});
-    repeat({rows, lanes}, copies, sites.partner_x, wide.partner_x);
-  }
+  wide.partner_x =
+      repeated(arena, {model_.f.partners() * model_.setting.dim, lanes}, copies, sites.partner_x);
+  if (const Steering* steering = baseline_.steering())
+    wide.frozen = repeated(arena, {steering->frozen_rows(), lanes}, copies, sites.frozen);
   return wide;
 }
 
@@ -66,8 +62,8 @@ Samples Recursion::lay_out(Workspace& workspace, TermIndex term, const Tile& poi
     while (padded(period) * max_periods < lanes) period *= 2;
     result.period = std::min(result.period, period);
   }
-  result.tile = repeated(arena, points, model_.setting.dim, slabs,
-                         std::min(slabs, result.period / points.lanes));
+  result.tile = repeated_tile(arena, points, model_.setting.dim, slabs,
+                              std::min(slabs, result.period / points.lanes));
   auto* offset = arena.row<std::uint32_t>(lanes);
   for (std::uint32_t slab = 0; slab < slabs; ++slab) {
     std::fill_n(offset + (slab * points.lanes), points.lanes, slab);
@@ -93,7 +89,7 @@ void Recursion::mean(Workspace& workspace, TermIndex term, const Tile& tile, Mat
       tile.lanes > pack ? tile.lanes / pack * pack : power_of_two_up_to(tile.lanes);
   const Arena::Scope scope(workspace.arena);
   const std::size_t rows = model_.rows(term.gradient);
-  if (wasteful && count > slabs && even < tile.lanes && !model_.costly_calls()) {
+  if (wasteful && count > slabs && even < tile.lanes && !plan_.costly_calls()) {
     const Extent rest{rows, tile.lanes - even};
     const Matrix rest_out = workspace.arena.rows(rest);
     mean(workspace, term, tile.slice(0, even), out);
@@ -105,8 +101,8 @@ void Recursion::mean(Workspace& workspace, TermIndex term, const Tile& tile, Mat
   const double work = plan_.sample_work(term) * static_cast<double>(tile.lanes);
   Samples samples = lay_out(workspace, term, tile, slabs, Starts::shared);
   // Nested samples come in whole sets of M, so each set can share out the time interval. The top
-  // level's stay independent, for the sake of their variance.
-  if (plan_.scheme().copies > 0 && term.level > 0)
+  // level's stay independent, for the sake of their variance, and so do the jackknife's parts.
+  if (plan_.scheme().copies > 0 && term.level > 0 && !plan_.scheme().jackknife)
     samples.strata = static_cast<std::uint32_t>(plan_.scheme().copies);
   sum(workspace, term, work, samples, 0, count, out);
   if (count == 1) return;

@@ -24,6 +24,17 @@ std::size_t capacity_for(std::size_t rows, bool costly_calls) {
 
 }  // namespace
 
+double Lineup::weight(std::size_t index) const {
+  const auto in_jackknife = [](std::size_t count, bool is_mean) {
+    const auto each = static_cast<double>(count);
+    return count == 1 ? 1 : (is_mean ? each : -1 / each) / (each - 1);
+  };
+  if (index < parts) return in_jackknife(parts, /*is_mean=*/false);
+  if (parts > 1 && index + 1 == estimates()) return in_jackknife(parts, /*is_mean=*/true);
+  return -in_jackknife(parts_below, index >= parts + (copies * parts_below)) /
+         static_cast<double>(copies);
+}
+
 Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradient)
     : model_(model), scheme_(std::move(scheme)) {
   const bool any_gradient = gradient || model.f.uses_gradient();
@@ -33,7 +44,10 @@ Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradien
   constexpr std::size_t max_rows = 1U << 24U;
   require(rows <= max_rows, "each sample would hold ", rows, " numbers, above the limit of ",
           max_rows, ": lower dim or components, or use Adaptive for an SDE's gradient");
-  capacity_ = capacity_for(rows, model.costly_calls());
+  const Steering* steering = scheme_.baseline->steering();
+  costly_calls_ =
+      model.costly_calls() || (steering != nullptr && steering->surface->costly_calls());
+  capacity_ = capacity_for(rows, costly_calls_);
 
   double sites = 1;
   for (const Quadrature& rule : scheme_.rules) {
@@ -42,7 +56,7 @@ Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradien
   const double at_stops = sites * static_cast<double>(scheme_.stops.size()) * scheme_.split;
   const double slots =
       (*std::max_element(scheme_.steps.begin(), scheme_.steps.end()) + at_stops + max_nodes) *
-      scheme_.merge * slots_for(model.setting.dim);
+      scheme_.merge * slots_for(model.setting.dim) * legs(terminal_level);
   require(slots < 0x1p32, "a path would need over 2^34 normals: lower steps");
 
   constant_ = scheme_.baseline->constant(workspace);
@@ -87,12 +101,26 @@ double Plan::samples(TermIndex term) const {
   return (with_terminal ? scheme_.terminal_samples : scheme_.samples)[index(term)];
 }
 
+Lineup Plan::lineup(int level) const {
+  const bool known_below = level == 0 || (level == 1 && !constant_.empty() && !scheme_.steered());
+  const std::size_t parts =
+      scheme_.jackknife && level > 0 ? static_cast<std::size_t>(scheme_.copies) : 1;
+  return {parts, known_below ? 0 : static_cast<std::size_t>(copies(level)), level > 1 ? parts : 1};
+}
+
+double Plan::legs(int level) const {
+  if (!scheme_.steered()) return 1;
+  return static_cast<double>(scheme_.baseline->steering()->cell_count()) *
+         (level == terminal_level ? 2 : 1);
+}
+
 PathKind Plan::path_kind(TermIndex term) const {
   PathKind kind{scheme_.steps[index(term)], scheme_.merge, scheme_.split};
   kind.weighted = term.gradient;
   kind.mirrored = mirrored(term);
   kind.several_sites = term.level != terminal_level && rule(term).nodes.size() > 1;
-  if (!scheme_.stops.empty()) kind.stops = &scheme_.stops;
+  kind.steered = scheme_.steered();
+  if (!scheme_.stops.empty()) kind.stops = kind.steered ? &no_stops() : &scheme_.stops;
   return kind;
 }
 
@@ -107,7 +135,11 @@ Effort Plan::sample_effort(TermIndex term) const {
     const double fraction = one_site ? 1 : rule(term).nodes[node];
     if (needs_path(term)) {
       const double normals = Walk::normals(*model_.sampler, kind, fraction - reached);
-      effort.add({1, 0, 0, model_.sampler->work_per_normal(kind)}, normals);
+      effort.add({1, 0, 0, model_.sampler->work_per_normal(kind)}, normals * legs(term.level));
+    }
+    if (const Steering* steering = scheme_.baseline->steering()) {
+      effort.work += steering->cell_work(terminal) * static_cast<double>(steering->cell_count()) *
+                     (kind.mirrored ? 2 : 1);
     }
     reached = fraction;
     effort.add(terminal ? Effort{0, 1, 0, evaluation_work(model_)}
@@ -128,9 +160,9 @@ Effort Plan::term_effort(TermIndex term) const {
 Effort Plan::difference_effort(int level) const {
   const Driver& f = model_.f;
   Effort effort;
-  const int coarse_calls = level == 0 || (level == 1 && !constant_.empty()) ? 0 : copies(level);
+  const Lineup counts = lineup(level);
   effort.add({0, 0, 1, evaluation_work(model_)},
-             static_cast<double>(f.evaluations()) * (1 + coarse_calls));
+             static_cast<double>(f.evaluations() * counts.estimates()));
   if (needs_partners(level)) {
     effort.add({1, 0, 0, 1}, static_cast<double>(model_.partner->normals()));
   }
@@ -142,8 +174,10 @@ Effort Plan::difference_effort(int level) const {
                              : estimates[static_cast<std::size_t>(level)],
                times);
   };
-  add_point(f.uses_gradient(), 1);
-  if (f.uses(Argument::u2)) add_point(/*gradient=*/false, static_cast<double>(f.partners()));
+  const auto parts = static_cast<double>(counts.parts);
+  add_point(f.uses_gradient(), parts);
+  if (f.uses(Argument::u2))
+    add_point(/*gradient=*/false, parts * static_cast<double>(f.partners()));
   return effort;
 }
 

@@ -29,12 +29,27 @@ struct Effort {
   }
 };
 
+// The estimates that one difference puts into f, in order: the parts of U_l, those of each copy of
+// U_(l-1), and if there are several parts, their means for each copy and for U_l.
+struct Lineup {
+  std::size_t parts;
+  std::size_t copies;  // 0 if f(U_(l-1)) is known
+  std::size_t parts_below;
+
+  [[nodiscard]] std::size_t estimates() const {
+    return parts + (copies * parts_below) + (parts_below > 1 ? copies : 0) + (parts > 1 ? 1 : 0);
+  }
+  [[nodiscard]] double weight(std::size_t index) const;  // in the difference
+};
+
 class Plan {
  public:
   // `gradient` says whether the top level wants it. This may call f.
   Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradient);
 
   [[nodiscard]] const Scheme& scheme() const { return scheme_; }
+
+  [[nodiscard]] bool costly_calls() const { return costly_calls_; }
 
   // The lanes in a tile. Results do not depend on it.
   [[nodiscard]] std::size_t capacity() const { return capacity_; }
@@ -69,6 +84,8 @@ class Plan {
   [[nodiscard]] int copies(int level) const { return nested(level) ? scheme_.copies : 1; }
   [[nodiscard]] bool nested(int level) const { return scheme_.copies > 0 && level > 1; }
 
+  [[nodiscard]] Lineup lineup(int level) const;
+
   [[nodiscard]] double samples(TermIndex term) const;
   [[nodiscard]] const Quadrature& rule(TermIndex term) const { return scheme_.rules[index(term)]; }
   [[nodiscard]] PathKind path_kind(TermIndex term) const;
@@ -89,10 +106,12 @@ class Plan {
     return static_cast<std::size_t>(term.n - std::max(term.level, 0) - 1);
   }
 
+  [[nodiscard]] double legs(int level) const;  // of a path
   [[nodiscard]] Effort difference_effort(int level) const;
 
   const Model& model_;
   Scheme scheme_;
+  bool costly_calls_ = false;
   std::size_t capacity_ = pack;
   std::vector<double> constant_;
   std::array<std::vector<Effort>, 2> estimates_;  // without and with the gradient

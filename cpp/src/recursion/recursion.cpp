@@ -4,6 +4,32 @@
 #include <optional>
 
 namespace mlp::detail {
+namespace {
+
+// Room for some estimates at the same sites. A narrow tile holds several side by side, in a group.
+class Slabs {
+ public:
+  Slabs(Arena& arena, Extent extent, std::size_t count, std::size_t capacity)
+      : extent_(extent),
+        together_(std::clamp<std::size_t>(capacity / extent.lanes, 1, count)),
+        rows_(arena.rows({groups(count) * extent.rows, together_ * extent.lanes})) {}
+
+  [[nodiscard]] std::size_t together() const { return together_; }
+  [[nodiscard]] std::size_t groups(std::size_t count) const {
+    return (count + together_ - 1) / together_;
+  }
+  Matrix operator[](std::size_t index) const {
+    return rows_.from_row(index / together_ * extent_.rows)
+        .from_lane(index % together_ * extent_.lanes);
+  }
+
+ private:
+  Extent extent_;
+  std::size_t together_;
+  Matrix rows_;
+};
+
+}  // namespace
 
 // U_n, for n >= 1.
 void Recursion::estimate(Workspace& workspace, int n, bool gradient, const Tile& tile,
@@ -26,68 +52,92 @@ void Recursion::estimate(Workspace& workspace, int n, bool gradient, const Tile&
 }
 
 // D_l. Nested levels build U_l from the very copies of U_(l-1) that are subtracted.
-void Recursion::difference(Workspace& workspace, int level, const Tile& tile, Matrix out) const {
+//
+// Noise in an estimate biases a curved f. So the jackknife makes each estimate in M parts, and
+// takes (M f(their mean) - mean of f(part)) / (M - 1), in which a quadratic f has no such bias.
+void Recursion::difference(Workspace& workspace, int level, const Sites& at, Matrix out) const {
   Arena& arena = workspace.arena;
   const Arena::Scope scope(arena);
-  const Sites sites = plan_.needs_partners(level) ? model_.sites(workspace, tile) : Sites{tile};
-  const Extent extent{model_.f.solution_rows(), tile.lanes};
-  const Extent values{model_.setting.components, tile.lanes};
-  const bool known_below = level == 1 && !plan_.constant().empty();
-  const auto copies = static_cast<std::size_t>(level == 0 || known_below ? 0 : plan_.copies(level));
+  Sites sites = at;
+  if (plan_.needs_partners(level)) sites.partner_x = (*model_.partner)(workspace, at.tile);
+  const Extent extent{model_.f.solution_rows(), at.tile.lanes};
+  const Lineup counts = plan_.lineup(level);
+  const std::size_t parts = counts.parts;
 
-  // A narrow tile takes several copies side by side. A group's rows are its solution, then f.
-  const std::size_t together =
-      std::max<std::size_t>(std::min(plan_.capacity() / tile.lanes, copies), 1);
-  const std::size_t groups = (copies + together - 1) / together;
-  const Sites wide = side_by_side(arena, sites, together);
-  const std::size_t group_rows = extent.rows + values.rows;
-  const Matrix above = arena.rows(extent);
-  const Matrix below = arena.rows({groups * group_rows, wide.tile.lanes});
-  share(workspace, plan_.difference_work(level) * static_cast<double>(tile.lanes), 1 + groups,
-        [&](Workspace& own, std::size_t task) {
-          if (task == 0) return solution(own, level, 0, sites, above);
-          const std::size_t first = (task - 1) * together;
-          const Sites group{wide.tile.slice(0, std::min(together, copies - first) * tile.lanes),
-                            wide.partner_x};
-          const Matrix rows = below.from_row((task - 1) * group_rows);
-          solution(own, level, static_cast<std::uint32_t>(1 + first), group, rows);
-          remainder(own, group, rows, rows.from_row(extent.rows));
+  // First the parts of U_l, then those of each copy, and then the means of the parts.
+  const std::size_t drawn = parts + (counts.copies * counts.parts_below);
+  const Slabs all(arena, extent, counts.estimates(), plan_.capacity());
+  const Sites wide = side_by_side(arena, sites, all.together());
+  const std::size_t groups_above = all.groups(parts);
+  share(workspace, plan_.difference_work(level) * static_cast<double>(extent.lanes),
+        groups_above + all.groups(drawn - parts), [&](Workspace& own, std::size_t task) {
+          const bool above = task < groups_above;
+          const std::size_t first =
+              above ? task * all.together() : parts + ((task - groups_above) * all.together());
+          const std::size_t count = std::min(all.together(), (above ? parts : drawn) - first);
+          const Arena::Scope own_scope(own.arena);
+          const Matrix rows = own.arena.rows({extent.rows, count * extent.lanes});
+          solution(own, level, above, static_cast<std::uint32_t>(first),
+                   wide.first(count * extent.lanes), rows);
+          for (std::size_t i = 0; i < count; ++i)
+            copy(extent, rows.from_lane(i * extent.lanes), all[first + i]);
         });
-  const auto copy = [&](std::size_t index) {
-    return below.from_row(index / together * group_rows).from_lane(index % together * tile.lanes);
-  };
 
-  const double each = 1.0 / plan_.copies(level);
-  for (std::size_t index = 0; plan_.nested(level) && index < copies; ++index) {
-    kernels_.add(extent, above, copy(index), each);
+  const auto mean_of_parts = [&](std::size_t first, Matrix to) {
+    for (std::size_t i = 0; i < parts; ++i)
+      kernels_.accumulate(i, extent, to, all[first + i], 1.0 / static_cast<double>(parts));
+  };
+  std::size_t next = drawn;
+  if (parts == 1) {
+    for (std::size_t index = 0; plan_.nested(level) && index < counts.copies; ++index) {
+      kernels_.add(extent, all[0], all[1 + index], 1.0 / static_cast<double>(counts.copies));
+    }
+  } else {
+    for (std::size_t index = 0; level > 1 && index < counts.copies; ++index, ++next) {
+      mean_of_parts(parts * (1 + index), all[next]);
+      kernels_.add(extent, all[index], all[next]);
+    }
+    mean_of_parts(0, all[next]);
   }
-  remainder(workspace, sites, above, out);
-  for (std::size_t index = 0; index < copies; ++index) {
-    kernels_.add(values, out, copy(index).from_row(extent.rows), -each);
+
+  const Extent values{model_.setting.components, extent.lanes};
+  const Matrix f = arena.rows({values.rows, all.together() * extent.lanes});
+  for (std::size_t first = 0; first < counts.estimates(); first += all.together()) {
+    const std::size_t count = std::min(all.together(), counts.estimates() - first);
+    remainder(workspace, wide.first(count * extent.lanes), all[first], f);
+    for (std::size_t i = 0; i < count; ++i)
+      kernels_.accumulate(first + i, values, out, f.from_lane(i * extent.lanes),
+                          counts.weight(first + i));
   }
-  for (std::size_t row = 0; known_below && row < values.rows; ++row) {
-    std::fill_n(above[0], tile.lanes, plan_.constant()[row]);
-    kernels_.subtract({1, tile.lanes}, out.from_row(row), above);
+  for (std::size_t row = 0; level == 1 && counts.copies == 0 && row < values.rows; ++row) {
+    std::fill_n(f[0], extent.lanes, plan_.constant()[row]);
+    kernels_.subtract({1, extent.lanes}, out.from_row(row), f);
   }
+  if (plan_.scheme().veil_depth == 0) return;
+  const Matrix change = all[parts == 1 ? 0 : next];
+  kernels_.subtract(values, change, all[parts]);
+  baseline_.unveil(sites, change, plan_.scheme().veil_depth, out);
 }
 
-// What f reads, at the sites and their partners. Copy 0 is U_l, or if nested only its newest
-// term; the other copies are U_(l-1).
-void Recursion::solution(Workspace& workspace, int level, std::uint32_t copy, const Sites& sites,
-                         Matrix out) const {
+// What f reads, at the sites and their partners: U_l, or if nested only its newest term; or else
+// U_(l-1).
+void Recursion::solution(Workspace& workspace, int level, bool above, std::uint32_t branch,
+                         const Sites& sites, Matrix out) const {
   const Driver& f = model_.f;
-  const int n = copy == 0 ? level : level - 1;
-  if (n == 0) return baseline_.fill_start(sites.tile, out);
-  for (std::size_t point = 0; point <= (f.uses(Argument::u2) ? f.partners() : 0); ++point) {
+  const int n = above ? level : level - 1;
+  // The veil asks only whether a is off, so its partners keep the guide.
+  const bool partners = f.uses(Argument::u2) && plan_.scheme().veil_depth == 0;
+  if (n == 0 || (f.uses(Argument::u2) && !partners)) baseline_.fill_start(workspace, sites, out);
+  for (std::size_t point = 0; n > 0 && point <= (partners ? f.partners() : 0); ++point) {
     Tile tile = sites.tile;
-    tile.branch = (static_cast<std::uint32_t>(point) << 16U) | copy;
+    tile.branch = (static_cast<std::uint32_t>(point) << 16U) | branch;
     Matrix to = out;
     if (point > 0) {
       tile.x = sites.partner_x.from_row((point - 1) * model_.setting.dim);
       to = out.from_row(f.own_rows() + ((point - 1) * model_.setting.components));
     }
     const bool gradient = point == 0 && f.uses_gradient();
-    if (copy == 0 && plan_.nested(level)) {
+    if (above && plan_.nested(level)) {
       mean(workspace, {n, n - 1, gradient}, tile, to);
     } else {
       estimate(workspace, n, gradient, tile, to);
@@ -99,7 +149,7 @@ void Recursion::solution(Workspace& workspace, int level, std::uint32_t copy, co
 void Recursion::remainder(Workspace& workspace, const Sites& sites, Matrix solution,
                           Matrix out) const {
   model_.f(workspace, sites, solution, out);
-  baseline_.take_out(workspace.arena, sites.tile, solution, out);
+  baseline_.take_out(workspace.arena, sites, solution, out);
 }
 
 void Recursion::sample(Workspace& workspace, TermIndex term, const Samples& samples,
@@ -125,26 +175,13 @@ void Recursion::sample_terminal(Workspace& workspace, TermIndex term, const Samp
   const Extent values{model_.setting.components, tile.lanes};
   Walk walk(workspace, *model_.sampler, path_of(term, samples));
   const Path& path = walk.path();
-  const auto take_g = [&](const Destination& end, Matrix to) {
-    const Arena::Scope scope(workspace.arena);
-    if (model_.sampler->exact()) {
-      const Reading reading = model_.g.reading(workspace, tile.lanes);
-      walk.to(end, reading);
-      model_.g.finish(workspace, tile.lanes, reading, to);
-    } else {
-      // The coefficients need the memory in which a user's g would have its x put.
-      const Matrix x = workspace.arena.rows({model_.setting.dim, tile.lanes});
-      walk.to(end, {Statistic::store, x});
-      model_.g(workspace, tile.lanes, x, to);
-    }
-  };
-  Destination end{tile.remaining};
-  take_g(end, out);
+  const bool controlled = term.gradient && path.kind.steered;
+  baseline_.to_end(workspace, walk, /*mirror_image=*/false, out,
+                   controlled ? out.from_row(values.rows) : Matrix{});
 
   const Matrix change = term.gradient ? workspace.arena.rows(values) : Matrix{};
   if (path.kind.mirrored) {
-    end.mirror_image = true;
-    take_g(end, change);
+    baseline_.to_end(workspace, walk, /*mirror_image=*/true, change, {});
     kernels_.subtract(values, change, out);
     kernels_.scale(values, change, 0.5);
     kernels_.add(values, out, change);
@@ -165,7 +202,7 @@ void Recursion::sample_terminal(Workspace& workspace, TermIndex term, const Samp
   const std::size_t dim = model_.setting.dim;
   for (std::size_t row = 0; row < values.rows; ++row) {
     const Matrix z = out.from_row(values.rows + (row * dim));
-    kernels_.assign({dim, tile.lanes}, z, path.weight, change[row]);
+    kernels_.accumulate(controlled ? 1 : 0, {dim, tile.lanes}, z, path.weight, change[row]);
   }
 }
 
@@ -188,6 +225,8 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
       Tile::allocate(arena, {dim, wide}, together > 1 ? Writes::offset : Writes::aligned),
       arena.row(wide), arena.row(wide)};
   if (!walk) sites.tile.x = {};
+  if (const Steering* steering = baseline_.steering())
+    sites.frozen = arena.rows({steering->frozen_rows(), wide});
   if (term.gradient) sites.weight = arena.rows<float>({dim, wide});
   const Matrix values = arena.rows({components, wide});
 
@@ -197,12 +236,14 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
       const Arena::Scope scope(arena);
       const WeightedSites site = sites.from_lane(i * lanes);
       const Destination destination = draw_site(arena, term, samples, first + i, site);
-      if (walk) walk->to(destination, {Statistic::store, site.tile.x});
+      if (walk) baseline_.to_site(workspace, *walk, destination, {site.tile, {}, site.frozen});
       if (!term.gradient) continue;
       copy({dim, lanes}, walk->path().weight, site.weight);
       std::copy_n(walk->path().weight_scale, lanes, site.weight_scale);
     }
-    difference(workspace, term.level, sites.tile.slice(0, now * lanes), values);
+    const Sites reached{sites.tile.slice(0, now * lanes), {}, sites.frozen};
+    difference(workspace, term.level, reached, values);
+    if (plan_.scheme().veil_depth == 0) baseline_.weigh(arena, reached, values);
     kernels_.scale({components, now * lanes}, values, sites.factor);
     for (std::size_t i = 0; i < now; ++i) {
       const WeightedSites site = sites.from_lane(i * lanes);
@@ -233,7 +274,7 @@ Destination Recursion::draw_site(Arena& arena, TermIndex term, const Samples& sa
   timing.strata = samples.strata;
   timing.first_stratum = static_cast<std::uint32_t>(samples.first % samples.strata);
   timing.sample_offset = samples.offset;
-  timing.singular = term.gradient && !mirrored;
+  timing.singular = (term.gradient && !mirrored) || plan_.scheme().early_times;
   if (rule.nodes.empty()) {
     timing.bits = sites.tile.theta[3];
   } else {

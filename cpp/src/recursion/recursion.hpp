@@ -66,10 +66,11 @@ class Recursion {
     double* factor;
     double* weight_scale;
     Rows<float> weight{};
+    Matrix frozen{};
 
     [[nodiscard]] WeightedSites from_lane(std::size_t lane) const {
       return {tile.slice(lane, tile.lanes - lane), factor + lane, weight_scale + lane,
-              weight.from_lane(lane)};
+              weight.from_lane(lane), frozen.from_lane(lane)};
     }
   };
 
@@ -81,9 +82,9 @@ class Recursion {
   [[nodiscard]] Path path_of(TermIndex term, const Samples& samples) const;
   Destination draw_site(Arena& arena, TermIndex term, const Samples& samples, std::size_t index,
                         const WeightedSites& sites) const;
-  void difference(Workspace& workspace, int level, const Tile& tile, Matrix out) const;
-  void solution(Workspace& workspace, int level, std::uint32_t copy, const Sites& sites,
-                Matrix out) const;
+  void difference(Workspace& workspace, int level, const Sites& at, Matrix out) const;
+  void solution(Workspace& workspace, int level, bool above, std::uint32_t branch,
+                const Sites& sites, Matrix out) const;
   void remainder(Workspace& workspace, const Sites& sites, Matrix solution, Matrix out) const;
 
   Sites side_by_side(Arena& arena, const Sites& sites, std::size_t copies) const;

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "diffusions/stops.hpp"
+#include "guides/fitted.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -64,6 +65,12 @@ void check(const Adaptive& method) {
   require_range("M", method.M, 2, max_copies);
   require_range("M1", method.M1, 1, 1'000'000);
   require_range("steps", method.steps, 1, max_first_steps);
+  require_range("cells", method.cells, 1, max_cells);
+  require(!method.jackknife.value_or(false) || method.M.value_or(2) <= max_jackknife_parts, "M is ",
+          method.M.value_or(0), " but the jackknife takes at most ", max_jackknife_parts,
+          ": lower M, or drop jackknife");
+  if (const auto* guide = std::get_if<Guide>(&method.guide); guide != nullptr && guide->fit)
+    validate(*guide->fit);
   require_range("min_levels", method.min_levels, 4, max_depth);
   require_range("max_levels", method.max_levels, method.min_levels, max_depth);
   require(std::isfinite(method.shift.value_or(0)), "shift is not finite: give a number");
@@ -124,14 +131,44 @@ Scheme fixed_scheme(const Model& model, const Method& method, int steps, double 
 }
 
 // Unrolling U_l = mean of M (U_(l-1) + Y_(l-1)) gives U_n the shape of the paper's scheme.
-Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon) {
-  Scheme scheme = geometric_scheme(max_depth, tuning.M, {}, tuning.steps);
-  for (double& count : scheme.terminal_samples) count = count / tuning.M * tuning.M1;
+Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon, const Guide* given) {
+  Scheme scheme = geometric_scheme(max_depth, tuning.M, {}, steps_in_a_leg(tuning));
+  const int parts = tuning.jackknife ? tuning.M : 1;
+  const int first_terminals = (tuning.M1 + parts - 1) / parts;
+  for (double& count : scheme.terminal_samples) count = count / tuning.M * first_terminals;
+  for (double& count : scheme.samples) count /= parts;
   scheme.copies = tuning.M;
+  scheme.jackknife = tuning.jackknife;
   scheme.mirror = tuning.mirror;
-  scheme.baseline = shift_baseline(model, tuning);
   scheme.stops = all_stops(model, tuning.stops, horizon);
+  if (!tuning.guidance) {
+    scheme.baseline = shift_baseline(model, tuning);
+    return scheme;
+  }
+  const Guidance& guidance = *tuning.guidance;
+  scheme.early_times = guidance.stiff;
+  const std::shared_ptr<const Surface> surface =
+      guidance.fit
+          ? std::make_unique<FittedSurface>(model.setting.kernels, *guidance.fit)
+          : given_surface(model.setting, model.sampler->logarithmic(), *given, guidance.spread);
+  scheme.baseline = guided_baseline(steering_of(model, tuning, horizon, surface), tuning.emphasis);
   return scheme;
+}
+
+Steering steering_of(const Model& model, const Tuning& tuning, double horizon,
+                     std::shared_ptr<const Surface> surface) {
+  const Guidance& guidance = *tuning.guidance;
+  std::vector<double> stops = tuning.stops;
+  stops.insert(stops.end(), tuning.emphasis.edges.begin(), tuning.emphasis.edges.end());
+  stops = all_stops(model, std::move(stops), horizon);
+  return {model,          std::move(surface), Slopes(model, guidance, horizon),
+          guidance.scale, guidance.cells,     stops,
+          stops};
+}
+
+int steps_in_a_leg(const Tuning& tuning) {
+  const int cells = tuning.guidance ? tuning.guidance->cells : 1;
+  return (tuning.steps + cells - 1) / cells;
 }
 
 std::vector<double> all_stops(const Model& model, std::vector<double> found, double horizon) {

@@ -11,6 +11,7 @@ namespace mlp::detail {
 inline constexpr int max_depth = 40;
 inline constexpr int max_nodes = 1000;
 inline constexpr int max_copies = 1024;
+inline constexpr int max_jackknife_parts = 128;         // their square must fit a branch
 inline constexpr int max_first_steps = max_steps / 64;  // leaves Adaptive room to refine
 
 struct Scheme {
@@ -21,9 +22,13 @@ struct Scheme {
   std::vector<Quadrature> rules;
   std::vector<int> steps;
 
-  int copies = 0;  // M if the levels are nested
+  int copies = 0;          // M if the levels are nested
+  bool jackknife = false;  // then the counts are those of one of its parts
   bool mirror = false;
+  bool early_times = false;  // see Timing::singular
   std::shared_ptr<const Baseline> baseline;
+
+  int veil_depth = 0;  // if not 0, it serves level 1 alone: see Baseline::unveil
 
   // See PathKind.
   int merge = 1;
@@ -31,6 +36,8 @@ struct Scheme {
   std::vector<double> stops;
 
   [[nodiscard]] int depth() const { return static_cast<int>(samples.size()); }
+
+  [[nodiscard]] bool steered() const { return baseline->steering() != nullptr; }
 
   // With each time step halved that often.
   [[nodiscard]] Scheme refined(int times) const;
@@ -40,7 +47,13 @@ struct Scheme {
 
 // `steps` applies where the method gives none.
 Scheme fixed_scheme(const Model& model, const Method& method, int steps, double horizon);
-Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon);
+// `given` is the user's own guide, if there is one.
+Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon, const Guide* given);
+
+// Of a tuning that has guidance.
+Steering steering_of(const Model& model, const Tuning& tuning, double horizon,
+                     std::shared_ptr<const Surface> surface);
+int steps_in_a_leg(const Tuning& tuning);
 
 // The user's stops together with those `found`, as a path takes them.
 std::vector<double> all_stops(const Model& model, std::vector<double> found, double horizon);

@@ -15,16 +15,39 @@ class Shift : public Baseline {
         shift_(tuning.shift),
         start_(tuning.start) {}
 
-  void fill_start(const Tile& sites, Matrix solution) const final {
+  void fill_start(Workspace& /*workspace*/, const Sites& sites, Matrix solution) const final {
     const std::size_t components = model_.setting.components;
     for (std::size_t row = 0; row < model_.f.solution_rows(); ++row) {
       const bool zero = model_.f.is_z(row) || start_.empty();
-      std::fill_n(solution[row], sites.lanes, zero ? 0.0 : start_[row % components]);
+      std::fill_n(solution[row], sites.tile.lanes, zero ? 0.0 : start_[row % components]);
     }
   }
 
-  void take_out(Arena& /*arena*/, const Tile& sites, Matrix solution, Matrix f) const override {
-    if (shift_ != 0) kernels_.add({model_.setting.components, sites.lanes}, f, solution, shift_);
+  void take_out(Arena& /*arena*/, const Sites& sites, Matrix solution, Matrix f) const override {
+    if (shift_ != 0)
+      kernels_.add({model_.setting.components, sites.tile.lanes}, f, solution, shift_);
+  }
+
+  void to_end(Workspace& workspace, Walk& walk, bool mirror_image, Matrix out,
+              Matrix /*control*/) const final {
+    const Arena::Scope scope(workspace.arena);
+    const Tile& tile = walk.path().from;
+    const Destination end{tile.remaining, 1.0, mirror_image};
+    if (model_.sampler->exact()) {
+      const Reading reading = model_.g.reading(workspace, tile.lanes);
+      walk.to(end, reading);
+      model_.g.finish(workspace, tile.lanes, reading, out);
+    } else {
+      // The coefficients need the memory in which a user's g would have its x put.
+      const Matrix x = workspace.arena.rows({model_.setting.dim, tile.lanes});
+      walk.to(end, {Statistic::store, x});
+      model_.g(workspace, tile.lanes, x, out);
+    }
+  }
+
+  void to_site(Workspace& /*workspace*/, Walk& walk, const Destination& destination,
+               const Sites& sites) const final {
+    walk.to(destination, {Statistic::store, sites.tile.x});
   }
 
   [[nodiscard]] bool weighs() const override { return shift_ != 0; }
@@ -45,7 +68,7 @@ class Shift : public Baseline {
     const Tile nowhere{pack};
     const Matrix start = workspace.arena.rows({f.solution_rows(), pack});
     const Matrix out = workspace.arena.rows({values.size(), pack});
-    fill_start(nowhere, start);
+    fill_start(workspace, {nowhere}, start);
     f(workspace, {nowhere}, start, out);
     for (std::size_t row = 0; row < values.size(); ++row)
       values[row] = out[row][0] + (shift_ * start[row][0]);
@@ -81,12 +104,12 @@ class PiecewiseShift final : public Shift {
     }
   }
 
-  void take_out(Arena& arena, const Tile& sites, Matrix solution, Matrix f) const override {
+  void take_out(Arena& arena, const Sites& sites, Matrix solution, Matrix f) const override {
     const Arena::Scope scope(arena);
-    double* shifts = arena.row(sites.lanes);
-    std::transform(sites.remaining, sites.remaining + sites.lanes, shifts,
+    double* shifts = arena.row(sites.tile.lanes);
+    std::transform(sites.tile.remaining, sites.tile.remaining + sites.tile.lanes, shifts,
                    [this](double remaining) { return piece_at(remaining)->shift; });
-    kernels_.add({model_.setting.components, sites.lanes}, f, solution, shifts);
+    kernels_.add({model_.setting.components, sites.tile.lanes}, f, solution, shifts);
   }
 
   [[nodiscard]] bool weighs() const override { return true; }

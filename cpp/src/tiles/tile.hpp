@@ -60,6 +60,14 @@ void repeat(Extent extent, std::size_t slabs, Rows<T> from, Rows<T> to) {
   }
 }
 
+// The same in the arena; null for null.
+inline Matrix repeated(Arena& arena, Extent extent, std::size_t slabs, Matrix from) {
+  if (from.data == nullptr) return {};
+  const Matrix to = arena.rows({extent.rows, slabs * extent.lanes});
+  repeat(extent, slabs, from, to);
+  return to;
+}
+
 inline Matrix as_row(double* lanes) { return {lanes, 0}; }
 
 // Turns T - t into the time that users' functions see.

@@ -13,6 +13,7 @@ _METHODS: dict[str, type[Method]] = {
     "random-time": RandomTime,
     "schedule": Schedule,
 }
+_GUIDES = {"auto": None, "none": False, "time": "time", "learned": "learned"}
 _OPTIONS: dict[str, dict[str, Any]] = {
     "n": {"type": integer, "help": "gauss-legendre, random-time: levels"},
     "M": {"type": integer, "help": "gauss-legendre, random-time: sample base; adaptive: copies"},
@@ -21,6 +22,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "shift": {"type": number, "help": "adaptive: the lambda of f + lambda u"},
     "start": {"type": numbers, "metavar": "U,...", "help": "adaptive: the constant U_0"},
     "mirror": {"action": argparse.BooleanOptionalAction, "help": "adaptive: mirrored paths"},
+    "guide": {"choices": _GUIDES, "help": "adaptive: the kind of guide (default: auto)"},
+    "cells": {"type": integer, "metavar": "N", "help": "adaptive: cells of a guided path"},
+    "jackknife": {"action": argparse.BooleanOptionalAction, "help": "adaptive: against noise in f"},
     "min_levels": {"type": integer, "metavar": "N", "help": "adaptive: least number of levels"},
     "max_levels": {"type": integer, "metavar": "N", "help": "adaptive: greatest number of levels"},
     "steps": {"type": integers, "metavar": "N,...", "help": "adaptive, schedule: an SDE's steps"},
@@ -62,6 +66,7 @@ def build(args: argparse.Namespace) -> Method:
             raise ValueError(f"--method {args.method} needs {_flag(field.name)}{other}")
     if kind is Adaptive:
         given |= {name: v[0] for name, v in given.items() if isinstance(v, list) and len(v) == 1}
+        given["guide"] = _GUIDES[given.get("guide", "auto")]
     return kind(**given)
 
 

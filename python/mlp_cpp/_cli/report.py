@@ -38,7 +38,7 @@ def as_json(result: Result, known: Sequence[Known], labels: Order | None) -> str
     return strict_json(
         {name: getattr(result, name) for name in names}
         | {
-            "method": {"name": type(result.method).__name__, **result.method.__getstate__()},
+            "method": result.method._stored(),
             "known": [known_fields(each) for each in known],
         }
         | ({"labels": list(map(str, labels))} if labels else {})
@@ -61,6 +61,8 @@ def as_text(result: Result, known: Sequence[Known], labels: Order | None) -> str
         rows.append(("labels", listed(labels)))
     if known:
         rows.append(("known", f"{', '.join(map(str, known))} ({known[0].kind})"))
+    if guide := result.guide:
+        rows.append(("guide", guide.kind))
     cost = result.cost
     rows += [
         ("cost", f"{cost.normals:,} normals, {cost.g_evals:,} of g, {cost.f_evals:,} of f"),

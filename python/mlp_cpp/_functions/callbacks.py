@@ -13,6 +13,7 @@ from .._values.text import listed
 from .compiled import compiled, is_pointer
 from .roles import Binding, Role, bind, native_arguments, unflatten
 from .routine import Compilable
+from .slopes import joined_slopes
 from .steady import ignores_t
 
 _SCALAR_CODE_ERRORS = ("length-1 arrays", "size-1 arrays", "0-dimensional", "truth value of an")
@@ -38,6 +39,9 @@ class Callback:
             binding = bind(function, role)
             self.arguments = binding.arguments
             self._call = lambda _, values: self._vectorised(binding, function, values)
+            if role.name == "f_slopes":
+                pair = self._call
+                self._call = lambda n, values: joined_slopes(pair(n, values), n, role)
         self._shapes = [role.shape_of(argument) for argument in self.arguments]
         self._constant: Any = None
         self._called = False

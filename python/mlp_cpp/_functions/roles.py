@@ -13,6 +13,7 @@ from .. import _core
 from .._values.coerce import Array
 
 F_ARGUMENTS = ("t", "x", "u", "z", "grad", "x2", "u2")
+GUIDE_U, GUIDE_GRAD = "the guide's u", "the guide's grad"
 
 
 @dataclass(frozen=True)
@@ -43,17 +44,21 @@ class Role:
     @property
     def takes_scalar(self) -> bool:
         """Whether one number per point may serve every coordinate, as for a drift."""
-        return self.positional == ("t", "x") and len(self.output) == 1
+        return self.positional == ("t", "x") and len(self.output) == 1 and not self._is_guide
 
     @property
     def takes_column(self) -> bool:
         """Whether (n, 1) may stand for (n,). In f it would hide a slip, such as z for u."""
-        return self.name == "g" and not self.output
+        return self.name in ("g", GUIDE_U) and not self.output
 
     @property
     def gives_coordinates(self) -> bool:
-        """Whether the result's axes run over the coordinates, as all do but those of g and f."""
-        return self.name not in ("g", "f")
+        """Whether the result's axes run over the coordinates, and not over the components."""
+        return self.name not in ("g", "f", "f_slopes", GUIDE_U)
+
+    @property
+    def _is_guide(self) -> bool:
+        return self.name in (GUIDE_U, GUIDE_GRAD)
 
 
 def system_shape(components: int) -> tuple[int, ...]:
@@ -95,7 +100,7 @@ def bind(function: Callable[..., Any], role: Role) -> Binding:
         raise TypeError(f"{role.name} is {function}: wrap it in a lambda that names its arguments")
     signature = _signature(function)
     if role.positional is None:
-        return _by_name(function, signature) if signature else Binding(("u",), (None,))
+        return _by_name(function, signature, role.name) if signature else Binding(("u",), (None,))
     if signature is None:
         return Binding(role.positional, (None,) * len(role.positional))
     try:
@@ -133,7 +138,7 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
         return None
 
 
-def _by_name(function: Callable[..., Any], signature: inspect.Signature) -> Binding:
+def _by_name(function: Callable[..., Any], signature: inspect.Signature, who: str) -> Binding:
     fixed = function.keywords if isinstance(function, functools.partial) else {}
     parameters = [
         parameter
@@ -148,12 +153,12 @@ def _by_name(function: Callable[..., Any], signature: inspect.Signature) -> Bind
     strangers = [each.name for each in needed if each.name not in known]
     if strangers and len(needed) > 1:
         raise TypeError(
-            f"f has the parameter {strangers[0]}, which is none of {', '.join(known)}: "
+            f"{who} has the parameter {strangers[0]}, which is none of {', '.join(known)}: "
             "rename it, or give it a default"
         )
     arguments = tuple(each.name if each.name in F_ARGUMENTS else "u" for each in needed)
     if len(set(arguments)) < len(arguments):
-        raise TypeError("f names both u and y, which are the same: keep one")
+        raise TypeError(f"{who} names both u and y, which are the same: keep one")
     in_order = needed == list(signature.parameters.values())[: len(needed)]
     return Binding(
         arguments,

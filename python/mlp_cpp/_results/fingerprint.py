@@ -47,8 +47,8 @@ def mismatch(saved: dict[str, Any], now: dict[str, Any]) -> str | None:
     for key, label in labels.items():
         if difference := _difference("", saved[key], now[key]):
             return f"{label}: {difference}"
-    for name, values in now["probes"].items():
-        if not _agree(floats(saved["probes"].get(name, [])), floats(values)):
+    for name in now["probes"] | saved["probes"]:
+        if not _agree(*(floats(each["probes"].get(name, [])) for each in (saved, now))):
             return f"another problem: {name} gives other values than it did then"
     # Older files have no sweeps.
     for name in sorted(saved.get("sweeps", {}).keys() & now.get("sweeps", {}).keys()):

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._stating.guides import Guide
 from .._stating.methods import Cost
 from .._stating.query import Query
 from .._values.coerce import Array
@@ -87,7 +88,22 @@ class Result:
         chosen = {name: value for name, value in recorded.items() if name in options}
         if chosen["steps"] == 1:
             chosen["steps"] = self.method.steps
-        return chosen
+        if not (guide := self.guide):
+            return chosen | {"guide": False}
+        del chosen["shift"], chosen["start"]
+        return chosen | {
+            "min_levels": self.method.min_levels,
+            "guide": guide if isinstance(self.method.guide, Guide) else guide.kind,
+            "cells": recorded["guidance"]["cells"],
+        }
+
+    @property
+    def guide(self) -> Guide | None:
+        """The guide that the solve followed, if any. `Adaptive(guide=...)` takes it again."""
+        tuning = self._state and self._state.tuning
+        if not tuning or not (guidance := tuning.to_dict()["guidance"]):
+            return None
+        return Guide._restored(guidance["fit"]) if guidance["fit"] else self.method.guide
 
     def __float__(self) -> float:
         if np.size(self.value) != 1:

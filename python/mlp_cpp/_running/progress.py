@@ -15,7 +15,8 @@ from .._values.text import estimates
 class Progress:
     """A running solve. Times are in seconds, and `remaining` is NaN while it is unknown.
 
-    For a fixed method, `error` is twice the standard error.
+    For a fixed method, `error` is twice the standard error. `training` is true while a guide is
+    being trained; `value` is then the last estimate before that, or NaN.
     """
 
     fraction: float
@@ -23,6 +24,7 @@ class Progress:
     remaining: float
     value: Any
     error: Any
+    training: bool = False
 
 
 class Bar:
@@ -45,9 +47,12 @@ class Bar:
         left = std.tqdm.format_interval(remaining) if math.isfinite(remaining) else "?"
         spent = std.tqdm.format_interval(progress.elapsed)
         self._bar.n = progress.fraction
-        self._bar.set_description_str(
-            f"{estimates(progress.value, progress.error, 1)} [{spent}<{left}]"
+        now = (
+            "training a guide"
+            if progress.training
+            else estimates(progress.value, progress.error, 1)
         )
+        self._bar.set_description_str(f"{now} [{spent}<{left}]")
 
     def close(self) -> None:
         if self._bar is not None:

@@ -87,6 +87,7 @@ def solve(
             "method must be an Adaptive, GaussLegendre, RandomTime or Schedule object, "
             f"not {method!r:.80}"
         )
+    query.guide = method._own_guide()
     options = query.options(method._native, runs, gradient)
     origin = Origin(query, options["runs"], options["gradient"])
     if atol is not None or rtol is not None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._values import coerce
 from .._values.coerce import integer
+from .guides import KINDS, Guide
 from .part import FLAG, INTEGER, REAL, Items, Part, form
 from .problem import Problem
 from .query import Query
@@ -31,6 +32,18 @@ class _Method(Part):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(_native=_core.Method(self._converted()))
+
+    def _stored(self) -> Items:
+        """As plain data."""
+        return {"name": type(self).__name__, **self.__getstate__()}
+
+    @classmethod
+    def _restored(cls, stored: Items) -> Self:
+        return cls(**stored)
+
+    def _own_guide(self) -> Guide | None:
+        """A user's, which holds code."""
+        return None
 
 
 class _Fixed(_Method):
@@ -149,6 +162,28 @@ def _start(name: str, value: Any) -> float | tuple[float, ...]:
 _START = form(_start, lambda name, start, dim: {name: np.ravel(start).tolist()})
 
 
+_CHOICES = (None, False, *KINDS)  # in the core's order
+
+
+def _guide(name: str, guide: Any) -> Any:
+    if isinstance(guide, Guide) or (isinstance(guide, str) and guide in KINDS):
+        return guide
+    if guide is False or guide is np.False_:
+        return False
+    wrap = " Wrap a function of (t, x) in mlp.Guide." if callable(guide) else ""
+    raise (ValueError if isinstance(guide, str) else TypeError)(
+        f'{name} is {guide!r:.80}: give None to let the solver decide, False, "time", "learned" '
+        f"or a Guide.{wrap}"
+    )
+
+
+def _native_guide(name: str, guide: Any, dim: int) -> Items:
+    """A user's functions follow once there is a problem for them."""
+    if isinstance(guide, Guide):
+        return {name: {"type": "Guide", "fit": guide._fit}}
+    return {name: _CHOICES.index(guide)}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Adaptive(_Method):
     """Nested multilevel Picard, run until the error bar meets the tolerance.
@@ -156,7 +191,12 @@ class Adaptive(_Method):
     A pilot chooses whatever is left as None, and `Result.tuning` shows what it chose. `M` is the
     number of copies of U_(l−1) in U_l, and `M1` the terminal samples in U_1. `shift` is the λ of
     f + λu. `start` is the constant U_0. `mirror` pairs each path with its mirror image wherever a
-    gradient is estimated. `steps` is an SDE's step count before any refinement.
+    gradient is estimated. `steps` is an SDE's step count before any refinement. `jackknife`
+    takes the bias of noise out of a curved f.
+
+    `guide` is a rough solution along which f is linearised: None lets the solver decide, False
+    forbids one, "time" and "learned" ask for that kind, and a `Guide` is used as it is. `cells` is
+    the number of spans on a guided path, over each of which f's slopes are frozen.
     """
 
     M: int | None = field(default=None, metadata=INTEGER)
@@ -167,6 +207,26 @@ class Adaptive(_Method):
     steps: int | None = field(default=None, metadata=INTEGER)
     min_levels: int = field(default=4, metadata=INTEGER)
     max_levels: int = field(default=24, metadata=INTEGER)
+    guide: Guide | Literal[False, "time", "learned"] | None = field(
+        default=None, metadata=form(_guide, _native_guide)
+    )
+    cells: int | None = field(default=None, metadata=INTEGER)
+    jackknife: bool | None = field(default=None, metadata=FLAG)
+
+    def _stored(self) -> Items:
+        stored = super()._stored()
+        return (
+            stored | {"guide": [self.guide._stored()]} if isinstance(self.guide, Guide) else stored
+        )
+
+    @classmethod
+    def _restored(cls, stored: Items) -> Self:
+        if isinstance(guide := stored.get("guide"), list):
+            stored = stored | {"guide": Guide._restored(*guide)}
+        return cls(**stored)
+
+    def _own_guide(self) -> Guide | None:
+        return self.guide if isinstance(self.guide, Guide) and self.guide.kind == "user" else None
 
 
 FixedMethod: TypeAlias = GaussLegendre | RandomTime | Schedule

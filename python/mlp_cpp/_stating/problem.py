@@ -9,6 +9,7 @@ import numpy as np
 from .. import _core
 from .._functions.builtins import Builtin, as_builtin
 from .._functions.roles import Role, system_shape
+from .._functions.slopes import slopes_role
 from .._values import coerce, labelling
 from .._values.coerce import Array
 from .._values.labelling import Labels, Order, arranged, labels_of
@@ -54,6 +55,10 @@ class Problem(Part):
     shortened to at most `z_bound`. If there is a `partner`, f is averaged over it. `x0` is the
     default point to solve at. `forward_time` is set by `from_initial_value`.
 
+    `f_slopes` is optional, and spares a guided solve the differences of f. It names any of f's
+    arguments, and returns (∂f/∂u, ∂f/∂z) with shapes (n,) and (n, dim). For a system the first is
+    (n, components, components), and the components share the second.
+
     Labelled inputs, such as Series, DataFrames and dicts, are aligned by label: see `labels`.
     """
 
@@ -69,6 +74,7 @@ class Problem(Part):
     z_bound: float | None = field(default=None, metadata=REAL)
     partner: Any = field(default=None, metadata=_PARTNER)
     forward_time: bool = field(default=False, metadata=FLAG)
+    f_slopes: Any = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -142,8 +148,12 @@ class Problem(Part):
 
     def _roles(self, dim: int) -> dict[str, Role]:
         output = system_shape(self.components)
-        g = {"g": Role("g", dim, self.components, output, ("x",))}
-        return g if self.f is None else g | {"f": Role("f", dim, self.components, output, None)}
+        roles = {"g": Role("g", dim, self.components, output, ("x",))}
+        if self.f is not None:
+            roles["f"] = Role("f", dim, self.components, output, None)
+        if self.f_slopes is not None:
+            roles["f_slopes"] = slopes_role(dim, self.components)
+        return roles
 
     def _converted_function(self, function: Any, role: Role, labels: Order | None) -> Any:
         if role.name == "g" and type(function) is tuple:

@@ -11,6 +11,7 @@ from .._values import coerce, labelling
 from .._values.coerce import Array
 from .._values.labelling import Labels, Order, labels_of
 from .diffusions import Diffusion
+from .guides import Guide
 from .problem import Problem
 
 _ROUNDING_ULPS = 8  # as the core has it
@@ -21,6 +22,7 @@ class Query:
     `point_labels` are those of the points themselves, if they came as a table with an index."""
 
     point_labels: Labels | None = None
+    guide: Guide | None = None  # a user's own, whose functions count with the problem's
 
     def __init__(self, problem: Problem, x: Any, t: Any) -> None:
         if not isinstance(problem, Problem):
@@ -49,17 +51,23 @@ class Query:
     def native(self) -> _core.Problem:
         return self.problem._settled(self.t, self.x)[1]
 
+    @property
+    def native_guide(self) -> _core.Guide | None:
+        return self.guide._native(self.problem) if self.guide else None
+
     def functions(self) -> list[tuple[Any, Role]]:
         """All of them, built in or the user's."""
         return [
             (getattr(part, name), role)
             for part in filter(None, (self.problem, self.diffusion, self.problem.partner))
             for name, role in part._roles(self.problem.dim).items()
-        ]
+        ] + (self.guide._roles(self.problem) if self.guide else [])
 
     def options(self, method: _core.Method, runs: Any, gradient: Any) -> dict[str, Any]:
         """Those of the core's that say what is estimated, and so belong to a fingerprint."""
         runs, gradient = coerce.integer("runs", runs, low=1), coerce.flag("gradient", gradient)
+        if self.guide:
+            method = method.with_guide(self.guide._native(self.problem))
         return {"x": self.x, "t": self.t, "method": method, "runs": runs, "gradient": gradient}
 
 

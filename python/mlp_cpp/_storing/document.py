@@ -15,7 +15,7 @@ from .._values.json import floats, plain
 from . import files
 
 _FORMAT = "mlp_cpp result"
-_FORMAT_VERSION = 2
+_FORMAT_VERSION = 3
 _METHODS = {kind.__name__: kind for kind in get_args(Method)}
 _NUMBERS = (
     "value",
@@ -49,7 +49,7 @@ def encode(result: Result) -> str:
         "package_version": _core.version,
         "stream_version": origin.stream_version if origin else _core.stream_version,
         "seed": str(result.seed),  # many JSON tools round integers above 2⁵³
-        "method": plain({"name": type(result.method).__name__, **result.method.__getstate__()}),
+        "method": plain(result.method._stored()),
         "result": plain({name: getattr(result, name) for name in names}),
         "fingerprint": origin.fingerprint() if origin else None,
         "state": state.to_dict() if state else None,
@@ -178,7 +178,7 @@ def _decode(document: dict[str, Any]) -> Result:
         levels=tuple(map(_level, fields["levels"])),
         cost=Cost(**fields["cost"]),
         seed=int(document["seed"]),
-        method=_METHODS[parameters.pop("name")](**parameters),
+        method=_METHODS[parameters.pop("name")]._restored(parameters),
         _state=_core.State.from_dict(state) if state else None,
         _origin=Origin.stored(fingerprint, document["stream_version"]) if fingerprint else None,
     )

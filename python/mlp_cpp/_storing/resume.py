@@ -54,7 +54,7 @@ def _fault(earlier: Result, origin: Origin, method: Method, seed: int | None) ->
         # Raising the limit is the remedy for a run that reached it, and changes no sample.
         limit = max(before.max_levels, method.max_levels)
         before = dataclasses.replace(before, max_levels=limit)
-    if before != method:
+    if before._stored() != method._stored():  # a user's guide is known by its fingerprint
         return f"is for another method: it was {earlier.method} and is now {method}"
     if seed is not None and seed != earlier.seed:
         return f"is for another seed: it has rng={earlier.seed}, which rng=None adopts, not {seed}"

@@ -36,6 +36,8 @@ class Job(NamedTuple):
     def solver(self, witness: Witness | None = None) -> _core.Solver:
         query, method, runs, gradient, seed, threads = self
         options = query.options(method._native, runs, gradient) | {"seed": seed, "threads": threads}
+        if witness and query.guide:
+            options["method"] = method._native.with_guide(witness.recorder.guide())
         options["cancelled"] = lambda: bool(_running.is_unwanted())
         return _core.Solver(witness.recorder.problem() if witness else query.native, options)
 

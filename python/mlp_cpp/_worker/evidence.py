@@ -64,7 +64,7 @@ class Witness:
             "u": problem.u_bounds,
             "u2": problem.u_bounds,
         }
-        self.recorder = _core.Recorder(query.native)
+        self.recorder = _core.Recorder(query.native, query.native_guide)
         self._forms = {
             name: (tuple(each.name for each in arguments), tuple(widths))
             for name, (arguments, widths) in self.recorder.forms().items()

@@ -1,6 +1,7 @@
 """A problem as the scheme sees it: g, f, paths and partners, with a count of their use."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Equation:
             role = problem.partner._roles(problem.dim)["sampler"]
             self._sampler = UserFunction(problem, problem.partner.sampler, role)
         self.T = problem.T
+        self.u_high = problem.u_bounds[1] if problem.u_bounds else np.inf
         self.counts: Counter[str] = Counter()
 
     def zero(self, gradient: bool) -> Array:
@@ -43,12 +45,25 @@ class Equation:
         self.counts["g_evals"] += 1
         return np.ravel([each(x=x) for each in self._g])
 
-    def f(self, t: float, x: Array, U: Array, x2: Array | None, U2: Array | None) -> Array:
+    def _f_once(self, t: float, x: Array, U: Array, x2: Array | None, U2: Array | None) -> Array:
         self.counts["f_evals"] += 1
         z = self._shortened(U[:, 1:])
         grad = self.process.grad(t, x, z) if "grad" in self._f.arguments else None
         u2 = None if U2 is None else self._clipped(U2[:, 0])
         return np.ravel(self._f(t=t, x=x, u=self._clipped(U[:, 0]), z=z, grad=grad, x2=x2, u2=u2))
+
+    def mean_f(
+        self,
+        t: float,
+        x: Array,
+        U: Array,
+        partners: Sequence[Array | None],
+        at_partners: Sequence[Array | None],
+    ) -> Array:
+        if not self.has_f:
+            return np.zeros(len(U))
+        pairs = zip(partners, at_partners, strict=True)
+        return np.asarray(np.mean([self._f_once(t, x, U, x2, U2) for x2, U2 in pairs], axis=0))
 
     def path(
         self, stream: Stream, grid: Grid, x: Array, gradient: bool

@@ -72,13 +72,13 @@ class Scheme:
         def f_of_U(n: int) -> Array:
             coarse, equation = n < level, self.equation
             own = self.U(n, theta.branch(coarse, 0), s, x, equation.reads_gradient)
-            values = []
-            for partner, x2 in enumerate(partners, start=1):
-                other = None
-                if x2 is not None and equation.reads_u2:
-                    other = self.U(n, theta.branch(coarse, partner), s, x2, False)
-                values.append(equation.f(s, x, own, x2, other))
-            return np.asarray(np.mean(values, axis=0))
+            others = [
+                self.U(n, theta.branch(coarse, partner), s, x2, False)
+                if x2 is not None and equation.reads_u2
+                else None
+                for partner, x2 in enumerate(partners, start=1)
+            ]
+            return equation.mean_f(s, x, own, partners, others)
 
         return f_of_U(level) - f_of_U(level - 1) if level > 0 else f_of_U(0)
 

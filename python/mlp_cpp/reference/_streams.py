@@ -43,8 +43,8 @@ class Theta(NamedTuple):
     rest: int
 
     @classmethod
-    def root(cls, seed: int, run: int) -> "Theta":
-        return cls(seed & _WORD, seed >> 32, 0).site(TERMINAL, run, 0)
+    def root(cls, seed: int, run: int, stream: int = 0) -> "Theta":
+        return cls(seed & _WORD, seed >> 32, stream).site(TERMINAL, run, 0)
 
     def words(self, level: int, sample: int, slot: Any) -> tuple[Any, Any, Any, Any]:
         counter = (sample & _WORD, slot, self.rest, level << 16 | sample >> 32)
@@ -54,13 +54,13 @@ class Theta(NamedTuple):
         """(θ, l, i, s), where s is the quadrature node of that number."""
         return Theta(*self.words(_SITE + level, sample, node)[:3])
 
-    def uniform(self, level: int, sample: int) -> float:
+    def uniform(self, level: int, sample: int, node: int = 0) -> float:
         """The number in (0, 1) that gives the random time of (θ, l, i)."""
-        return float(_uniform(self.words(_SITE + level, sample, 0)[3]))
+        return float(_uniform(self.words(_SITE + level, sample, node)[3]))
 
-    def branch(self, coarse: bool, partner: int) -> "Theta":
+    def branch(self, estimate: int, partner: int) -> "Theta":
         """Tells apart the estimates at a site: U_l from U_(l−1), and x (0) from its partners."""
-        return self._replace(rest=(self.rest + (partner << 16 | coarse)) & _WORD)
+        return self._replace(rest=(self.rest + (partner << 16 | estimate)) & _WORD)
 
 
 class Stream:

@@ -6,27 +6,10 @@ that paper uses other parameters in one dimension, so do the defaults here.
 
 import math
 
-from ._functions.builtins import Nonlinearity, Terminal
-from ._stating.diffusions import Brownian, GeometricBrownian, ReflectedBrownian
-from ._stating.partners import Uniform
-from ._stating.problem import Problem
-
-__all__ = [
-    "allen_cahn",
-    "allen_cahn_nonlocal",
-    "allen_cahn_radial",
-    "counterparty_risk",
-    "default_risk",
-    "explicit",
-    "fisher_kpp_box",
-    "hjb",
-    "pde_system",
-    "replicator_mutator",
-    "semilinear_black_scholes",
-    "semilinear_heat",
-    "sine_gordon",
-    "two_rates",
-]
+from .._functions.builtins import Nonlinearity, Terminal
+from .._stating.diffusions import Brownian, GeometricBrownian, ReflectedBrownian
+from .._stating.partners import Uniform
+from .._stating.problem import Problem
 
 _LAPLACIAN = Brownian(math.sqrt(2))
 

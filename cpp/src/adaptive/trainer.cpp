@@ -1,0 +1,177 @@
+#include "adaptive/trainer.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <utility>
+
+#include "learning/lesson.hpp"
+#include "recursion/scheme.hpp"
+
+namespace mlp::detail {
+namespace {
+
+constexpr std::uint32_t sketch_stream = 0xFFFFFFFB;
+constexpr std::uint32_t first_lesson_stream = 1U << 24U;
+constexpr std::uint32_t first_trial_stream = 1U << 25U;
+
+bool same_counts(const Tuning& a, const Tuning& b) {
+  return a.M1 == b.M1 && a.guidance->cells == b.guidance->cells;
+}
+
+}  // namespace
+
+double noisiness_of(const Advice& advice) {
+  const bool stuck = advice.rising || advice.exploding || advice.projected_work > very_long;
+  return stuck ? std::max(advice.noisiness, 2.0) : advice.noisiness;
+}
+
+double Trainer::next_lesson(const Tuning& tuning) const {
+  constexpr double growth = 3;
+  return first_lesson_work(request_, tuning) *
+         std::pow(growth, tuning.guidance ? tuning.guidance->lessons : 0);
+}
+
+// Less noise in the inner estimates, at four times the cost. Shorter cells give that too if the
+// guide follows x, and also leave less of f's slopes; but the noise in z is the first to cure.
+Tuning Trainer::finer(Tuning tuning) const {
+  constexpr int most_M1 = 1 << 16;
+  constexpr int most_cells = 512;
+  constexpr int enough_for_z = 256;
+  Guidance& guidance = *tuning.guidance;
+  const bool flat = guidance.fit && !guidance.fit->network;
+  const bool more_samples = !aim_.choices.M1 && tuning.M1 < most_M1;
+  const bool noisy_z = more_samples && request_.model.f.uses_gradient() && tuning.M1 < enough_for_z;
+  const bool more_cells = !aim_.choices.cells && !flat && !noisy_z && guidance.cells < most_cells;
+  if (more_cells) guidance.cells *= 2;
+  if (more_samples) tuning.M1 *= more_cells ? 2 : 4;
+  return tuning;
+}
+
+// That of a finer tuning's first round; infinite if there is no such tuning, or no call for one. It
+// is called for early, since rare samples only add to the noisiness.
+double Trainer::refining_work(const Tuning& tuning, double noisiness) const {
+  constexpr double near_limit = 0.7;
+  const Tuning next = finer(tuning);
+  if (noisiness < near_limit || same_counts(next, tuning)) return unbounded;
+  return least_round_work(next);
+}
+
+double Trainer::least_round_work(const Tuning& tuning) const {
+  Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuning);
+  std::vector<Series> series = opening(session_.workspace(), evaluator, least_levels(tuning), 0);
+  return set_goals(evaluator, series, {});
+}
+
+double Trainer::first_trial_work(Tuning unguided) const {
+  const std::vector<double> ones(request_.components, 1.0);
+  const std::vector<double> table(2 * request_.components, 1.0);
+  Guidance& guidance = unguided.guidance.emplace();
+  guidance.cells = aim_.choices.cells.value_or(least_cells);
+  guidance.scale = ones;
+  guidance.source = SlopeSource::directions;
+  guidance.fit = Fit{static_cast<int>(request_.dim),
+                     static_cast<int>(request_.components),
+                     false,
+                     {0, request_.horizon},
+                     table,
+                     table};
+  set_first_counts(unguided);
+  return least_round_work(unguided);
+}
+
+bool Trainer::refine(Found& found) {
+  constexpr double clear_fall = 0.8;
+  Found other = found;
+  other.tuned.tuning = finer(found.tuned.tuning);
+  try_out(other);
+  const bool better = other.score < found.score ||
+                      (other.score < unbounded && other.noisiness < clear_fall * found.noisiness);
+  if (better) {
+    found = std::move(other);
+  } else {
+    found.work = other.work;
+    for (const Series& each : other.tuned.series) found.tuned.cost += each.moments.cost;
+  }
+  return better;
+}
+
+bool Trainer::study(Found& found, bool network) {
+  Tuning& tuning = found.tuned.tuning;
+  const int lessons = tuning.guidance->lessons;
+  const Lesson lesson{
+      network, network ? next_lesson(tuning) : 0,
+      first_lesson_stream + static_cast<std::uint32_t>((2 * lessons) + (network ? 1 : 0))};
+  const Session::Training training(session_, lesson.work);
+  const Taught taught = teach(session_.team(), request_, lesson, tuning);
+  found.tuned.cost += taught.cost;
+  found.work += lesson.work;
+  if (taught.fit) tuning.guidance->fit = taught.fit;
+  if (network) ++tuning.guidance->lessons;
+  if (network && lessons == 0) set_first_counts(tuning);
+  return taught.fit.has_value();
+}
+
+void Trainer::set_first_counts(Tuning& tuning) const {
+  constexpr int with_z = 16;
+  constexpr int without_z = 8;
+  const Adaptive& choices = aim_.choices;
+  const bool deeper = !linearised(request_.model) || choices.min_levels > Adaptive{}.min_levels;
+  tuning.min_levels = deeper ? choices.min_levels : least_guided_levels;
+  tuning.M = choices.M.value_or(Tuning{}.M);
+  tuning.M1 = choices.M1.value_or(request_.model.f.uses_gradient() ? with_z : without_z);
+  tuning.jackknife = choices.jackknife.value_or(tuning.M <= max_jackknife_parts);
+  tuning.shift = 0;
+}
+
+Sketch Trainer::draw(Tuning& tuning) {
+  constexpr double stiff_from = 6;
+  constexpr double cells_per_slope = 2;
+  constexpr double worth_redrawing = 1.25;
+
+  const Model& model = request_.model;
+  const Adaptive& choices = aim_.choices;
+  Workspace& workspace = session_.workspace();
+  tuning.guidance.emplace().cells = choices.cells.value_or(least_cells);
+  Sketch drawn = sketch(workspace, request_, tuning, sketch_stream);
+  const double pace =
+      std::max(drawn.blow_up ? 0 : cells_per_slope * drawn.stiffness,
+               networks_serve_ ? request_.horizon / model.sampler->relaxation_time() : 0);
+  if (!choices.cells && pace > worth_redrawing * least_cells) {
+    tuning.guidance->cells = static_cast<int>(std::min(pace, most_first_cells));
+    drawn = sketch(workspace, request_, tuning, sketch_stream);
+  }
+  tuning.guidance = drawn.guidance;
+  tuning.guidance->stiff = drawn.stiffness > stiff_from;
+  if (request_.guide != nullptr) tuning.guidance->fit = request_.guide->fit;
+  if (tuning.guidance->fit) tuning.guidance->spread.clear();
+
+  set_first_counts(tuning);
+  return drawn;
+}
+
+void Trainer::try_out(Found& found) {
+  constexpr double level_work = 0x1p24;
+  constexpr double call_work = 0x1p18;  // of an interpreter, for each cell
+  Tuned& tuned = found.tuned;
+  const Guidance& guidance = *tuned.tuning.guidance;
+  for (const Series& each : tuned.series) tuned.cost += each.moments.cost;
+  tuned.tuning.stream =
+      first_trial_stream + static_cast<std::uint32_t>((guidance.lessons << 20) +
+                                                      (guidance.cells << 8) + tuned.tuning.M1);
+  Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuned.tuning);
+  tuned.series = opening(session_.workspace(), evaluator, least_levels(tuned.tuning),
+                         guidance.lessons > 0 ? level_work : level_work / 4);
+  found.work += set_goals(evaluator, tuned.series, {}) +
+                (evaluator.plan().costly_calls() ? call_work * guidance.cells : 0);
+  try {
+    session_.rehearse(evaluator, tuned.series);
+    const Advice advice = advise(evaluator, tuned.series, aim_.tolerances(request_.points));
+    found.score = advice.projected_work;
+    found.noisiness = noisiness_of(advice);
+  } catch (const NonFinite&) {
+    tuned.series.clear();
+    found.score = unbounded;
+  }
+}
+
+}  // namespace mlp::detail

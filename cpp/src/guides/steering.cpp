@@ -1,0 +1,54 @@
+#include "guides/steering.hpp"
+
+#include "guides/growth.hpp"
+
+namespace mlp::detail {
+
+void Steering::fill_solution(Workspace& workspace, const Sites& sites, Matrix solution, Matrix z,
+                             Matrix grad, Matrix bend) const {
+  const Arena::Scope scope(workspace.arena);
+  const Setting& setting = model.setting;
+  const Extent extent{setting.components * setting.dim, sites.tile.lanes};
+  if (model.f.uses_gradient()) z = solution.from_row(setting.components);
+  if (z.data == nullptr || surface->flat()) {
+    (*surface)(workspace, sites.tile, {solution});
+    if (model.f.uses_gradient()) fill(extent, z, 0.0);
+  } else {
+    if (grad.data == nullptr) grad = workspace.arena.rows(extent);
+    (*surface)(workspace, sites.tile, {solution, grad, bend});
+    model.sampler->to_z(workspace, sites.tile, grad, z);
+  }
+  for (std::size_t partner = 0; model.f.uses(Argument::u2) && partner < model.f.partners();
+       ++partner) {
+    const Tile there{extent.lanes, sites.tile.remaining,
+                     sites.partner_x.from_row(partner * setting.dim)};
+    (*surface)(workspace, there,
+               {solution.from_row(model.f.own_rows() + (partner * setting.components))});
+  }
+}
+
+void Steering::take_out(Arena& arena, std::size_t lanes, Matrix frozen, Matrix u, Matrix z,
+                        Matrix values) const {
+  const Setting& setting = model.setting;
+  Growth(setting, lanes).add_product(values, a_in(frozen), u, -1);
+  if (z.data == nullptr || !model.f.uses_gradient()) return;
+  const Arena::Scope scope(arena);
+  double* product = arena.row(lanes);
+  for (std::size_t row = 0; row < setting.components; ++row) {
+    setting.kernels.dot({setting.dim, lanes}, b_in(frozen), z.from_row(row * setting.dim), product);
+    setting.kernels.subtract({1, lanes}, values.from_row(row), as_row(product));
+  }
+}
+
+double Steering::cell_work(bool with_source) const {
+  constexpr double bookkeeping = 15;
+  const auto components = static_cast<double>(model.setting.components);
+  const double numbers = components * static_cast<double>(model.setting.dim);
+  const double partners = model.f.uses(Argument::u2) ? static_cast<double>(model.f.partners()) : 0;
+  const double growth = components > 1 ? 4 * components * components * components : 0;
+  const double look = bookkeeping + growth + (surface->work() * (1 + (partners / 2))) +
+                      (surface->flat() ? 0 : numbers);
+  return look + slopes.work() + (with_source ? look + model.f.work() : 0);
+}
+
+}  // namespace mlp::detail

@@ -1,0 +1,101 @@
+"""The guided estimator in the core against the plain-Python one, on the same random numbers."""
+
+import numpy as np
+import pytest
+
+import mlp_cpp as mlp
+from feature_problems import FEATURES, diagonal, drift, f_of_all, problem
+from mlp_cpp import _core
+from mlp_cpp._stating.query import Query
+
+START = 0.1
+WITH_DATES = problem(f_of_all, mlp.SDE(drift, diagonal, steps=2, times=[0.25, 0.35]))
+
+
+def rough_guide(components, with_grad=True):
+    """No solution of anything, so that every part of the estimator has work to do."""
+    slopes = np.cos(np.arange(3.0 * components)).reshape(components, 3)
+
+    def u(t, x):
+        return np.squeeze(2 + np.sin(x @ slopes.T + t[:, None]), () if components > 1 else 1)
+
+    def grad(t, x):
+        full = np.cos(x @ slopes.T + t[:, None])[:, :, None] * slopes
+        return full if components > 1 else full[:, 0]
+
+    return mlp.Guide(u, grad if with_grad else None)
+
+
+def core_samples(made, result, level, count):
+    query = Query(made, None, START)
+    query.guide = result.guide
+    options = query.options(result.method._native, 1, result.z is not None)
+    term = {"level": level.level, "refinement": level.refinement, "first_target": 0, "targets": 1}
+    blocks = [
+        _core.Block.from_dict({"term": term, "first": i, "count": 1, "work": 1})
+        for i in range(count)
+    ]
+    solver = _core.Solver(query.native, options | {"seed": result.seed})
+    return np.array(
+        [each.to_dict()["mean"] for each in solver.evaluate(result._state.tuning, blocks)]
+    )
+
+
+def compare(made, *, gradient=True, with_grad=True, deepest=2, count=2, **choices):
+    guide = rough_guide(made.components, with_grad)
+    method = mlp.Adaptive(guide=guide, **{"M1": 2, "cells": 2} | choices)
+    result = mlp.solve(made, t=START, method=method, atol=1e6, gradient=gradient, rng=1)
+    for level in result.levels[:1] if made.f is None else result.levels:
+        if level.level + level.refinement > deepest:
+            continue
+        ours = mlp.reference.guided_samples(made, result, level, t=START, count=count)
+        ours = np.hstack([ours[:, :, 0], ours[:, :, 1:].reshape(count, -1)])
+        theirs = core_samples(made, result, level, count)[:, : ours.shape[1]]
+        np.testing.assert_allclose(
+            theirs, ours, atol=1e-4 * np.abs(ours).max() + 1e-6, err_msg=level
+        )
+    return result
+
+
+@pytest.mark.parametrize("name", FEATURES)
+def test_every_feature(name):
+    compare(FEATURES[name], count=1)
+
+
+def test_a_stiff_driver_and_a_strong_control():
+    """Here a and b are capped, and early times are drawn more often."""
+    compare(problem(lambda u: -40 * np.tanh(u - 2)), gradient=False)
+    compare(problem(lambda z: 30 * np.sin(z[:, 0])), deepest=1)
+
+
+def test_an_sde_with_dates():
+    compare(WITH_DATES, count=1, cells=3)
+
+
+@pytest.mark.parametrize("name", ["standard", "geometric"])
+def test_a_guide_without_its_gradient(name):
+    compare(FEATURES[name], with_grad=False, deepest=1)
+
+
+@pytest.mark.parametrize("jackknife", [True, False])
+@pytest.mark.parametrize("M", [2, 3])
+def test_deeper_levels(M, jackknife):
+    choices = {"M": M, "M1": 3, "jackknife": jackknife, "min_levels": 5}
+    compare(FEATURES["f of t"], gradient=False, deepest=3, **choices)
+
+
+def test_the_samples_have_the_mean_that_was_reported():
+    made = FEATURES["f of t"]
+    result = compare(made, gradient=False)
+    level = next(each for each in result.levels if each.level == 1)
+    samples = mlp.reference.guided_samples(made, result, level, t=START)
+    assert samples.shape == (level.samples, 1, 1)
+    assert samples.mean() == pytest.approx(level.mean, abs=1e-4 * samples.std())
+    assert samples.var(ddof=1) == pytest.approx(level.variance, rel=1e-3)
+
+
+def test_only_a_guide_of_the_users_is_followed():
+    made = FEATURES["f of t"]
+    result = mlp.solve(made, method=mlp.Adaptive(guide="time"), atol=1, rng=0)
+    with pytest.raises(ValueError, match="only a guide of your own"):
+        mlp.reference.guided_samples(made, result, result.levels[0])
