@@ -243,7 +243,7 @@ TEST(each_verdict_has_its_status) {
   Aim aim;
   Outline outline;
   Advice advice;
-  const auto status = [&] { return status_of(verdict(outline, aim, advice, 1e-9)); };
+  const auto status = [&] { return status_of(verdict(outline, aim, advice)); };
   CHECK(status() == Status::converged);
   advice.blind = 0;
   CHECK(status() == Status::all_zero);
@@ -264,7 +264,7 @@ TEST(a_projection_of_days_ends_a_run_once_it_is_sound) {
     Advice advice{/*met=*/false};
     advice.spent_work = spent;
     advice.hopeful_work = advice.projected_work = days * 86400e9;
-    return status_of(verdict({}, aim, advice, 1e-9));
+    return status_of(too_slow(aim, advice, 1e-9));
   };
   CHECK(status(1e10, 0.9) == Status::unfinished);
   CHECK(status(1e10, 1.1) == Status::out_of_reach);

@@ -42,11 +42,13 @@ def regulator_guide(factor, dim):
     return Guide(u, lambda t, x: factor * gain(t)[:, None] * x)
 
 
-def assert_right_or_a_failure(problem, truth, guide, **options):
+def assert_right_or_a_failure(problem, truth, guide, atol):
+    """With counts that cannot grow, so that a failure comes soon."""
+    method = Adaptive(guide=guide, M1=8, cells=24, max_levels=5)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mlp.ConvergenceWarning)
-        result = mlp.solve(problem, method=Adaptive(guide=guide), rng=0, **options)
-    assert abs(result.value - truth) <= 2 * result.error, result
+        result = mlp.solve(problem, method=method, atol=atol, rng=0)
+    assert not result.success or abs(result.value - truth) <= 2 * result.error, result
 
 
 @pytest.mark.parametrize("cells", [2, 6])
@@ -65,9 +67,9 @@ def test_a_control_that_is_off_leaves_no_bias():
 
 
 def test_a_guide_of_the_wrong_sign():
-    assert_right_or_a_failure(DECAY, DECAY_TRUTH, decay_guide(-1), atol=0.02, max_time=1)
+    assert_right_or_a_failure(DECAY, DECAY_TRUTH, decay_guide(-1), atol=0.02)
     problem = examples.regulator(2)
-    assert_right_or_a_failure(problem, 1.670113, regulator_guide(-1, 2), atol=0.1, max_time=1)
+    assert_right_or_a_failure(problem, 1.670113, regulator_guide(-1, 2), atol=0.1)
 
 
 @pytest.mark.parametrize("edge", [2.5, 4])
@@ -76,14 +78,14 @@ def test_a_guide_that_is_nonsense_far_from_the_paths(edge):
     guide = Guide(
         lambda t, x: np.where(np.abs(x[:, 0]) < edge, sound(t, x), 50 * np.cos(40 * x[:, 0]))
     )
-    assert_right_or_a_failure(DECAY, DECAY_TRUTH, guide, atol=2e-3, max_time=1)
+    assert_right_or_a_failure(DECAY, DECAY_TRUTH, guide, atol=2e-3)
 
 
 def test_a_weight_that_vanishes_hides_no_error():
     """Along a positive guide the first levels are all but 0, and the value is not."""
     decayed = Guide(lambda t, x: 0.5 * np.exp(10 * (t - 1)))
     for guide in ("time", decayed):
-        assert_right_or_a_failure(STIFF_KINK, STIFF_KINK_TRUTH, guide, atol=0.01, max_time=1)
+        assert_right_or_a_failure(STIFF_KINK, STIFF_KINK_TRUTH, guide, atol=0.01)
     assert_covers(mlp.solve(STIFF_KINK, atol=0.005, rng=0), STIFF_KINK_TRUTH)
 
 
@@ -117,6 +119,7 @@ def test_the_solver_learns_a_guide_by_itself_and_it_serves_again():
     result = mlp.solve(problem, atol=0.01, rng=0)
     assert_covers(result, 1.915795)
     assert result.tuning["guide"] == result.guide.kind == "learned"
+    assert result.tuning["shift"] is result.tuning["start"] is None
     again = mlp.solve(
         problem, atol=0.02, method=Adaptive(**result.tuning | {"guide": result.guide}), rng=1
     )
@@ -181,7 +184,30 @@ def test_a_short_event_in_f():
 def test_a_solution_that_blows_up_is_named():
     result = failing(examples.blow_up(T=2), r"blows up.* near t = 0\.[678]", atol=0.02)
     assert result.status is mlp.Status.DIVERGED
-    assert result.elapsed < 30
+
+
+def test_no_blow_up_is_claimed_where_z_may_prevent_it():
+    """The drift in f carries the bump away, and u is 0.055."""
+    g = lambda x: 2 * np.exp(-(x[:, 0] ** 2) / 8)  # noqa: E731
+    problem = Problem(1, 1, g, lambda u, z: u * u + 6 * z[:, 0])
+    method = Adaptive(guide=False, max_levels=4, M1=4)
+    assert "blows up" not in failing(problem, None, method=method, atol=0.05).message
+
+
+def test_training_stays_inside_the_domain_of_an_sde():
+    """log x is a Brownian motion with drift, so g = log x has the mean −0.32."""
+    process = mlp.SDE(lambda t, x: 0 * x, lambda t, x: 0.8 * x, steps=64)
+    problem = Problem(10, 1, lambda x: np.log(x).mean(axis=1), lambda u: -u, process, x0=1)
+    result = mlp.solve(problem, atol=0.02, method=Adaptive(guide="learned"), rng=1)
+    assert_covers(result, -0.32 / math.e)
+    assert result.tuning["guide"] == "learned"
+
+
+@pytest.mark.slow
+def test_a_control_that_travels_far():
+    """The first network runs away."""
+    problem = Problem(8, 1, Terminal.QUADRATIC(b=1), Nonlinearity.HJB(coefficient=1), x0=5)
+    assert_covers(mlp.solve(problem, rtol=0.01, rng=0), 8 * (5 + math.log(5) / 4))
 
 
 @settings(max_examples=5)

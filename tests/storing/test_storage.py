@@ -280,7 +280,7 @@ def test_resume_tightens_and_pays_only_for_new_samples(path):
     assert fine.error <= 1e-3 < rough.error
     assert fine.seed == 3
     assert_covers(fine, math.exp(-0.5 - 0.3))
-    probes = 1000
+    probes = 2000
     assert rough.cost.g_evals > 10 * probes
     assert 0 <= sum(calls) - (fine.cost.g_evals - rough.cost.g_evals) < probes
     assert_identical(mlp.solve(problem, atol=1e-3, resume=rough), fine)

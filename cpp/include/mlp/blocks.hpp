@@ -98,7 +98,7 @@ struct Searches {
   double unguided = 0;  // what the run was expected to need when it took up a guide
 };
 
-// Samples of what a guided run's levels, down to that depth, may have missed behind their weights.
+// Samples of what a run's levels, down to that depth, may have missed behind their weights.
 struct Veil {
   int depth = 0;
   Series series{};

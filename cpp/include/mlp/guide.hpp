@@ -1,5 +1,5 @@
-// A guide is a rough solution. The solver linearises f along it and corrects it, so a poor guide
-// costs time and never accuracy.
+// A guide is a rough solution. The solver linearises f along it and corrects it, so the levels
+// converge to the same value under any guide.
 #pragma once
 
 #include <cstdint>

@@ -7,6 +7,16 @@
 #include "blocks/moments.hpp"
 
 namespace mlp::detail {
+namespace {
+
+// With a bias that the levels do not show.
+void charge(Tail& tail, Veiled bias, double margin) {
+  tail.bound = std::max(tail.bound, bias.mean + bias.noise);
+  if (bias.mean > 0) tail.signal = std::max(tail.signal, bias.mean - (margin * bias.noise));
+  if (bias.mean > 0) tail.central = std::max(tail.central, tail.signal);
+}
+
+}  // namespace
 
 Outline outline_of(const Request& request, const Tuning& tuning) {
   Outline outline{request.points, request.components, request.gradient ? request.dim : 0};
@@ -16,6 +26,7 @@ Outline outline_of(const Request& request, const Tuning& tuning) {
   outline.min_levels = tuning.min_levels;
   outline.shift = tuning.shift;
   outline.guided = tuning.guidance && linearised(request.model);
+  outline.flat_guide = tuning.guidance && tuning.guidance->fit && !tuning.guidance->fit->network;
   return outline;
 }
 
@@ -23,8 +34,11 @@ Outline outline_of(const Request& request, const State& state) {
   static const Moments unknown;
   if (!state.tuning) return outline_of(request, Tuning{});
   Outline outline = outline_of(request, *state.tuning);
-  if (has_veil(request, *state.tuning))
-    outline.veil = state.veil ? &state.veil->series.moments : &unknown;
+  if (state.veil) {
+    outline.veil = &state.veil->series.moments;
+  } else if (state.tuning->guidance && has_veil(request, *state.tuning)) {
+    outline.veil = &unknown;
+  }
   return outline;
 }
 
@@ -131,20 +145,20 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
                              std::min(largest_peak, square_underflows));
   levels[picard_tail].humped = !outline_.guided && outline_.min_levels > humped_levels;
   levels[picard_tail].guided = outline_.guided;
+  levels[picard_tail].flat_guide = outline_.flat_guide;
   levels[picard_tail].shift_levels = outline_.shift * outline_.horizon;
   for (Sequence& each : levels) {
     each.rounding = std::max(result.rounding, least_divisor);
     if (outline_.has_tail[each.kind]) result.tails[each.kind] = extrapolate(each, margin);
   }
-  if (outline_.veil != nullptr) {
-    const Veiled behind = veiled(*outline_.veil, at);
-    Tail& tail = result.tails[picard_tail];
-    tail.bound = std::max(tail.bound, behind.mean + behind.noise);
-    if (behind.mean > 0) tail.signal = std::max(tail.signal, behind.mean - (margin * behind.noise));
-    tail.central = std::max(tail.central, tail.signal);
+  Tail& tail = result.tails[picard_tail];
+  if (outline_.veil != nullptr) charge(tail, veiled(*outline_.veil, at), margin);
+  for (std::size_t i = 0; outline_.fronts != nullptr && i < outline_.fronts->size(); ++i) {
+    const Front& front = (*outline_.fronts)[i];
+    if (front.at == at) charge(tail, {front.missed_by(result.value), 0}, margin);
   }
   if (outline_.has_tail[picard_tail] && depths_[picard_tail] + 1 < outline_.min_levels) {
-    result.tails[picard_tail].bound = result.tails[picard_tail].signal = unbounded;
+    tail.bound = tail.signal = unbounded;
   }
   return result;
 }

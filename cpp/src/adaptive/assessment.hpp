@@ -8,6 +8,7 @@
 #include "adaptive/aim.hpp"
 #include "adaptive/tail.hpp"
 #include "blocks/evaluator.hpp"
+#include "probes/fronts.hpp"
 
 namespace mlp::detail {
 
@@ -26,13 +27,17 @@ struct Outline {
   int min_levels = 4;
   double shift = 0;
   bool guided = false;
+  bool flat_guide = false;
   const Moments* veil = nullptr;  // see veil.hpp
+  const std::vector<Front>* fronts = nullptr;
 };
 Outline outline_of(const Request& request, const Tuning& tuning);
 Outline outline_of(const Request& request, const State& state);  // which must outlive it
 
 inline bool has_veil(const Request& request, const Tuning& tuning) {
-  return tuning.guidance && request.model.f.uses(Argument::u);
+  constexpr double seen_through = 3;  // of a shift times T - t, by the first four levels
+  return request.model.f.uses(Argument::u) &&
+         (tuning.guidance || tuning.shift * request.horizon > seen_through);
 }
 
 struct Veiled {

@@ -40,6 +40,7 @@ std::string obstacle_to_guides(const Request& request, const Adaptive& choices) 
   const Model& model = request.model;
   if (request.components > max_guided_components)
     return text("there are over ", max_guided_components, " components");
+  if (request.dim > max_guided_dim) return text("dim is above ", max_guided_dim);
   if (choices.shift || !choices.start.empty())
     return "shift and start state a constant guide already";
   if (!request.gradient && !model.f.uses_gradient()) return "";
@@ -173,10 +174,20 @@ Found Coach::first(const Tuning& unguided) {
   return found;
 }
 
+// A search takes paths of its own, which may go where the problem's functions have no value.
 Found Coach::seek(const Advice& advice, double work_left) {
+  try {
+    return search(advice, work_left);
+  } catch (const NonFinite&) {
+    return {{*state_.tuning}, unbounded, 0, guides_given_up};
+  }
+}
+
+Found Coach::search(const Advice& advice, double work_left) {
   constexpr int most_unsettled = 2;
-  constexpr double least_slope = 0.1;  // a time guide that takes out less can win only by chance
-  constexpr double no_worse = 1.5;     // but for the noise in a projection
+  // A time guide that takes out less can win only by chance, or where anything would.
+  const double least_slope = work_left < beyond_hope ? 1 : 0.1;
+  constexpr double no_worse = 1.5;  // but for the noise in a projection
   const double allowed = allowance(advice, work_left);
   const bool guided = state_.tuning->guidance.has_value();
   const double aim = std::min((guided ? worth_a_change : worth_a_guide) * work_left, beyond_hope);
@@ -226,21 +237,31 @@ Found Coach::seek(const Advice& advice, double work_left) {
   return found;
 }
 
+// The sketch knows nothing of z, which may yet hold u down.
+std::optional<double> Coach::blow_up() {
+  if (request_.model.f.uses_gradient() || request_.components > max_guided_components ||
+      request_.dim > max_guided_dim)
+    return std::nullopt;
+  try {
+    Tuning tuning = *state_.tuning;
+    return trainer_.draw(tuning).blow_up;
+  } catch (const NonFinite&) {
+    return std::nullopt;
+  }
+}
+
 Outcome Coach::explain(Outcome outcome) {
   const Model& model = request_.model;
   const std::optional<Guidance>& guidance = state_.tuning->guidance;
   const bool failed = too_hard(outcome.status) && model.f.uses_solution();
-  if (Tuning tuning = *state_.tuning; failed && request_.components <= max_guided_components) {
-    if (const std::optional<double> remaining = trainer_.draw(tuning).blow_up) {
-      return {
-          Status::diverged,
-          text("the levels diverged, and the solution probably blows up: under f, its mean grows "
-               "without bound near t = ",
-               roughly(model.setting.clock.at(*remaining)),
-               ". Shorten T, or check the sign of f; if u is known to be bounded, give u_bounds")};
-    }
-  }
   std::string& said = outcome.message;
+  if (const std::optional<double> remaining = failed ? blow_up() : std::nullopt) {
+    said = text(outcome.status == Status::diverged ? "the levels diverged, and" : said + ". But",
+                " the solution probably blows up: under f, its mean grows without bound near t = ",
+                roughly(model.setting.clock.at(*remaining)),
+                ". Shorten T, or check the sign of f; if u is known to be bounded, give u_bounds");
+    return outcome;
+  }
   if (guidance && model.f.has_slopes() && guidance->source != SlopeSource::f_slopes) {
     said += ". f_slopes does not give the slopes of f, so differences were used: check it";
   }

@@ -54,6 +54,8 @@ class Coach {
   Outcome explain(Outcome outcome);
 
  private:
+  Found search(const Advice& advice, double work_left);
+  std::optional<double> blow_up();
   [[nodiscard]] bool may_learn() const;
   [[nodiscard]] bool tries_time_guide(const Advice& advice, double work_left) const;
 

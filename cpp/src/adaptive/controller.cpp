@@ -52,10 +52,9 @@ class AdaptiveController final : public Controller {
     const double work_left =
         stuck ? unbounded : std::max(advice.projected_work - advice.spent_work, work);
     if (changes_guide(advice, {work_left, outcome ? unbounded : work})) return std::nullopt;
-    if (outcome) {
+    if (const auto end = outcome ? outcome : too_slow(aim_, advice, session_.seconds_per_work())) {
       state_.series = sound_;
-      return outcome->status == Status::diverged ? retry_or(*outcome)
-                                                 : tuner_.coach().explain(*outcome);
+      return end->status == Status::diverged ? retry_or(*end) : tuner_.coach().explain(*end);
     }
     if (tuner_.doubts(advice, work)) {
       state_.series = sound_;
@@ -91,8 +90,7 @@ class AdaptiveController final : public Controller {
 
   [[nodiscard]] Result report(State state) const override {
     Result result = summarise(request_, std::move(state), Unsampled::omitted);
-    result.error =
-        error_bars(outline_of(request_, result.state), result.state.series, tolerances_, unseen_);
+    result.error = error_bars(with_fronts(result.state), result.state.series, tolerances_, unseen_);
     result.samples.clear();
     return result;
   }
@@ -109,30 +107,39 @@ class AdaptiveController final : public Controller {
   }
 
  private:
+  [[nodiscard]] Outline with_fronts(const State& state) const {
+    Outline outline = outline_of(request_, state);
+    if (fronts_) outline.fronts = &*fronts_;
+    return outline;
+  }
+
   // The tails are looked into before a run ends, and in any round long enough to hide the cost.
   Advice take_stock() {
     constexpr double lookout_work = 0x1p26;  // for each point
     const std::vector<Series>& series = state_.series;
-    if (has_veil(request_, *state_.tuning))
-      look_behind_veil(session_, tolerances_, evaluator_->spent_work(series));
-    const auto advice_for = [&](const std::vector<Unseen>& unseen) {
-      return advise(outline_of(request_, state_), series, sample_works(*evaluator_, series),
-                    tolerances_, unseen);
+    const double spent = evaluator_->spent_work(series);
+    const auto unveil = [&] {
+      if (has_veil(request_, *state_.tuning)) look_behind_veil(session_, tolerances_, spent);
     };
-    if (evaluator_->spent_work(series) < lookout_work * static_cast<double>(request_.points)) {
-      Advice advice = advice_for({});
+    if (state_.tuning->guidance || state_.veil) unveil();
+    const auto advice_for = [&](const Outline& outline, const std::vector<Unseen>& unseen) {
+      return advise(outline, series, sample_works(*evaluator_, series), tolerances_, unseen);
+    };
+    if (spent < lookout_work * static_cast<double>(request_.points)) {
+      Advice advice = advice_for(outline_of(request_, state_), {});
       if (!advice.done()) return advice;
     }
+    if (!state_.veil) unveil();
+    if (!fronts_) fronts_ = find_fronts(session_.workspace(), request_);
     const std::vector<Unseen> unseen = look_for_unseen(session_.workspace(), *evaluator_, series);
     unseen_ = total(unseen);
-    return advice_for(unseen);
+    return advice_for(with_fronts(state_), unseen);
   }
 
   // Sets the next round's goals, and gives its work; or else says why there should be none.
   std::pair<std::optional<Outcome>, double> plan_round(const Advice& advice) {
     const Outline outline = outline_of(request_, state_);
-    if (auto outcome = verdict(outline, aim_, advice, session_.seconds_per_work()))
-      return {outcome, 0};
+    if (auto outcome = verdict(outline, aim_, advice)) return {outcome, 0};
     Reach reach = reach_of(sound_);
     const int deepest = reach.depth;
     reach.level += advice.deepen[picard_tail] ? 1 : 0;
@@ -177,7 +184,8 @@ class AdaptiveController final : public Controller {
   Tuner tuner_;
   std::optional<Evaluator> evaluator_;  // for the state's tuning
   std::vector<Series> sound_;           // as they stood after the last whole round
-  std::vector<double> unseen_;          // what the last look into the tails added to the error bars
+  std::optional<std::vector<Front>> fronts_;
+  std::vector<double> unseen_;  // what the last look into the tails added to the error bars
 };
 
 }  // namespace

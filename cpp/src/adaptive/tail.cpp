@@ -83,7 +83,8 @@ Rate rate_of(const Sequence& levels) {
     rate.ratio = std::min(rate.ratio, euler_ratio);
     rate.trend = std::min(rate.trend, euler_ratio);
   }
-  rate.wary = std::max({rate.ratio, ratio_of_means(levels), levels.humped ? humped_ratio : 0});
+  rate.wary = std::max(
+      {rate.ratio, ratio_of_means(levels), levels.humped || levels.flat_guide ? humped_ratio : 0});
   return rate;
 }
 
@@ -123,10 +124,14 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
 // ratio counts only so far.
 Tail newton_bound_of(const Sequence& levels, double margin) {
   constexpr double most_ratio = 0.7;
-  constexpr double first_share = 0.5;  // of level 1, in case level 2 passes through zero
+  constexpr double flat_caution = 2.5;  // its means fall far more slowly than its sizes...
+  constexpr double most_flat = 0.8;     // ...but seldom more slowly than this
+  constexpr double first_share = 0.5;   // of level 1, in case level 2 passes through zero
   const double ratio = levels.size(0) / levels.size(1);
   Tail tail{{ratio, ratio, std::min(ratio, 1.0),
              std::max(std::min(ratio, most_ratio), clear_ratio(levels))}};
+  if (levels.flat_guide)
+    tail.rate.wary = std::max(tail.rate.wary, std::min(flat_caution * ratio, most_flat));
   tail.newton = true;
   tail.hidden = hidden_in(levels, std::sqrt(levels.back(0).own_square));
   tail.reach = {tail_factor(tail.rate.wary, 2), first_share * std::min(ratio, 1.0)};

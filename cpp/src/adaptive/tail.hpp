@@ -29,6 +29,7 @@ struct Sequence {
   double rounding = 0;      // anything below this counts as zero
   bool humped = false;      // the levels were expected to rise before they fall
   double shift_levels = 0;  // the shift times T - t
+  bool flat_guide = false;  // which leaves the slopes of f that vary with x
   bool guided = false;      // with all of f's slopes taken out
 
   // The j-th level from the end.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "guides/fitted.hpp"
 #include "learning/lesson.hpp"
 #include "recursion/scheme.hpp"
 
@@ -95,20 +96,41 @@ bool Trainer::refine(Found& found) {
   return better;
 }
 
+// Towards a front that typical paths would never meet, if there is one.
+std::vector<double> Trainer::lead() {
+  for (const Front& front : find_fronts(session_.workspace(), request_)) {
+    const double flat = front.frozen[0];
+    if (front.missed_by(flat) > aim_.by_component[front.at / request_.points].at(flat))
+      return front.lead;
+  }
+  return {};
+}
+
 bool Trainer::study(Found& found, bool network) {
   Tuning& tuning = found.tuned.tuning;
   const int lessons = tuning.guidance->lessons;
   const Lesson lesson{
       network, network ? next_lesson(tuning) : 0,
-      first_lesson_stream + static_cast<std::uint32_t>((2 * lessons) + (network ? 1 : 0))};
+      first_lesson_stream + static_cast<std::uint32_t>((2 * lessons) + (network ? 1 : 0)),
+      network ? lead() : std::vector<double>{}};
   const Session::Training training(session_, lesson.work);
   const Taught taught = teach(session_.team(), request_, lesson, tuning);
   found.tuned.cost += taught.cost;
   found.work += lesson.work;
   if (taught.fit) tuning.guidance->fit = taught.fit;
   if (network) ++tuning.guidance->lessons;
+  if (network && lessons == 0 && !taught.fit) shorten_cells(tuning);
   if (network && lessons == 0) set_first_counts(tuning);
   return taught.fit.has_value();
+}
+
+// A first network runs away where the drift takes a path further in one cell than its noise does.
+void Trainer::shorten_cells(Tuning& tuning) {
+  constexpr int many_cells = 4 * least_cells;
+  if (aim_.choices.cells || tuning.guidance->cells >= many_cells) return;
+  const int lessons = tuning.guidance->lessons;
+  draw(tuning, many_cells);
+  tuning.guidance->lessons = lessons;
 }
 
 void Trainer::set_first_counts(Tuning& tuning) const {
@@ -123,21 +145,23 @@ void Trainer::set_first_counts(Tuning& tuning) const {
   tuning.shift = 0;
 }
 
-Sketch Trainer::draw(Tuning& tuning) {
+Sketch Trainer::draw(Tuning& tuning, int fewest_cells) {
   constexpr double stiff_from = 6;
   constexpr double cells_per_slope = 2;
   constexpr double worth_redrawing = 1.25;
+  constexpr double most_numbers = 2.0 * least_cells * max_guided_dim;  // along a sketch's path
 
   const Model& model = request_.model;
   const Adaptive& choices = aim_.choices;
   Workspace& workspace = session_.workspace();
-  tuning.guidance.emplace().cells = choices.cells.value_or(least_cells);
+  tuning.guidance.emplace().cells = choices.cells.value_or(fewest_cells);
   Sketch drawn = sketch(workspace, request_, tuning, sketch_stream);
   const double pace =
       std::max(drawn.blow_up ? 0 : cells_per_slope * drawn.stiffness,
                networks_serve_ ? request_.horizon / model.sampler->relaxation_time() : 0);
-  if (!choices.cells && pace > worth_redrawing * least_cells) {
-    tuning.guidance->cells = static_cast<int>(std::min(pace, most_first_cells));
+  if (!choices.cells && pace > worth_redrawing * fewest_cells) {
+    tuning.guidance->cells = static_cast<int>(
+        std::min({pace, most_first_cells, most_numbers / static_cast<double>(request_.dim)}));
     drawn = sketch(workspace, request_, tuning, sketch_stream);
   }
   tuning.guidance = drawn.guidance;

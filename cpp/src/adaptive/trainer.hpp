@@ -32,7 +32,7 @@ class Trainer {
         networks_serve_(networks_serve) {}
 
   // Gives the tuning its guidance, with cells in proportion to how fast things change.
-  Sketch draw(Tuning& tuning);
+  Sketch draw(Tuning& tuning, int fewest_cells = least_cells);
 
   // False if the guide did not settle. It is then as it was, but for its count of lessons.
   bool study(Found& found, bool network);
@@ -48,6 +48,8 @@ class Trainer {
   [[nodiscard]] double refining_work(const Tuning& tuning, double noisiness) const;
 
  private:
+  std::vector<double> lead();
+  void shorten_cells(Tuning& tuning);
   void set_first_counts(Tuning& tuning) const;
   [[nodiscard]] double least_round_work(const Tuning& tuning) const;
   [[nodiscard]] Tuning finer(Tuning tuning) const;

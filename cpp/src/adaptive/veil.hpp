@@ -1,10 +1,7 @@
-// What a guided path's weight hides. Where f is steep, the weight soon all but vanishes, and each
-// level sees only a little further in time. If the guide is wrong out there, and f is less steep at
-// the true u, the levels stay tiny for a while and then rise: the first few give no warning.
-//
-// So level 1 is sampled once more, with the weight that the levels so far would have missed if the
-// slope were as far off, all along the path, as it is at the site. That is small unless the guide
-// is wrong enough for f's curvature to show.
+// What a path's weight hides. Where f is steep, the weight soon all but vanishes, and each level
+// sees only a little further in time. If the baseline is wrong out there, and f does not forget
+// that, the levels stay tiny for a while and then rise: the first few give no warning. A bistable f
+// is the usual case. So what they would miss along single paths is sampled too: see trail.hpp.
 #pragma once
 
 #include "adaptive/advice.hpp"
@@ -13,6 +10,7 @@
 namespace mlp::detail {
 
 // Brings the state's veil up to its depth, and samples it until it is clearly small or clearly not.
-void look_behind_veil(Session& session, const std::vector<Tolerance>& tolerances, double most_work);
+void look_behind_veil(Session& session, const std::vector<Tolerance>& tolerances,
+                      double spent_work);
 
 }  // namespace mlp::detail

@@ -24,15 +24,9 @@ Outcome finished(const Outline& outline, const Advice& advice) {
 
 }  // namespace
 
-// The clock may end a run, but it never steers one.
-std::optional<Outcome> verdict(const Outline& outline, const Aim& aim, const Advice& advice,
-                               double seconds_per_work) {
+std::optional<Outcome> verdict(const Outline& outline, const Aim& aim, const Advice& advice) {
   constexpr double unseen_patience = 0x1p36;  // a minute or two, for what may not be there at all
   constexpr double unseen_dwarfs = 8;  // or this many times the rest of the work, if that is more
-  constexpr double patience_seconds = 24 * 3600;
-  constexpr double timeable_work = 0x1p28;  // less gives no speed to go by
-  constexpr double sound_work = 0x1p32;     // a projection from less may be far out...
-  constexpr double early_doubt = 1000;      // ...so it has to be far beyond the limit too
   if (advice.done()) return finished(outline, advice);
   const int max_levels = aim.choices.max_levels;
   if (advice.below_rounding) {
@@ -53,6 +47,14 @@ std::optional<Outcome> verdict(const Outline& outline, const Aim& aim, const Adv
                         advice.unseen_work < max_work ? ", set max_time to sample for longer," : "",
                         " or change the drift so that paths reach them")};
   }
+  return std::nullopt;
+}
+
+std::optional<Outcome> too_slow(const Aim& aim, const Advice& advice, double seconds_per_work) {
+  constexpr double patience_seconds = 24 * 3600;
+  constexpr double timeable_work = 0x1p28;  // less gives no speed to go by
+  constexpr double sound_work = 0x1p32;     // a projection from less may be far out...
+  constexpr double early_doubt = 1000;      // ...so it has to be far beyond the limit too
   if (aim.timed || advice.rising || advice.spent_work < timeable_work) return std::nullopt;
   const double doubt = advice.spent_work < sound_work ? early_doubt : 1;
   if (!((advice.hopeful_work - advice.spent_work) * seconds_per_work > doubt * patience_seconds)) {

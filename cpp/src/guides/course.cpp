@@ -88,8 +88,7 @@ Sites Course::look_at_node(std::size_t index, const View& view, Matrix frozen) {
   const Sites sites = sites_at(end_, node_slot(index));
   steering_.fill_solution(workspace_, sites, view.solution, view.z, view.grad, view.bend);
   if (model_.f.exists()) {
-    steering_.slopes(workspace_, sites, view.solution, view.f, steering_.a_in(frozen),
-                     steering_.b_in(frozen));
+    steering_.find_slopes(workspace_, sites, view.solution, view.f, frozen);
   } else {
     fill(growth_.vectors(), view.f, 0.0);
     fill(growth_.matrices(), steering_.a_in(frozen), 0.0);

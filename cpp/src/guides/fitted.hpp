@@ -16,7 +16,8 @@ inline double storable(double limit) {
 }
 
 inline constexpr int max_cells = 4096;
-inline constexpr int max_guided_components = 16;  // a path's weight is a matrix over them
+inline constexpr int max_guided_components = 16;      // a path's weight is a matrix over them
+inline constexpr std::size_t max_guided_dim = 50000;  // a sketch keeps whole paths in memory
 
 // Whether its parts fit each other, and are finite.
 bool is_whole(const Fit& fit);

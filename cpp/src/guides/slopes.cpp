@@ -49,6 +49,12 @@ Slopes::Slopes(const Model& model, const Guidance& guidance, double horizon)
       fixed_(guidance.fixed_directions),
       map_(guidance.direction_map) {}
 
+Slopes Slopes::reversed() const {
+  Slopes other = *this;
+  other.side_ = -side_;
+  return other;
+}
+
 std::size_t Slopes::direction_count() const { return varying_.size() + (fixed_.size() / dim_); }
 std::size_t Slopes::u_nudges() const { return model_.f.uses(Argument::u) ? components_ : 0; }
 std::size_t Slopes::z_nudges() const {

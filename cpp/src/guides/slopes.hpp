@@ -32,6 +32,9 @@ class Slopes {
   void operator()(Workspace& workspace, const Sites& at, Matrix solution, Matrix f, Matrix a,
                   Matrix b) const;
 
+  // The same, with differences in z that go the other way.
+  [[nodiscard]] Slopes reversed() const;
+
   // Orthonormal for each lane, but for those that are 0. They have `dim` rows each, in the arena.
   [[nodiscard]] Matrix directions(Arena& arena, const Tile& at, Matrix z) const;
   [[nodiscard]] std::size_t direction_count() const;
@@ -42,7 +45,7 @@ class Slopes {
   [[nodiscard]] std::size_t u_nudges() const;
   [[nodiscard]] std::size_t z_nudges() const;
   [[nodiscard]] double z_unit(std::size_t component) const {
-    return scale_[component] / root_horizon_;
+    return side_ * scale_[component] / root_horizon_;
   }
   void fill_direction(Arena& arena, std::size_t index, const Tile& at, Matrix z, Matrix out) const;
   void nudge(std::size_t index, std::size_t lanes, Matrix basis, Matrix solution,
@@ -55,6 +58,7 @@ class Slopes {
   std::size_t dim_;
   std::size_t components_;
   double root_horizon_;
+  double side_ = 1;
   std::vector<double> scale_;
   SlopeSource source_;
   std::vector<int> varying_;

@@ -27,6 +27,26 @@ void Steering::fill_solution(Workspace& workspace, const Sites& sites, Matrix so
   }
 }
 
+// A flat guide's z is 0, where an f such as |z| has its kink. One side's slope would steer every
+// path the same way, and perhaps away from all that matters.
+void Steering::find_slopes(Workspace& workspace, const Sites& sites, Matrix solution, Matrix f,
+                           Matrix frozen) const {
+  slopes(workspace, sites, solution, f, a_in(frozen), b_in(frozen));
+  const Kernels& kernels = model.setting.kernels;
+  const std::size_t lanes = sites.tile.lanes;
+  if (surface->flat() && model.f.uses_gradient()) {
+    const Arena::Scope scope(workspace.arena);
+    const Extent extent{model.setting.dim, lanes};
+    const Matrix other = workspace.arena.rows(extent);
+    slopes.reversed()(workspace, sites, solution, f, a_in(frozen), other);
+    kernels.add(extent, b_in(frozen), other);
+    kernels.scale(extent, b_in(frozen), 0.5);
+  }
+  if (strength == 1) return;
+  kernels.scale({model.setting.components, lanes}, f, strength);
+  kernels.scale({frozen_rows() - matrix_rows(), lanes}, a_in(frozen), strength);
+}
+
 void Steering::take_out(Arena& arena, std::size_t lanes, Matrix frozen, Matrix u, Matrix z,
                         Matrix values) const {
   const Setting& setting = model.setting;
@@ -48,7 +68,8 @@ double Steering::cell_work(bool with_source) const {
   const double growth = components > 1 ? 4 * components * components * components : 0;
   const double look = bookkeeping + growth + (surface->work() * (1 + (partners / 2))) +
                       (surface->flat() ? 0 : numbers);
-  return look + slopes.work() + (with_source ? look + model.f.work() : 0);
+  const double sides = surface->flat() && model.f.uses_gradient() ? 2 : 1;
+  return look + (sides * slopes.work()) + (with_source ? look + model.f.work() : 0);
 }
 
 }  // namespace mlp::detail

@@ -19,6 +19,10 @@ struct Steering {
   void fill_solution(Workspace& workspace, const Sites& sites, Matrix solution, Matrix z = {},
                      Matrix grad = {}, Matrix bend = {}) const;
 
+  // f at the guide; and a and b, into their rows of Sites::frozen.
+  void find_slopes(Workspace& workspace, const Sites& sites, Matrix solution, Matrix f,
+                   Matrix frozen) const;
+
   // Sites::frozen holds a path's weight, then a, then b if f reads z.
   [[nodiscard]] std::size_t matrix_rows() const {
     return model.setting.components * model.setting.components;
@@ -48,6 +52,7 @@ struct Steering {
   int cells;                  // of equal length, before...
   std::vector<double> cuts;   // ...these cut them; as T - t, and decreasing
   std::vector<double> stops;  // the cuts at which the problem's functions may jump
+  double strength = 1;        // a factor on f at the nodes, for training alone
 };
 
 }  // namespace mlp::detail

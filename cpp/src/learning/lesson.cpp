@@ -12,6 +12,7 @@
 #include "learning/pupil.hpp"
 #include "learning/tables.hpp"
 #include "recursion/scheme.hpp"
+#include "support/text.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -25,9 +26,11 @@ std::size_t paths_in_a_round(const Request& request) {
 
 // On the cells that the fit was made for, which a pilot may have changed since.
 Tuning training_tuning(const Request& request, Tuning tuning) {
-  const std::size_t stops =
-      steering_of(request.model, tuning, request.horizon, nullptr).stops.size();
-  tuning.guidance->cells = static_cast<int>(tuning.guidance->fit->times.size() - 1 - stops);
+  const std::size_t stops = jumps_in_time(request.model, tuning, request.horizon).size();
+  const std::size_t nodes = tuning.guidance->fit->times.size();
+  require(nodes > stops + 1,
+          "the guide does not fit this problem: take it from a solve of the same");
+  tuning.guidance->cells = static_cast<int>(nodes - 1 - stops);
   return tuning;
 }
 
@@ -68,6 +71,7 @@ class Teacher {
         tuning_(training_tuning(request, tuning)),
         first_(*tuning_.guidance->fit),
         fresh_(lesson.network && !first_.network),
+        wary_(fresh_ && tuning_.guidance->lessons > 0),
         steering_(steering_of(request.model, tuning_, request.horizon, nullptr)),
         paths_(paths_in_a_round(request) / (lesson.network ? 1 : 2)),
         rounds_(static_cast<std::uint64_t>(
@@ -110,14 +114,16 @@ class Teacher {
   // Whether the tables are adjusted to this round's trips: often at first, and never near the end.
   [[nodiscard]] bool adjusts(std::uint64_t round) const {
     constexpr std::uint64_t rounds_at_a_gap = 12;
-    return lesson_.network && round % (1 + (round / rounds_at_a_gap)) == 0 &&
+    return lesson_.network &&
+           round % (strength(round) < 1 ? 2 : 1 + (round / rounds_at_a_gap)) == 0 &&
            done(round) < adjusting_until;
   }
 
   void study(Workspace& workspace, std::uint64_t round) {
     constexpr double fading = 1.5;  // the pace falls to 0 over the last two thirds
-    constexpr double wary = 0.4;    // after a first network has run away
-                                    // The sketch saw too few paths to be sure of g's sign.
+    constexpr double wary_pace = 0.4;
+
+    // The sketch saw too few paths to be sure of g's sign.
     for (std::size_t row = 0; row < request_.components; ++row) {
       double& low = pupil_->surface().fit().low[row];
       if (trips_[round % 2].least_g(row) < low) low = storable(request_.model.f.u_low());
@@ -126,8 +132,8 @@ class Teacher {
     if (lesson_.network && done(round) >= adjusting_until && done(round - 1) < adjusting_until) {
       reshape(with_squares(pupil_->fit(), pupil_->squares_in_use(workspace.arena)));
     }
-    const double pace = std::min(fading * (1 - done(round)), round == 0 ? 0.5 : 1) *
-                        (fresh_ && tuning_.guidance->lessons > 0 ? wary : 1);
+    const double pace =
+        std::min(fading * (1 - done(round)), round == 0 ? 0.5 : 1) * (wary_ ? wary_pace : 1);
     pupil_->study(workspace, trips_[round % 2], {pace, done(round) > pruning_from}, random_);
   }
 
@@ -195,16 +201,25 @@ class Teacher {
            (fresh_ ? at_first * std::exp(-static_cast<double>(round) / rounds_at_first) : 0);
   }
 
+  // After a network has run away, f comes in by degrees, so that the paths never outrun the tables.
+  [[nodiscard]] double strength(std::uint64_t round) const {
+    constexpr double at_first = 0.01;
+    constexpr double whole_from = 0.4;  // of the lesson
+    return wary_ ? std::pow(at_first, std::max(1 - (done(round) / whole_from), 0.0)) : 1;
+  }
+
   template <class Meanwhile>
   void walk(const Fit& fit, std::uint64_t round, const Meanwhile& meanwhile) {
     steering_.surface = std::make_shared<FittedSurface>(kernels_, fit);
+    steering_.strength = strength(round);
     lay_nodes(round);
     const std::size_t width = request_.model.costly_calls() ? paths_ : 2 * pack;
     workspace_.team->fork(workspace_, 1 + (paths_ / width), [&](Workspace& own, std::size_t task) {
       if (task == 0) return meanwhile(own);
-      trips_[round % 2].follow(
-          own, {round, (task - 1) * width, width, steps_in_a_leg(tuning_), forgetting(round)},
-          steering_);
+      trips_[round % 2].follow(own,
+                               {round, (task - 1) * width, width, steps_in_a_leg(tuning_),
+                                forgetting(round), lesson_.lead},
+                               steering_);
     });
   }
 
@@ -215,6 +230,7 @@ class Teacher {
   Tuning tuning_;
   const Fit& first_;
   bool fresh_;  // the network is new
+  bool wary_;   // and one before it has run away
   Steering steering_;
   std::size_t paths_;
   std::uint64_t rounds_;

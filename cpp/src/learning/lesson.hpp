@@ -2,6 +2,7 @@
 #pragma once
 
 #include <optional>
+#include <vector>
 
 #include "blocks/request.hpp"
 #include "support/team.hpp"
@@ -15,6 +16,7 @@ struct Lesson {
   bool network;  // the fit gets one, if it has none
   double work;   // or more, since a few rounds are always taken
   std::uint32_t stream;
+  std::vector<double> lead{};  // see Trips::Share
 };
 
 struct Taught {

@@ -7,7 +7,6 @@
 #include "guides/walls.hpp"
 
 namespace mlp::detail {
-namespace {
 
 Path trip_from(const Tile& starts, int steps, bool stops) {
   Path path{starts, starts.draws(path_tag(terminal_tag)), {steps}};
@@ -15,8 +14,6 @@ Path trip_from(const Tile& starts, int steps, bool stops) {
   if (stops) path.kind.stops = &no_stops();
   return path;
 }
-
-}  // namespace
 
 std::vector<double> node_times(const Request& request, const Steering& steering) {
   Arena arena;
@@ -99,11 +96,13 @@ Trips::Trips(const Request& request, std::size_t nodes, std::size_t paths, std::
       box_(request.model.sampler->box()),
       rows_(memory_.rows({nodes * rows_per_node(), paths})) {}
 
-// z at the start can be learnt only from a cloud around it. One step with much noise and hardly any
-// time makes that cloud, inside the process's own domain. A non-local f also needs u at partners.
+// z at the start can be learnt only from a cloud around it. Steps with much noise and hardly any
+// time make that cloud, inside the process's own domain. A non-local f also needs u at partners.
 Tile Trips::starts(Workspace& workspace, const Share& share) const {
-  constexpr double widest = 1.2;  // times the noise over the whole horizon
+  const bool exact = request_.model.sampler->exact();
+  const double widest = exact ? 1.2 : 0.9;  // times the noise over the whole horizon
   constexpr double instant = 1e-8;
+  constexpr std::uint32_t euler_steps = 24;
   constexpr std::size_t partner_every = 4;
   Arena& arena = workspace.arena;
   const Model& model = request_.model;
@@ -117,21 +116,27 @@ Tile Trips::starts(Workspace& workspace, const Share& share) const {
   const auto words = arena.rows<std::uint32_t>({4, share.count});
   const Rows<float> noise = arena.rows<float>(extent);
   model.setting.kernels.words(tile.draws(site_tag(0)), 0, share.count, words);
-  model.setting.kernels.normals(tile.draws(path_tag(0)), 0, extent, noise);
-  workspace.cost.normals += extent.rows * extent.lanes;
   double* dt = arena.row(share.count);
   double* root = arena.row(share.count);
-  for (std::size_t lane = 0; lane < share.count; ++lane) {
-    const double uniform = words[0][lane] * 0x1p-32;
-    const auto factor = static_cast<float>(widest * uniform * uniform / std::sqrt(instant));
-    for (std::size_t i = 0; i < extent.rows; ++i) noise[i][lane] *= factor;
-    dt[lane] = instant * request_.horizon;
-    root[lane] = std::sqrt(dt[lane]);
-  }
+  std::fill_n(dt, share.count, instant * request_.horizon);
+  std::fill_n(root, share.count, std::sqrt(dt[0]));
   Path path{tile, {}, {}};
   path.x = tile.x;
-  if (model.sampler->can_mirror())
+  const std::uint32_t steps = exact ? 1 : euler_steps;
+  for (std::uint32_t step = 0; step < steps && model.sampler->can_mirror(); ++step) {
+    model.setting.kernels.normals(tile.draws(path_tag(step)), 0, extent, noise);
+    workspace.cost.normals += extent.rows * extent.lanes;
+    for (std::size_t lane = 0; lane < share.count; ++lane) {
+      const double uniform = words[0][lane] * 0x1p-32;
+      const auto factor =
+          static_cast<float>(widest * uniform * uniform / std::sqrt(instant * steps));
+      for (std::size_t i = 0; i < extent.rows; ++i) noise[i][lane] *= factor;
+      const double way = words[1][lane] * 0x1p-32 / std::sqrt(instant * steps);
+      for (std::size_t i = 0; i < share.lead.size() && lane % 2 == 1; ++i)
+        noise[i][lane] += static_cast<float>(way * share.lead[i]);
+    }
     model.sampler->step(workspace, path, {tile, dt, root, noise, /*first=*/false});
+  }
   if (!model.f.uses(Argument::u2)) return tile;
   const Matrix partners = (*model.partner)(workspace, tile);
   for (std::size_t i = 0; i < extent.rows; ++i) {

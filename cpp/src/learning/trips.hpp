@@ -9,6 +9,9 @@
 
 namespace mlp::detail {
 
+// A path to walk leg by leg. With `stops`, its legs end wherever a step must.
+Path trip_from(const Tile& starts, int steps, bool stops);
+
 // T - t at each node of a path from the start.
 std::vector<double> node_times(const Request& request, const Steering& steering);
 
@@ -27,6 +30,7 @@ class Trips {
     std::size_t count;
     int steps;
     double forgetting = 0;  // the rate, over the whole horizon, at which a label forgets residuals
+    std::vector<double> lead{};  // a noise, along which half the paths start if there is one
   };
   // Unguided. Only the last node gets labels, which are g.
   void wander(Workspace& workspace, const Share& share);

@@ -41,9 +41,6 @@ class Baseline {
   virtual void draw_times(Timing timing) const = 0;
   // The rest of w_s.
   virtual void weigh(Arena& /*arena*/, const Sites& /*sites*/, Matrix /*values*/) const {}
-  // In its place, for level 1: what that many levels may miss behind it. `change` is U_1 - U_0.
-  virtual void unveil(const Sites& /*sites*/, Matrix /*change*/, int /*depth*/,
-                      Matrix /*values*/) const {}
 
   // What level 0 integrates, if that is the same everywhere; else empty. Then the integral of w is
   // all that it needs.

@@ -1,5 +1,4 @@
 // The baseline that follows a guide: see guides/course.hpp.
-#include <cmath>
 #include <utility>
 
 #include "guides/course.hpp"
@@ -13,17 +12,6 @@ Tuning unshifted(Emphasis emphasis) {
   emphasis.shifts.assign(emphasis.weights.size(), 0.0);
   tuning.emphasis = std::move(emphasis);
   return tuning;
-}
-
-// If that share of a weight's decay H is undue, the levels restore it as the terms of exp(share H)
-// do.
-double missed(double weight, double share, int depth) {
-  constexpr double least_weight = 1e-300;
-  const double decay = std::fmax(-std::log(std::fmax(weight, least_weight)), 0);
-  double restored = 0;
-  double term = std::exp(-decay);
-  for (int level = 1; level <= depth; term *= share * decay / level++) restored += term;
-  return std::fmax(std::exp((share - 1) * decay) - restored, 0);
 }
 
 class Guided final : public Baseline {
@@ -66,24 +54,6 @@ class Guided final : public Baseline {
   void draw_times(Timing timing) const override { times_->draw_times(timing); }
   void weigh(Arena& arena, const Sites& sites, Matrix values) const override {
     Growth(setting_, sites.tile.lanes).apply(arena, sites.frozen, values);
-  }
-
-  // What is left of f's change, over the part that a took out, shows how much of a may be undue.
-  void unveil(const Sites& sites, Matrix change, int depth, Matrix values) const override {
-    constexpr double caution = 8;  // beyond a kink, the slope differs far more than the secant's
-    const Growth growth(setting_, sites.tile.lanes);
-    const Matrix a = steering_.a_in(sites.frozen);
-    const std::size_t size = setting_.components;
-    for (std::size_t row = 0; row < size; ++row) {
-      for (std::size_t lane = 0; lane < sites.tile.lanes; ++lane) {
-        double linear = 0;
-        for (std::size_t j = 0; j < size; ++j)
-          linear += std::abs(a[(row * size) + j][lane] * change[j][lane]);
-        const double share = std::fmin(caution * std::abs(values[row][lane]) / linear, 1);
-        values[row][lane] *=
-            missed(growth.row_norm(sites.frozen, steering_.scale, row, lane), share, depth);
-      }
-    }
   }
 
   std::vector<double> constant(Workspace& /*workspace*/) const override {

@@ -113,10 +113,6 @@ void Recursion::difference(Workspace& workspace, int level, const Sites& at, Mat
     std::fill_n(f[0], extent.lanes, plan_.constant()[row]);
     kernels_.subtract({1, extent.lanes}, out.from_row(row), f);
   }
-  if (plan_.scheme().veil_depth == 0) return;
-  const Matrix change = all[parts == 1 ? 0 : next];
-  kernels_.subtract(values, change, all[parts]);
-  baseline_.unveil(sites, change, plan_.scheme().veil_depth, out);
 }
 
 // What f reads, at the sites and their partners: U_l, or if nested only its newest term; or else
@@ -125,10 +121,9 @@ void Recursion::solution(Workspace& workspace, int level, bool above, std::uint3
                          const Sites& sites, Matrix out) const {
   const Driver& f = model_.f;
   const int n = above ? level : level - 1;
-  // The veil asks only whether a is off, so its partners keep the guide.
-  const bool partners = f.uses(Argument::u2) && plan_.scheme().veil_depth == 0;
-  if (n == 0 || (f.uses(Argument::u2) && !partners)) baseline_.fill_start(workspace, sites, out);
-  for (std::size_t point = 0; n > 0 && point <= (partners ? f.partners() : 0); ++point) {
+  if (n == 0) baseline_.fill_start(workspace, sites, out);
+  for (std::size_t point = 0; n > 0 && point <= (f.uses(Argument::u2) ? f.partners() : 0);
+       ++point) {
     Tile tile = sites.tile;
     tile.branch = (static_cast<std::uint32_t>(point) << 16U) | branch;
     Matrix to = out;
@@ -243,7 +238,7 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
     }
     const Sites reached{sites.tile.slice(0, now * lanes), {}, sites.frozen};
     difference(workspace, term.level, reached, values);
-    if (plan_.scheme().veil_depth == 0) baseline_.weigh(arena, reached, values);
+    baseline_.weigh(arena, reached, values);
     kernels_.scale({components, now * lanes}, values, sites.factor);
     for (std::size_t i = 0; i < now; ++i) {
       const WeightedSites site = sites.from_lane(i * lanes);

@@ -158,12 +158,16 @@ Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon, c
 Steering steering_of(const Model& model, const Tuning& tuning, double horizon,
                      std::shared_ptr<const Surface> surface) {
   const Guidance& guidance = *tuning.guidance;
-  std::vector<double> stops = tuning.stops;
-  stops.insert(stops.end(), tuning.emphasis.edges.begin(), tuning.emphasis.edges.end());
-  stops = all_stops(model, std::move(stops), horizon);
+  const std::vector<double> stops = jumps_in_time(model, tuning, horizon);
   return {model,          std::move(surface), Slopes(model, guidance, horizon),
           guidance.scale, guidance.cells,     stops,
           stops};
+}
+
+std::vector<double> jumps_in_time(const Model& model, const Tuning& tuning, double horizon) {
+  std::vector<double> stops = tuning.stops;
+  stops.insert(stops.end(), tuning.emphasis.edges.begin(), tuning.emphasis.edges.end());
+  return all_stops(model, std::move(stops), horizon);
 }
 
 int steps_in_a_leg(const Tuning& tuning) {

@@ -28,8 +28,6 @@ struct Scheme {
   bool early_times = false;  // see Timing::singular
   std::shared_ptr<const Baseline> baseline;
 
-  int veil_depth = 0;  // if not 0, it serves level 1 alone: see Baseline::unveil
-
   // See PathKind.
   int merge = 1;
   int split = 1;
@@ -54,6 +52,9 @@ Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon, c
 Steering steering_of(const Model& model, const Tuning& tuning, double horizon,
                      std::shared_ptr<const Surface> surface);
 int steps_in_a_leg(const Tuning& tuning);
+
+// T - t wherever the process or f may jump, decreasing.
+std::vector<double> jumps_in_time(const Model& model, const Tuning& tuning, double horizon);
 
 // The user's stops together with those `found`, as a path takes them.
 std::vector<double> all_stops(const Model& model, std::vector<double> found, double horizon);

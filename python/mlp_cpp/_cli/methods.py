@@ -22,7 +22,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "shift": {"type": number, "help": "adaptive: the lambda of f + lambda u"},
     "start": {"type": numbers, "metavar": "U,...", "help": "adaptive: the constant U_0"},
     "mirror": {"action": argparse.BooleanOptionalAction, "help": "adaptive: mirrored paths"},
-    "guide": {"choices": _GUIDES, "help": "adaptive: the kind of guide (default: auto)"},
+    "guide": {
+        "type": lambda text: spelled(text, _GUIDES),
+        "choices": _GUIDES,
+        "help": "adaptive: the kind of guide (default: auto)",
+    },
     "cells": {"type": integer, "metavar": "N", "help": "adaptive: cells of a guided path"},
     "jackknife": {"action": argparse.BooleanOptionalAction, "help": "adaptive: against noise in f"},
     "min_levels": {"type": integer, "metavar": "N", "help": "adaptive: least number of levels"},

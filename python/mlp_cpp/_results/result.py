@@ -90,8 +90,9 @@ class Result:
             chosen["steps"] = self.method.steps
         if not (guide := self.guide):
             return chosen | {"guide": False}
-        del chosen["shift"], chosen["start"]
         return chosen | {
+            "shift": None,
+            "start": None,
             "min_levels": self.method.min_levels,
             "guide": guide if isinstance(self.method.guide, Guide) else guide.kind,
             "cells": recorded["guidance"]["cells"],
