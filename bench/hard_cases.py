@@ -215,7 +215,7 @@ OTHERS = {
 
 HARD_CASES = EXAMPLES | OTHERS
 
-# Those that take many seconds, or fail, are left out of the calibration.
+# Those that take several seconds, or fail, are left out of the calibration.
 _SLOW = {
     "lqg, λ = 40",
     "control_of_max",
@@ -225,6 +225,9 @@ _SLOW = {
     "mean-reverting regulator",
     "bang-bang control",
     "tracking in time",
+    "indifference price in millions",
+    "invasion of a box",
+    "local volatility with long CVA",
     "costly funding",
 }
 QUICK_HARD_CASES = [name for name in HARD_CASES if name not in _SLOW]

@@ -186,6 +186,7 @@ def test_a_solution_that_blows_up_is_named():
     assert result.status is mlp.Status.DIVERGED
 
 
+@pytest.mark.filterwarnings("ignore:overflow")
 def test_no_blow_up_is_claimed_where_z_may_prevent_it():
     """The drift in f carries the bump away, and u is 0.055."""
     g = lambda x: 2 * np.exp(-(x[:, 0] ** 2) / 8)  # noqa: E731

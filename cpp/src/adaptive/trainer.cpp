@@ -98,7 +98,9 @@ bool Trainer::refine(Found& found) {
 
 // Towards a front that typical paths would never meet, if there is one.
 std::vector<double> Trainer::lead() {
-  for (const Front& front : find_fronts(session_.workspace(), request_)) {
+  for (Front& front : find_fronts(session_.workspace(), request_)) {
+    front.faithful = false;  // half the paths are too many to spend on a mere slope
+
     const double flat = front.frozen[0];
     if (front.missed_by(flat) > aim_.by_component[front.at / request_.points].at(flat))
       return front.lead;
