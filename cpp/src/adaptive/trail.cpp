@@ -144,7 +144,6 @@ std::vector<Trails::Cell> Trails::allocate(Arena& arena, std::size_t lanes) cons
 // The last residual holds the guide's error at T, which must meet f before any of it has decayed.
 void Trails::follow(Workspace& workspace, const Tile& from, std::vector<Cell>& cells,
                     Matrix last) const {
-  constexpr double nearest_end = 1e-9;
   Arena& arena = workspace.arena;
   const Arena::Scope scope(arena);
   const Growth growth(model_.setting, from.lanes);

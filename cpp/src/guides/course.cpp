@@ -70,7 +70,6 @@ void Course::begin_cell(std::size_t index) {
 
 // Where the path stands, in the arena. f may jump at a stop, and may have no value at T itself.
 Sites Course::sites_at(const double* elapsed, std::uint32_t slot) {
-  constexpr double nearest_end = 1e-9;
   Tile tile{lanes_, arena_.row(lanes_), started_ ? path_.x : path_.from.x};
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
     const double horizon = path_.from.remaining[lane];

@@ -16,6 +16,8 @@
 
 namespace mlp::detail {
 
+inline constexpr double nearest_end = 1e-9;  // of T - t: neither f nor a guide is read closer to T
+
 // A path whose stops are that one's nodes. In the arena.
 Path grid_of(Arena& arena, const Steering& steering, const Path& path);
 

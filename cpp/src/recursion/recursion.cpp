@@ -121,9 +121,8 @@ void Recursion::solution(Workspace& workspace, int level, bool above, std::uint3
                          const Sites& sites, Matrix out) const {
   const Driver& f = model_.f;
   const int n = above ? level : level - 1;
-  if (n == 0) baseline_.fill_start(workspace, sites, out);
-  for (std::size_t point = 0; n > 0 && point <= (f.uses(Argument::u2) ? f.partners() : 0);
-       ++point) {
+  if (n == 0) return baseline_.fill_start(workspace, sites, out);
+  for (std::size_t point = 0; point <= (f.uses(Argument::u2) ? f.partners() : 0); ++point) {
     Tile tile = sites.tile;
     tile.branch = (static_cast<std::uint32_t>(point) << 16U) | branch;
     Matrix to = out;

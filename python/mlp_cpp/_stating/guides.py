@@ -14,7 +14,7 @@ _OWN = "your own"  # stands in a saved file for functions, which no file holds
 
 
 class Guide:
-    """A rough solution û(t, x). The solver corrects it, so a poor one costs time, not accuracy.
+    """A rough solution û(t, x). The solver corrects it, as far as the paths that it steers go.
 
     `u(t, x)` takes (n,) and (n, dim), and returns (n,), or (n, components) for a system. `grad`
     takes the same and returns ∇û, of shape (n, dim) or (n, components, dim). Without it, `u` is

@@ -66,8 +66,8 @@ class Query:
     def options(self, method: _core.Method, runs: Any, gradient: Any) -> dict[str, Any]:
         """Those of the core's that say what is estimated, and so belong to a fingerprint."""
         runs, gradient = coerce.integer("runs", runs, low=1), coerce.flag("gradient", gradient)
-        if self.guide:
-            method = method.with_guide(self.guide._native(self.problem))
+        if (guide := self.native_guide) is not None:
+            method = method.with_guide(guide)
         return {"x": self.x, "t": self.t, "method": method, "runs": runs, "gradient": gradient}
 
 
