@@ -20,6 +20,7 @@ LAYERS = """
     blocks
     probes learning
     fixed adaptive
+    whole
     solve.cpp
 """
 RANKS = {name: rank for rank, line in enumerate(LAYERS.splitlines()) for name in line.split()}

@@ -31,8 +31,17 @@ MLP_FIELDS(Schedule, terminal_samples, samples, quadrature, steps);
 MLP_FIELDS(Network, powers, squares, features, width, pooled, bends, origin, unit, centres,
            weights);
 MLP_FIELDS(Enclosure, low, high, sigma);
-MLP_FIELDS(Fit, dim, components, logarithmic, times, mean, scale, low, high, network, box);
-MLP_FIELDS(Guide, u, grad, fit);
+MLP_FIELDS(Gap, coordinate, low, high);
+MLP_FIELDS(Region, low, high, middles, radii, gaps, singular);
+MLP_FIELDS(History, paths, misses);
+MLP_FIELDS(Fit, dim, components, logarithmic, times, mean, scale, low, high, network, box, region,
+           history);
+MLP_FIELDS(Guide, own_u, own_grad, fit, attachment);
+MLP_FIELDS(Host, threads, cancelled, around_thread);
+MLP_FIELDS(LearnOptions, x, t, effort, seed, max_time, progress, host);
+MLP_FIELDS(Learned, guide, doubt);
+MLP_FIELDS(SimulateOptions, times, n, x, t, guide, controlled, steps, seed, host);
+MLP_FIELDS(Paths, t, x, u, z, distance, control, seed, doubt);
 MLP_FIELDS(Guidance, cells, stiff, scale, spread, source, varying_directions, fixed_directions,
            direction_map, fit, lessons);
 MLP_FIELDS(Adaptive, M, M1, shift, start, mirror, steps, min_levels, max_levels, guide, cells,
@@ -53,7 +62,7 @@ MLP_FIELDS(State, tuning, series, overhead, restarts, searches, veil);
 MLP_FIELDS(Level, level, refinement, samples, mean, variance, cost);
 MLP_FIELDS(Result, points, value, standard_error, error, z, z_standard_error, grad,
            grad_standard_error, samples, levels, success, message, cost, seed, elapsed, state,
-           status);
+           status, guide, guide_error);
 MLP_FIELDS(Progress, fraction, elapsed, remaining, value, error, training);
 MLP_FIELDS(PredictedCost, normals, g_evals, f_evals);
 MLP_FIELDS(Info, version, simd, simd_available, openmp, threads);
@@ -114,7 +123,7 @@ py::object dump(T& value) {
     return py::int_(static_cast<int>(value));
   } else if constexpr (std::is_same_v<T, std::vector<float>>) {
     return to_base64(value);
-  } else if constexpr (std::is_same_v<T, State>) {
+  } else if constexpr (std::is_same_v<T, State> || std::is_same_v<T, Guide>) {
     return py::cast(std::move(value));  // as it is: it may be large, and is seldom read
   } else if constexpr (has_fields<T>) {
     return to_dict(value);
@@ -149,8 +158,8 @@ void adopt(const py::object& /*source*/, Callback& /*callback*/) {
 // A given dict may leave out any key, and may have no other. A stored one must have all but those
 // that came after format 1. None, like a missing key, keeps the default.
 enum class Source : std::uint8_t { given, stored };
-inline constexpr std::array later_keys{"stops",    "emphasis", "jackknife",
-                                       "guidance", "searches", "veil"};
+inline constexpr std::array later_keys{"stops",    "emphasis", "jackknife", "guidance",
+                                       "searches", "veil",     "region",    "history"};
 
 template <Source From, class T>
 void load(py::handle source, T& value);

@@ -28,4 +28,5 @@ PYBIND11_MODULE(_core, module) {
   bind_blocks(module);
   bind_recorder(module);
   bind_solve(module);
+  bind_whole(module);
 }

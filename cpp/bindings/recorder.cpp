@@ -27,8 +27,8 @@ void each_function(Problem& problem, Guide& guide, const Visit& visit) {
   offer("g", std::get_if<Function>(&problem.g), components);
   offer("f", std::get_if<Function>(&problem.f), components);
   offer("f_slopes", &problem.f_slopes, (components * components) + dim);
-  offer("the guide's u", &guide.u, components);
-  offer("the guide's grad", &guide.grad, components * dim);
+  offer("the guide's u", &guide.own_u, components);
+  offer("the guide's grad", &guide.own_grad, components * dim);
   if (problem.partner) {
     offer("the partner sampler", std::get_if<Function>(&problem.partner->law), dim);
   }

@@ -42,12 +42,6 @@ py::dict to_python(Result result) {
   return items;
 }
 
-bool check_signals() {
-  const WithGil gil;
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-  return false;
-}
-
 Options options_of(const py::dict& fields) {
   auto options = loaded<Options>(fields);
   if (!options.cancelled) options.cancelled = check_signals;
@@ -69,13 +63,6 @@ class RemoteNonFinite : public NonFinite {
   std::exception_ptr original_;
 };
 
-// The solver's threads may want the GIL while it waits for them.
-template <class Call>
-auto released(const Call& call) {
-  const WithoutGil release;
-  return call();
-}
-
 py::dict run(Solver& solver) {
   try {
     return to_python(released([&] { return solver.run(); }));
@@ -95,6 +82,12 @@ std::vector<Moments> evaluate(const Solver& solver, const Tuning& tuning,
 }
 
 }  // namespace
+
+bool check_signals() {
+  const WithGil gil;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+  return false;
+}
 
 void adopt(py::object report, decltype(Options::progress)& progress) {
   progress = [callable = share(std::move(report))](Progress now) {

@@ -9,6 +9,7 @@
 #include "kernels/dispatch.hpp"
 #include "probes/steps.hpp"
 #include "support/text.hpp"
+#include "whole/reading.hpp"
 
 namespace mlp {
 
@@ -17,8 +18,8 @@ using namespace detail;
 struct Solver::Implementation {
   Implementation(const Problem& problem, Options given)
       : options(std::move(given)),
-        model(problem),
-        request(model, problem, options),
+        shared_model(std::make_shared<Model>(problem)),
+        request(*shared_model, problem, options),
         session(request, options),
         controller(std::holds_alternative<Adaptive>(options.method)
                        ? adaptive_controller(session, options)
@@ -31,14 +32,43 @@ struct Solver::Implementation {
     const Trial trial(workspace);
     const Arena::Scope scope(workspace.arena);
     const double sigma =
-        model.sampler->price_volatility(workspace, request.tile(workspace, 0, 0, pack));
+        request.model.sampler->price_volatility(workspace, request.tile(workspace, 0, 0, pack));
     if (sigma < doubtful || sigma * std::sqrt(request.horizon) < 1) return "";
     return text(". A volatility of ", sigma, " is ", 100 * sigma, "%: did ", sigma, " mean ",
                 sigma / 100, "?");
   }
 
+  [[nodiscard]] std::optional<Guide> guide_of(const State& state) const {
+    const Guidance* guidance =
+        state.tuning && state.tuning->guidance ? &*state.tuning->guidance : nullptr;
+    if (guidance == nullptr && request.guide == nullptr) return std::nullopt;
+    Guide guide =
+        guidance != nullptr && guidance->fit ? Guide{{}, {}, guidance->fit} : *request.guide;
+    guide.attachment.model = shared_model;
+    return guide;
+  }
+
+  // A user's guide need have no value at T itself, and then neither has this.
+  void measure_guide(Result& result) {
+    Workspace& workspace = session.workspace();
+    const Trial trial(workspace);
+    const auto surface =
+        surface_of(request.model, request.guide != nullptr ? *request.guide : *result.guide, {});
+    const std::size_t width = tile_width(request.dim, /*costly_calls=*/true);
+    result.guide_error.resize(result.value.size());
+    for (std::size_t first = 0; first < request.points; first += width) {
+      const Arena::Scope scope(workspace.arena);
+      const Extent extent{request.components, std::min(width, request.points - first)};
+      const Matrix u = workspace.arena.rows({extent.rows, padded(extent.lanes)});
+      (*surface)(workspace, request.tile(workspace, 0, first, padded(extent.lanes)), {u});
+      request.model.setting.kernels.transpose(extent, u, &result.guide_error[first * extent.rows]);
+    }
+    for (std::size_t at = 0; at < result.value.size(); ++at)
+      result.guide_error[at] -= result.value[at];
+  }
+
   Options options;
-  Model model;
+  std::shared_ptr<const Model> shared_model;  // with the results' guides
   Request request;
   Session session;
   std::unique_ptr<Controller> controller;
@@ -58,6 +88,7 @@ Result Solver::run() {
   if (!result.success && outcome.status != Status::cancelled) {
     result.message += implementation_->doubt_about_percent();
   }
+  if (result.guide) implementation_->measure_guide(result);
   if (outcome.status == Status::diverged)
     std::fill(result.error.begin(), result.error.end(), unbounded);
   return result;
@@ -67,6 +98,7 @@ Result Solver::partial() const {
   Result result = implementation_->controller->report(implementation_->session.snapshot());
   result.message = "unfinished: this is the estimate so far";
   result.elapsed = implementation_->session.elapsed();
+  result.guide = implementation_->guide_of(result.state);
   return result;
 }
 

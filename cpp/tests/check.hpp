@@ -59,4 +59,4 @@ void check_throws(int line, const Action& action, const std::string& words) {
   (CHECK_NEAR(value, truth, 4 * (standard_error)), CHECK_NEAR(4 * (standard_error), 0, sharpness))
 
 #define CHECK_THROWS(Exception, expression, words) \
-  ::mlp::test::check_throws<Exception>(__LINE__, [&] { expression; }, words)
+  ::mlp::test::check_throws<Exception>(__LINE__, [&] { static_cast<void>(expression); }, words)

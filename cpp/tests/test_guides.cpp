@@ -34,8 +34,10 @@ TEST(a_guide_is_learned_alike_on_any_threads) {
   options.threads = 3;
   CHECK(identical(solve(steered(5), options), alone));
 
-  const Guide learned{{}, {}, alone.state.tuning->guidance->fit};
-  CHECK(learned.fit->network.has_value());
+  const Guide learned = alone.guide.value_or(Guide{});
+  CHECK_NEAR(learned.u({0}, std::vector<double>(5))[0] - alone.value[0], alone.guide_error[0],
+             1e-12);
+  CHECK(learned.fit && learned.fit->network);
   const Result baseline = solve_on("baseline", steered(5), guided(1, learned));
   for (const std::string& simd : info().simd_available) {
     set_context(simd);

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 from . import _former, examples
 from ._core import version as __version__
-from ._errors import ConvergenceWarning, NonFiniteError
+from ._errors import ConvergenceWarning, GuideWarning, NonFiniteError
 from ._functions.builtins import Builtin, Nonlinearity, Terminal
 from ._functions.compiled import compiled
 from ._results.result import Level, Result
 from ._results.status import Status
 from ._running.info import Info, info
+from ._running.learn import learn
 from ._running.progress import Progress
+from ._running.simulate import Paths, simulate
 from ._running.solve import solve
 from ._stating import diffusions as _processes
 from ._stating.diffusions import *  # noqa: F403
@@ -33,11 +35,13 @@ __all__ = [
     "Cost",
     "GaussLegendre",
     "Guide",
+    "GuideWarning",
     "Info",
     "Level",
     "NonFiniteError",
     "Nonlinearity",
     "Normal",
+    "Paths",
     "Problem",
     "Progress",
     "RandomTime",
@@ -53,10 +57,12 @@ __all__ = [
     "examples",
     "info",
     "jit",
+    "learn",
     "load",
     "nearest_correlation",
     "plot",
     "reference",
+    "simulate",
     "solve",
     "study",
 ]

@@ -11,3 +11,7 @@ class Overflow(NonFiniteError):
 
 class ConvergenceWarning(RuntimeWarning):
     """A solve returned without meeting its request."""
+
+
+class GuideWarning(RuntimeWarning):
+    """A guide was asked for what it has not learned."""

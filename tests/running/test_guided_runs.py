@@ -82,5 +82,5 @@ def test_a_run_with_your_own_guide_continues_only_with_that_guide(tmp_path):
     assert_identical(mlp.solve(PROBLEM, atol=0.1, checkpoint=path, **own_guide(1)), first)
     with pytest.raises(ValueError, match="the guide's u gives other values"):
         mlp.solve(PROBLEM, atol=0.1, checkpoint=path, **own_guide(1.1))
-    with pytest.raises(ValueError, match="holds none of its code"):
+    with pytest.raises(ValueError, match="its code was not saved"):
         mlp.solve(PROBLEM, atol=0.1, method=mlp.load(path).method)

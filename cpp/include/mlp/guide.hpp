@@ -3,54 +3,61 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
+#include <memory>
 #include <optional>
 #include <vector>
 
+#include "mlp/fit.hpp"
 #include "mlp/function.hpp"
+#include "mlp/problem.hpp"
 
 namespace mlp {
 
-// The network in a learned guide. docs/guides.md describes its layers.
-struct Network {
-  int powers = 2;       // functions of each coordinate
-  int squares = 0;      // of projections of x
-  int features = 0;     // sums of those two kinds, which are all that the hidden layers see of them
-  int width = 0;        // of each hidden layer
-  bool pooled = false;  // it reads smooth maxima and minima of the coordinates
-  bool bends = false;   // its curvature along its gradient is worth a control
+namespace detail {
+struct Model;
+struct Attachment {
+  std::shared_ptr<const Model> model{};
+};
+}  // namespace detail
 
-  std::vector<double> origin{};
-  std::vector<double> unit{};
-  std::vector<float> centres{};  // and spreads of its inputs, by [time][input]
-  std::vector<float> weights{};
+// What a call takes from its host. None of it changes the numbers that come out.
+struct Host {
+  std::optional<int> threads{};  // these three are as in Options
+  std::function<bool()> cancelled{};
+  std::function<void(const std::function<void()>&)> around_thread{};
 };
 
-// The walls that a network knows of, and the volatility between them; empty if there are none.
-struct Enclosure {
-  std::vector<double> low{};
-  std::vector<double> high{};
-  std::vector<double> sigma{};
+// Where Guide::read puts what is wanted. Any may be null.
+struct GuideOutputs {
+  double* u = nullptr;  // [point][component]
+  double* z = nullptr;  // these two are by [point][component][coordinate]
+  double* grad = nullptr;
+  double* distance = nullptr;  // [point]
 };
 
-// A guide that the solver made: mean(t), plus scale(t) times the network if there is one.
-struct Fit {
-  int dim = 0;
-  int components = 1;
-  bool logarithmic = false;     // the network reads the logarithms of the coordinates
-  std::vector<double> times{};  // as T - t, increasing
-  std::vector<double> mean{};   // these two are by [time][component], and linear in between
-  std::vector<double> scale{};
-  std::vector<double> low{};  // it is clipped to these two, by component
-  std::vector<double> high{};
-  std::optional<Network> network{};
-  Enclosure box{};
-};
-
-// Your own functions, which may ask for t and x; or else a fit.
+// Your own functions, which may ask for t and x; or else a fit. Nothing that it says is checked
+// until it has been through a solve.
 struct Guide {
-  Function u{};
-  Function grad{};  // `dim` items for each component; without it, u is differenced
+  Function own_u{};
+  Function own_grad{};  // `dim` items for each component; without it, u is differenced
   std::optional<Fit> fit{};
+  detail::Attachment attachment{};
+
+  // The same, to be read with that problem's T and sigma. One from a solve or from `learn` has
+  // its problem already, and keeps that problem's functions alive.
+  [[nodiscard]] Guide on(const Problem& problem) const;
+
+  // x is by [point][coordinate]. t is the time that f sees: one for all points, or one for each.
+  using Numbers = std::vector<double>;
+  [[nodiscard]] Numbers u(const Numbers& t, const Numbers& x) const;
+  [[nodiscard]] Numbers z(const Numbers& t, const Numbers& x) const;
+  [[nodiscard]] Numbers grad(const Numbers& t, const Numbers& x) const;
+  // Above 1 where a point lies outside the region that a fit was trained in; 0 for your own guide.
+  [[nodiscard]] Numbers distance(const Numbers& t, const Numbers& x) const;
+
+  // Any of those in one pass.
+  void read(Span t, Span x, const GuideOutputs& out, const Host& host = {}) const;
 };
 
 enum class GuideChoice : std::uint8_t { automatic, none, time, learned };

@@ -3,6 +3,7 @@
 #include <array>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -68,6 +69,9 @@ struct Result {
   double elapsed = 0.0;  // seconds
   State state{};         // for Options::resume
   Status status = Status::unfinished;
+
+  std::optional<Guide> guide{};       // the one that was followed
+  std::vector<double> guide_error{};  // the given guide's u, or else that one's, less the value
 };
 
 struct Progress {

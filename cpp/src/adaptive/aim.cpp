@@ -82,7 +82,7 @@ void validate(const Tuning& tuning, const Request& request) {
   if (!tuning.guidance) return;
   validate(*tuning.guidance, model);
   const std::optional<Fit>& fit = tuning.guidance->fit;
-  require(fit || (request.guide != nullptr && request.guide->u),
+  require(fit || (request.guide != nullptr && request.guide->own_u),
           "the tuning follows a guide of your own: give that same guide again");
   require(tuning.mirror || !(request.gradient || model.f.uses_gradient()),
           "the tuning has a guide but no mirrored paths: take it from a solve of the same problem");

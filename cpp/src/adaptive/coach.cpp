@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include "blocks/summary.hpp"
 #include "guides/fitted.hpp"
 #include "learning/lesson.hpp"
+#include "probes/strategies.hpp"
 #include "recursion/scheme.hpp"
 #include "support/text.hpp"
 
@@ -32,27 +34,12 @@ double first_look_work(const Request& request, const Tuning& tuning) {
          static_cast<double>(request.points);
 }
 
+bool has_learned(const State& state) {
+  return state.tuning && state.tuning->guidance && state.tuning->guidance->lessons > 0;
+}
+
 int lessons_before(const State& state) {
   return state.tuning->guidance ? state.tuning->guidance->lessons : 0;
-}
-
-std::string obstacle_to_guides(const Request& request, const Adaptive& choices) {
-  const Model& model = request.model;
-  if (request.components > max_guided_components)
-    return text("there are over ", max_guided_components, " components");
-  if (request.dim > max_guided_dim) return text("dim is above ", max_guided_dim);
-  if (choices.shift || !choices.start.empty())
-    return "shift and start state a constant guide already";
-  if (!request.gradient && !model.f.uses_gradient()) return "";
-  if (!model.sampler->can_mirror()) return "z needs mirrored paths, which a CustomDiffusion lacks";
-  return choices.mirror.value_or(true) ? "" : "z needs mirrored paths, and mirror is off";
-}
-
-std::string obstacle_to_networks(const Request& request) {
-  if (!request.model.sampler->can_mirror()) return "a CustomDiffusion does not tell its sigma";
-  if (request.horizon > most_first_cells * request.model.sampler->relaxation_time())
-    return "the mean reversion is too fast";
-  return request.dim > max_learned_dim ? text("dim is above ", max_learned_dim) : "";
 }
 
 }  // namespace
@@ -65,6 +52,7 @@ bool too_deep(const Advice& advice) {
 Coach::Coach(Session& session, const Aim& aim)
     : request_(session.request()),
       state_(session.state()),
+      workspace_(session.workspace()),
       choice_(request_.guide != nullptr ? GuideChoice::none
                                         : std::get<GuideChoice>(aim.choices.guide)),
       no_guide_(obstacle_to_guides(request_, aim.choices)),
@@ -76,9 +64,7 @@ Coach::Coach(Session& session, const Aim& aim)
           "cells is given, but there is to be no guide: drop cells");
   if (request_.guide == nullptr) return;
   const Guide& guide = *request_.guide;
-  require(guide.fit.has_value() != static_cast<bool>(guide.u),
-          "a guide needs either u or a fit: give one of them");
-  if (guide.fit) validate(*guide.fit, request_.model);
+  validate(guide, request_.model);
   require(guide.fit || request_.model.sampler->can_mirror(),
           "only a time guide can serve here, since ", no_network_, ": ask for that");
 }
@@ -89,7 +75,8 @@ bool Coach::insists() const {
 }
 
 bool Coach::may_learn() const {
-  return (choice_ == GuideChoice::automatic || choice_ == GuideChoice::learned) &&
+  return (choice_ == GuideChoice::automatic || choice_ == GuideChoice::learned ||
+          has_learned(state_)) &&
          no_network_.empty();
 }
 
@@ -167,10 +154,41 @@ bool Coach::tries_time_guide(const Advice& advice, double work_left) const {
 
 Found Coach::first(const Tuning& unguided) {
   Found found{{unguided}};
-  const Sketch drawn = trainer_.draw(found.tuned.tuning);
+  const Sketch drawn = trainer_.draw(found.tuned.tuning, least_cells, request_.guide);
   found.work = std::max(drawn.work, 1.0);
   if (request_.guide == nullptr && !drawn.blow_up) trainer_.study(found, /*network=*/false);
   if (may_learn()) trainer_.study(found, /*network=*/true);
+  return found;
+}
+
+// Level 0 is what its guide's strategy earns, so the truth lies beyond it.
+Found Coach::second_opinion(const Result& claim) {
+  constexpr int most_lessons = 2;
+  constexpr double deviations = 3;
+  const Tuning& followed = *state_.tuning;
+  Found found{{followed}};
+  if (request_.guide == nullptr || has_learned(state_) || !no_network_.empty()) return found;
+  const auto baseline =
+      nested_scheme(request_.model, followed, request_.horizon, request_.guide).baseline;
+  const double direction =
+      suspect_strategy(workspace_, request_, *baseline->steering(), followed.steps, claim);
+  if (direction == 0) return found;
+  if (!trainer_.draw(found.tuned.tuning).blow_up) trainer_.study(found, /*network=*/false);
+  for (int lesson = 0; lesson < most_lessons; ++lesson) {
+    if (!trainer_.study(found, /*network=*/true)) continue;
+    trainer_.try_out(found);
+    if (found.tuned.series.empty()) continue;
+    const Level earned =
+        summarise(request_, {found.tuned.tuning, found.tuned.series}, Unsampled::omitted).levels[0];
+    for (std::size_t at = 0; at < request_.points; ++at) {
+      const double noise =
+          deviations * std::sqrt(earned.variance[at] / static_cast<double>(earned.samples));
+      if (!(direction * (earned.mean[at] - claim.value[at]) > claim.error[at] + noise)) continue;
+      found.score = 0;
+      return found;
+    }
+  }
+  found.score = unbounded;
   return found;
 }
 
@@ -257,11 +275,11 @@ Outcome Coach::explain(Outcome outcome) {
   std::string& said = outcome.message;
   if (const std::optional<double> remaining = failed ? blow_up() : std::nullopt) {
     said = text(outcome.status == Status::diverged ? "the levels diverged, and" : said + ". But",
-                " the solution probably blows up: under f, its mean grows without bound near t = ",
-                roughly(model.setting.clock.at(*remaining)),
-                ". Shorten T, or check the sign of f; if u is known to be bounded, give u_bounds");
+                " ", blow_up_remark(model, *remaining));
     return outcome;
   }
+  if (request_.guide != nullptr && has_learned(state_))
+    said += ". The given guide leads away from a better strategy, so the solver trained its own";
   if (guidance && model.f.has_slopes() && guidance->source != SlopeSource::f_slopes) {
     said += ". f_slopes does not give the slopes of f, so differences were used: check it";
   }

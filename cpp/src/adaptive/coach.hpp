@@ -45,6 +45,10 @@ class Coach {
   // For Searches::vain.
   [[nodiscard]] double allowance(const Advice& advice, double work_left) const;
 
+  // For a run that has converged under a given guide: one of the solver's own, if that proves to
+  // be a better strategy. Its score is infinite otherwise.
+  Found second_opinion(const Result& claim);
+
   // For a guide that the solver chose, and that has led f out of its domain.
   [[nodiscard]] bool may_drop() const;
   // For one whose first round flattered it.
@@ -61,6 +65,7 @@ class Coach {
 
   const Request& request_;
   State& state_;
+  Workspace& workspace_;
 
   GuideChoice choice_;
   std::string no_guide_;    // why there can be none, if so

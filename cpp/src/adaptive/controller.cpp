@@ -47,6 +47,11 @@ class AdaptiveController final : public Controller {
     const Advice advice = take_stock();
     session_.expect(advice.projected_work - advice.spent_work);
     const auto [outcome, work] = plan_round(advice);
+    if (outcome && outcome->status == Status::converged && request_.guide != nullptr &&
+        tuner_.overrules_guide(report(state_))) {
+      evaluator_.reset();
+      return std::nullopt;
+    }
     if (outcome && !too_hard(outcome->status)) return tuner_.coach().explain(*outcome);
     const bool stuck = outcome && outcome->status != Status::out_of_reach;
     const double work_left =

@@ -5,8 +5,9 @@
 #include <utility>
 
 #include "guides/fitted.hpp"
-#include "learning/lesson.hpp"
+#include "probes/events.hpp"
 #include "recursion/scheme.hpp"
+#include "support/text.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -20,6 +21,33 @@ bool same_counts(const Tuning& a, const Tuning& b) {
 }
 
 }  // namespace
+
+std::string obstacle_to_guides(const Request& request, const Adaptive& choices) {
+  const Model& model = request.model;
+  if (request.components > max_guided_components)
+    return text("there are over ", max_guided_components, " components");
+  if (request.dim > max_guided_dim) return text("dim is above ", max_guided_dim);
+  if (choices.shift || !choices.start.empty())
+    return "shift and start state a constant guide already";
+  if (!request.gradient && !model.f.uses_gradient()) return "";
+  if (!model.sampler->can_mirror()) return "z needs mirrored paths, which a CustomDiffusion lacks";
+  return choices.mirror.value_or(true) ? "" : "z needs mirrored paths, and mirror is off";
+}
+
+std::string obstacle_to_networks(const Request& request) {
+  if (!request.model.sampler->can_mirror()) return "a CustomDiffusion does not tell its sigma";
+  if (request.horizon > most_first_cells * request.model.sampler->relaxation_time())
+    return "the mean reversion is too fast";
+  return request.dim > max_learned_dim ? text("dim is above ", max_learned_dim) : "";
+}
+
+Tuning tuning_to_guide(Session& session, const Aim& aim) {
+  constexpr double guided_work = 0x1p30;  // at the least, with the training
+  const Request& request = session.request();
+  const Tuning timing =
+      timing_of(session.workspace(), request, affordable_states(request, guided_work));
+  return guess(session.workspace(), representatives(session), aim, timing).tuning;
+}
 
 double noisiness_of(const Advice& advice) {
   const bool stuck = advice.rising || advice.exploding || advice.projected_work > very_long;
@@ -109,21 +137,25 @@ std::vector<double> Trainer::lead() {
 }
 
 bool Trainer::study(Found& found, bool network) {
+  return study(found, {network, network ? next_lesson(found.tuned.tuning) : 0}).fit.has_value();
+}
+
+Taught Trainer::study(Found& found, Lesson lesson) {
   Tuning& tuning = found.tuned.tuning;
   const int lessons = tuning.guidance->lessons;
-  const Lesson lesson{
-      network, network ? next_lesson(tuning) : 0,
-      first_lesson_stream + static_cast<std::uint32_t>((2 * lessons) + (network ? 1 : 0)),
-      network ? lead() : std::vector<double>{}};
+  const bool network = lesson.network;
+  lesson.stream =
+      first_lesson_stream + static_cast<std::uint32_t>((2 * lessons) + (network ? 1 : 0));
+  if (network) lesson.lead = lead();
   const Session::Training training(session_, lesson.work);
-  const Taught taught = teach(session_.team(), request_, lesson, tuning);
+  Taught taught = teach(session_.team(), request_, lesson, tuning);
   found.tuned.cost += taught.cost;
   found.work += lesson.work;
   if (taught.fit) tuning.guidance->fit = taught.fit;
   if (network) ++tuning.guidance->lessons;
   if (network && lessons == 0 && !taught.fit) shorten_cells(tuning);
   if (network && lessons == 0) set_first_counts(tuning);
-  return taught.fit.has_value();
+  return taught;
 }
 
 // A first network runs away where the drift takes a path further in one cell than its noise does.
@@ -147,7 +179,7 @@ void Trainer::set_first_counts(Tuning& tuning) const {
   tuning.shift = 0;
 }
 
-Sketch Trainer::draw(Tuning& tuning, int fewest_cells) {
+Sketch Trainer::draw(Tuning& tuning, int fewest_cells, const Guide* given) {
   constexpr double stiff_from = 6;
   constexpr double cells_per_slope = 2;
   constexpr double worth_redrawing = 1.25;
@@ -168,7 +200,7 @@ Sketch Trainer::draw(Tuning& tuning, int fewest_cells) {
   }
   tuning.guidance = drawn.guidance;
   tuning.guidance->stiff = drawn.stiffness > stiff_from;
-  if (request_.guide != nullptr) tuning.guidance->fit = request_.guide->fit;
+  if (given != nullptr) tuning.guidance->fit = given->fit;
   if (tuning.guidance->fit) tuning.guidance->spread.clear();
 
   set_first_counts(tuning);

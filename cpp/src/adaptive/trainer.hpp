@@ -2,8 +2,10 @@
 // put a price on each.
 #pragma once
 
+#include <string>
 #include "adaptive/advice.hpp"
 #include "adaptive/pilot.hpp"
+#include "learning/lesson.hpp"
 #include "learning/sketch.hpp"
 
 namespace mlp::detail {
@@ -14,6 +16,13 @@ inline constexpr double very_long = 0x1p40;  // work for ten minutes
 
 // Advice::noisiness, but high for levels that get nowhere.
 double noisiness_of(const Advice& advice);
+
+// Why there can be no guide at all, or no network. Empty if there can.
+std::string obstacle_to_guides(const Request& request, const Adaptive& choices);
+std::string obstacle_to_networks(const Request& request);
+
+// What a run starts from if it is sure to be guided.
+Tuning tuning_to_guide(Session& session, const Aim& aim);
 
 // A search, as far as it has got.
 struct Found {
@@ -32,10 +41,12 @@ class Trainer {
         networks_serve_(networks_serve) {}
 
   // Gives the tuning its guidance, with cells in proportion to how fast things change.
-  Sketch draw(Tuning& tuning, int fewest_cells = least_cells);
+  Sketch draw(Tuning& tuning, int fewest_cells = least_cells, const Guide* given = nullptr);
 
   // False if the guide did not settle. It is then as it was, but for its count of lessons.
   bool study(Found& found, bool network);
+  // The same, for a lesson of which the stream and the lead are left to us.
+  Taught study(Found& found, Lesson lesson);
   [[nodiscard]] double next_lesson(const Tuning& tuning) const;
 
   // A first round, which the run takes over if the tuning is taken up.

@@ -13,11 +13,9 @@ void Tuner::start() {
     if (!stepped_over_events()) return;
   }
   state_ = {};
-  if (!coach_.insists()) return choose(look_for_events(0), /*looked_closely=*/false);
-  constexpr double guided_work = 0x1p30;  // at the least, with the training
-  const Tuning timing = look_for_events(affordable_states(request_, guided_work));
-  take_up(
-      coach_.first(guess(session_.workspace(), representatives(session_), aim_, timing).tuning));
+  if (!coach_.insists())
+    return choose(timing_of(session_.workspace(), request_, 0), /*looked_closely=*/false);
+  take_up(coach_.first(tuning_to_guide(session_, aim_)));
 }
 
 std::vector<Series> Tuner::open(Evaluator& evaluator) {
@@ -33,14 +31,6 @@ bool Tuner::stepped_over_events() {
   const Events events = find_events(session_.workspace(), request_, {Search::careful});
   return events.diffusion.missed(unbounded, {}) ||
          (events.f.missed(unbounded, {}) && !events.f.emphasis().weights.empty());
-}
-
-Tuning Tuner::look_for_events(std::size_t more_states) {
-  const Events events = find_events(session_.workspace(), request_, {Search::careful, more_states});
-  Tuning timing;
-  timing.stops = events.diffusion.stops();
-  timing.emphasis = events.f.emphasis();
-  return timing;
 }
 
 // The guess gets a first look at every point. A cheap problem needs no more than that, and a
@@ -71,7 +61,7 @@ void Tuner::choose(const Tuning& timing, bool looked_closely) {
     state_.series.clear();
   }
   if (more_states > 0) {
-    const Tuning closer = look_for_events(more_states);
+    const Tuning closer = timing_of(session_.workspace(), request_, more_states);
     if (closer.stops != timing.stops || closer.emphasis.edges != timing.emphasis.edges) {
       discard_from(0, state_);
       return choose(closer, /*looked_closely=*/true);
@@ -149,6 +139,12 @@ void Tuner::seek_guide(const Advice& advice, double work_left) {
   state_.overhead += found.tuned.cost;
   state_.searches.vain = std::max(coach_.allowance(advice, work_left), found.work);
   state_.searches.spent += std::max(found.work, 1.0);
+}
+
+bool Tuner::overrules_guide(const Result& claim) {
+  const Found found = coach_.second_opinion(claim);
+  if (found.score < unbounded) take_up(found);
+  return found.score < unbounded;
 }
 
 void Tuner::take_up(const Found& found) {

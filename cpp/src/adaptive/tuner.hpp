@@ -29,10 +29,11 @@ class Tuner {
   [[nodiscard]] Coach& coach() { return coach_; }
   void seek_guide(const Advice& advice, double work_left);
   void drop_guide();
+  // Whether the run starts over: see Coach::second_opinion.
+  bool overrules_guide(const Result& claim);
 
  private:
   bool stepped_over_events();
-  Tuning look_for_events(std::size_t more_states);
   void choose(const Tuning& timing, bool looked_closely);
   [[nodiscard]] bool tunable() const;
   Tuned pilot(int attempt);

@@ -13,19 +13,10 @@ struct Outcome {
   std::string message;
 };
 
-class Controller {
+// Any task that a Session keeps the clock for.
+class Reporter {
  public:
-  virtual ~Controller() = default;
-
-  // What to sample next. The state is empty or resumed at the start; a round's goals are set in it.
-  virtual void start() = 0;
-  virtual const Evaluator& next_round() = 0;
-
-  // Whether to stop, after a round or from the handler of an error in one. Nothing means another
-  // round.
-  virtual std::optional<Outcome> judge() = 0;
-  virtual std::optional<Outcome> recover(const Overflow& overflow) { throw overflow; }
-  virtual std::optional<Outcome> recover(const NonFinite& /*error*/) { throw; }
+  virtual ~Reporter() = default;
 
   // What to report, from whatever samples there are so far.
   [[nodiscard]] virtual Result report(State state) const = 0;
@@ -36,6 +27,19 @@ class Controller {
     std::string remedy;
   };
   [[nodiscard]] virtual Shortfall shortfall() const = 0;
+};
+
+class Controller : public Reporter {
+ public:
+  // What to sample next. The state is empty or resumed at the start; a round's goals are set in it.
+  virtual void start() = 0;
+  virtual const Evaluator& next_round() = 0;
+
+  // Whether to stop, after a round or from the handler of an error in one. Nothing means another
+  // round.
+  virtual std::optional<Outcome> judge() = 0;
+  virtual std::optional<Outcome> recover(const Overflow& overflow) { throw overflow; }
+  virtual std::optional<Outcome> recover(const NonFinite& /*error*/) { throw; }
 
   // For a worker, with the tuning of another solve's evaluator.
   virtual Evaluator evaluator(Workspace& workspace, const Tuning& tuning) const = 0;

@@ -17,14 +17,19 @@ std::uint64_t fresh_seed() {
   return (std::uint64_t{device()} << 32U) | device();
 }
 
-// A t that is T but for rounding, such as 0.1 + 0.2 beside 0.3, is T.
+}  // namespace
+
 double time_left(double t, double T) {
   const double larger = std::max(std::abs(t), std::abs(T));
   const double rounding = 8 * (std::nextafter(larger, unbounded) - larger);
   return std::abs(T - t) <= rounding ? 0 : T - t;
 }
 
-}  // namespace
+int checked_threads(std::optional<int> threads) {
+  const int count = threads.value_or(std::min(default_threads(), max_threads));
+  require(count >= 1 && count <= max_threads, "threads is ", count, ": give 1 to ", max_threads);
+  return count;
+}
 
 Request::Request(const Model& checked, const Problem& problem, const Options& options)
     : model(checked),
@@ -35,7 +40,7 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
       runs(options.runs),
       gradient(options.gradient),
       seed(options.seed ? *options.seed : fresh_seed()),
-      threads(options.threads.value_or(std::min(default_threads(), max_threads))),
+      threads(checked_threads(options.threads)),
       max_time(options.max_time) {
   validate(options.method);
   if (const auto* adaptive = std::get_if<Adaptive>(&options.method))
@@ -43,8 +48,7 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
   require(std::isfinite(options.t) && horizon >= 0, std::setprecision(15), "t is ", options.t,
           " but T is ", problem.T, ": give a finite t <= T",
           horizon < 0 ? ". If the excess is rounding, use min(t, T)" : "");
-  require(threads >= 1 && threads <= max_threads, "threads is ", threads, ": give 1 to ",
-          max_threads);
+
   require(!max_time || *max_time > 0, "max_time is ", max_time.value_or(0),
           ": give a positive number of seconds");
   require(!options.resume || options.seed, "resume needs the seed of the first run: set seed");
@@ -111,6 +115,14 @@ Tile Request::tile(Workspace& workspace, std::uint32_t stream, std::uint64_t fir
   model.setting.kernels.words({root, /*branch=*/0, site_tag(terminal_tag), /*first_sample=*/0, run},
                               /*slot=*/0, count, tile.theta);
   return tile;
+}
+
+Tile Request::independent_tile(Workspace& workspace, std::uint32_t stream, std::uint64_t first,
+                               std::size_t count) const {
+  const Tile made = tile(workspace, stream, first, count);
+  for (std::size_t lane = 0; lane < count; ++lane)
+    made.theta[2][lane] += static_cast<std::uint32_t>((first + lane) % points);
+  return made;
 }
 
 bool has_tolerance(const Options& options) {

@@ -30,6 +30,9 @@ struct Request {
   // The targets [first, first + count) at the starting time, each with its run's theta.
   Tile tile(Workspace& workspace, std::uint32_t stream, std::uint64_t first,
             std::size_t count) const;
+  // The same, but the points of a run do not share their random numbers.
+  Tile independent_tile(Workspace& workspace, std::uint32_t stream, std::uint64_t first,
+                        std::size_t count) const;
 
   const Model& model;
   std::size_t dim;
@@ -47,6 +50,12 @@ struct Request {
  private:
   void read_points(const Problem& problem, const Options& options);
 };
+
+// T - t. A t that is T but for rounding, such as 0.1 + 0.2 beside 0.3, is T.
+double time_left(double t, double T);
+
+// Throws InvalidArgument.
+int checked_threads(std::optional<int> threads);
 
 bool has_tolerance(const Options& options);
 

@@ -40,13 +40,17 @@ State Session::snapshot() const {
 }
 
 Outcome Session::run(Controller& controller) {
-  controller_ = &controller;
+  return run(controller, [&] { return request_.horizon == 0 ? take_g() : run_rounds(controller); });
+}
+
+Outcome Session::run(const Reporter& reporter, const std::function<Outcome()>& task) {
+  reporter_ = &reporter;
   started_ = Clock::now();
   last_report_ = work_ = expected_work_ = 0;
   stopped_.reset();
   Outcome outcome{};
   try {
-    outcome = request_.horizon == 0 ? take_g() : run_rounds();
+    outcome = task();
     team_.dismiss();
   } catch (...) {
     team_.dismiss();
@@ -58,20 +62,20 @@ Outcome Session::run(Controller& controller) {
   return outcome;
 }
 
-Outcome Session::run_rounds() {
+Outcome Session::run_rounds(Controller& controller) {
   require_memory(request_);
-  controller_->start();
+  controller.start();
   std::optional<Outcome> outcome;
   while (!outcome) {
     try {
-      Ledger ledger(controller_->next_round(), state_.series, mutex_, [this] { poll(); });
+      Ledger ledger(controller.next_round(), state_.series, mutex_, [this] { poll(); });
       expected_work_ = std::max(expected_work_, work_ + ledger.work());
       run_round(ledger, options_.executor);
-      outcome = controller_->judge();
+      outcome = controller.judge();
     } catch (const Overflow& overflow) {
-      outcome = controller_->recover(overflow);
+      outcome = controller.recover(overflow);
     } catch (const NonFinite& error) {
-      outcome = controller_->recover(error);
+      outcome = controller.recover(error);
     }
   }
   return *outcome;
@@ -99,7 +103,7 @@ Outcome Session::take_g() {
 }
 
 Outcome Session::stopped() const {
-  const Controller::Shortfall shortfall = controller_->shortfall();
+  const Reporter::Shortfall shortfall = reporter_->shortfall();
   const double left = stopped_in_training_ ? unbounded : remaining_seconds();
   const bool by_clock = stopped_ == Status::max_time;
   return {
@@ -168,7 +172,7 @@ double Session::remaining_seconds() const {
 
 void Session::report_progress(bool finished) {
   if (!options_.progress) return;
-  Result result = controller_->report(snapshot());
+  Result result = reporter_->report(snapshot());
   for (std::size_t at = 0; at < result.error.size(); ++at) {
     if (std::isnan(result.error[at])) result.error[at] = 2 * result.standard_error[at];
   }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <chrono>
+#include <functional>
 #include <mutex>
 #include <optional>
 
@@ -21,6 +22,8 @@ class Session {
   Session(const Request& request, const Options& options);
 
   Outcome run(Controller& controller);
+  // A task that has no rounds, under the same clock and reports.
+  Outcome run(const Reporter& reporter, const std::function<Outcome()>& task);
 
   [[nodiscard]] const Request& request() const { return request_; }
   Team& team() { return team_; }
@@ -63,7 +66,7 @@ class Session {
  private:
   using Clock = std::chrono::steady_clock;
 
-  Outcome run_rounds();
+  Outcome run_rounds(Controller& controller);
   Outcome take_g();
   void run_round(Ledger& ledger, const Executor& executor);
   [[nodiscard]] Outcome stopped() const;
@@ -74,7 +77,7 @@ class Session {
 
   const Request& request_;
   const Options& options_;
-  Controller* controller_ = nullptr;
+  const Reporter* reporter_ = nullptr;
   mutable std::mutex mutex_;
   State state_;
   double max_time_;

@@ -41,6 +41,17 @@ bool whole_box(const Enclosure& box, int dim) {
   return holds(box.sigma, count) && ordered(box.low, box.high, count);
 }
 
+bool whole_region(const Fit& fit) {
+  const Region& region = *fit.region;
+  const auto dim = static_cast<std::size_t>(fit.dim);
+  const std::size_t gauges = fit.network ? fit.times.size() * gauge_count(shape_of(fit)) : 0;
+  return holds(region.low, dim) && holds(region.high, dim) && holds(region.middles, gauges) &&
+         holds(region.radii, gauges) &&
+         std::all_of(region.gaps.begin(), region.gaps.end(), [&](const Gap& gap) {
+           return gap.coordinate >= 0 && gap.coordinate < fit.dim;
+         });
+}
+
 }  // namespace
 
 bool is_whole(const Fit& fit) {
@@ -51,7 +62,8 @@ bool is_whole(const Fit& fit) {
          holds(times, times.size()) && std::is_sorted(times.begin(), times.end()) &&
          times.back() > 0 && holds(fit.mean, entries) && holds(fit.scale, entries) &&
          ordered(fit.low, fit.high, static_cast<std::size_t>(fit.components)) &&
-         whole_box(fit.box, fit.dim) && (!fit.network || whole_network(fit));
+         whole_box(fit.box, fit.dim) && (!fit.network || whole_network(fit)) &&
+         (!fit.region || whole_region(fit)) && holds(fit.history.misses, fit.history.paths.size());
 }
 
 void validate(const Fit& fit) {
@@ -70,6 +82,12 @@ void validate(const Fit& fit, const Model& model) {
           "the guide was made for another kind of diffusion", remedy);
 }
 
+void validate(const Guide& guide, const Model& model) {
+  require(guide.fit.has_value() != static_cast<bool>(guide.own_u),
+          "a guide needs either u or a fit: give one of them");
+  if (guide.fit) validate(*guide.fit, model);
+}
+
 Shape shape_of(const Fit& fit) {
   const auto size = [](int count) { return static_cast<std::size_t>(count); };
   return {size(fit.dim),
@@ -82,7 +100,7 @@ Shape shape_of(const Fit& fit) {
 
 // The pools compare coordinates, so they take them all from one origin and in one unit.
 FittedSurface::FittedSurface(const Kernels& kernels, Fit fit)
-    : kernels_(kernels), fit_(std::move(fit)) {
+    : kernels_(kernels), fit_(std::move(fit)), yardstick_(kernels, fit_) {
   if (!fit_.network) return;
   const Network& network = *fit_.network;
   double origin = 0;
@@ -191,6 +209,7 @@ void FittedSurface::evaluate(Arena& arena, const Tile& at, const Readings& out) 
     knots[lane] = same ? knots[lane - 1] : knot(at.remaining[lane]);
   }
   interpolate(fit_.mean, knots, lanes, out.u);
+  if (out.distance.data != nullptr) yardstick_.measure(arena, at, out.distance.data);
   if (flat()) return;
 
   const Network& network = *fit_.network;
@@ -211,6 +230,7 @@ void FittedSurface::evaluate(Arena& arena, const Tile& at, const Readings& out) 
   }
   kernels_.network_inputs(rows);
   kernels_.network_forward(rows);
+  if (out.distance.data != nullptr) yardstick_.raise(arena, rows, lanes, out.distance.data);
   for (std::size_t output = 0; output < shape.outputs; ++output) {
     kernels_.add({1, lanes}, out.u.from_row(output), rows.out.from_row(output), scale[output]);
     if (out.grad.data == nullptr) continue;

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "equation/model.hpp"
+#include "guides/region.hpp"
 #include "guides/surface.hpp"
 
 namespace mlp::detail {
@@ -25,6 +26,7 @@ bool is_whole(const Fit& fit);
 // Each throws InvalidArgument, unless the fit is whole and can serve that problem.
 void validate(const Fit& fit);
 void validate(const Fit& fit, const Model& model);
+void validate(const Guide& guide, const Model& model);
 
 Shape shape_of(const Fit& fit);
 double network_work(const Shape& shape, bool pooled,
@@ -33,6 +35,9 @@ double network_work(const Shape& shape, bool pooled,
 class FittedSurface final : public Surface {
  public:
   FittedSurface(const Kernels& kernels, Fit fit);
+  FittedSurface(const FittedSurface&) = delete;
+  FittedSurface& operator=(const FittedSurface&) = delete;
+  ~FittedSurface() override = default;
 
   void operator()(Workspace& workspace, const Tile& at, const Readings& out) const override;
 
@@ -61,6 +66,7 @@ class FittedSurface final : public Surface {
 
   const Kernels& kernels_;
   Fit fit_;
+  Yardstick yardstick_;
   std::vector<float> pool_factor_;
   std::vector<float> pool_offset_;
 };

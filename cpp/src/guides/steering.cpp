@@ -18,9 +18,14 @@ void Steering::fill_solution(Workspace& workspace, const Sites& sites, Matrix so
     (*surface)(workspace, sites.tile, {solution, grad, bend});
     model.sampler->to_z(workspace, sites.tile, grad, z);
   }
+  fill_partners(workspace, sites, solution);
+}
+
+void Steering::fill_partners(Workspace& workspace, const Sites& sites, Matrix solution) const {
+  const Setting& setting = model.setting;
   for (std::size_t partner = 0; model.f.uses(Argument::u2) && partner < model.f.partners();
        ++partner) {
-    const Tile there{extent.lanes, sites.tile.remaining,
+    const Tile there{sites.tile.lanes, sites.tile.remaining,
                      sites.partner_x.from_row(partner * setting.dim)};
     (*surface)(workspace, there,
                {solution.from_row(model.f.own_rows() + (partner * setting.components))});

@@ -19,6 +19,9 @@ struct Steering {
   void fill_solution(Workspace& workspace, const Sites& sites, Matrix solution, Matrix z = {},
                      Matrix grad = {}, Matrix bend = {}) const;
 
+  void fill_partners(Workspace& workspace, const Sites& sites,
+                     Matrix solution) const;  // those rows alone
+
   // f at the guide; and a and b, into their rows of Sites::frozen.
   void find_slopes(Workspace& workspace, const Sites& sites, Matrix solution, Matrix f,
                    Matrix frozen) const;

@@ -3,20 +3,23 @@
 
 #include <memory>
 
+#include "diffusions/sampler.hpp"
 #include "mlp/guide.hpp"
 #include "tiles/tile.hpp"
 
 namespace mlp::detail {
 
-// What is wanted of a guide. All but u may be null, and must be if it is flat.
+// What is wanted of a guide. All but u may be null, and grad and bend must be if it is flat.
 struct Readings {
   Matrix u;
   Matrix grad{};  // in the tile's own x
   Matrix
       bend{};  // with grad, if it bends: u's second derivative along that, over the first's square
+  Matrix distance{};  // see Guide::distance
 
   [[nodiscard]] Readings from_lane(std::size_t lane) const {
-    return {u.from_lane(lane), grad.from_lane(lane), bend.from_lane(lane)};
+    return {u.from_lane(lane), grad.from_lane(lane), bend.from_lane(lane),
+            distance.from_lane(lane)};
   }
 };
 
@@ -32,8 +35,21 @@ class Surface {
   [[nodiscard]] virtual double work() const = 0;  // for one point
 };
 
-// `spread` is how far each coordinate of a tile's x ranges.
-std::unique_ptr<Surface> given_surface(const Setting& setting, bool logarithmic, const Guide& guide,
-                                       std::vector<double> spread);
+// How a user's guide without a gradient is differenced. No nudge leaves a box.
+struct Nudge {
+  double size = 0;
+  double share = 0;  // of the point's own coordinate, beside that
+};
+struct Nudges {
+  std::vector<Nudge> each;  // coordinate of a tile's x
+  bool both_sides = false;
+};
+// From how far each coordinate ranges.
+Nudges nudges_within(const std::vector<double>& spread);
+// From how u changes around these points. They are on both sides.
+Nudges nudges_around(Workspace& workspace, const Sampler& sampler, const Guide& guide,
+                     const Tile& points);
+
+std::unique_ptr<Surface> given_surface(const Sampler& sampler, const Guide& guide, Nudges nudges);
 
 }  // namespace mlp::detail

@@ -144,6 +144,8 @@ struct Kernels {
   void (*network_forward)(const NetworkPass& pass);
   void (*network_backward)(const NetworkPass& pass);
   void (*network_gradient)(const NetworkPass& pass);
+  // The three rows of `out` are each lane's mean square, largest and least entry.
+  void (*extremes)(Extent extent, Rows<float> in, Rows<float> out);
 
   // The rest are exact.
   void (*update)(const Update<double>& update);

@@ -18,6 +18,8 @@ inline constexpr std::size_t all_powers =
 inline constexpr std::size_t sharpnesses = 3;  // of the smooth maxima, and again of the minima
 inline constexpr std::size_t gates = 4;        // the functions of time, and 1
 
+inline constexpr float widest_input = 8;  // in spreads; the network knows nothing beyond
+
 // A dense matrix among the weights.
 struct Layer {
   std::size_t offset;

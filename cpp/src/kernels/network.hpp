@@ -6,7 +6,6 @@
 
 namespace mlp::detail::MLP_TARGET {
 
-inline constexpr float widest_input = 8;        // in spreads; the network knows nothing beyond
 inline constexpr float square_scale = 0.7071F;  // gives a normal's square the variance 1
 inline constexpr float cube_scale =
     0.2F;  // these two give less than that, for the sake of their tails
@@ -73,15 +72,22 @@ MLP_INLINE void interpolate_centres(const NetworkPass& pass, Strip at) {
     high = knot[i] > high ? knot[i] : high;
   }
   const std::size_t rows = pass.shape.centres();
-  const auto first = static_cast<std::size_t>(low);
-  for (std::size_t index = first; static_cast<float>(index) < high + 1; ++index) {
+  F32 shares[2 * floats];
+  const float* entries[2 * floats];
+  std::size_t count = 0;
+  for (auto index = static_cast<std::size_t>(low); static_cast<float>(index) < high + 1; ++index) {
     const F32 gap = knot - static_cast<float>(index);
     const F32 share = clamp(1.0F - (gap < 0.0F ? -gap : gap), 0, 1);
-    const float* entries = pass.table + (index * rows);
-    for (std::size_t row = 0; row < rows; ++row) {
-      at.set(pass.centres, row,
-             fma(share, all(entries[row]), index == first ? F32{} : at(pass.centres, row)));
-    }
+    float total = 0;
+    for (std::size_t i = 0; i < floats; ++i) total += share[i];
+    if (total == 0) continue;
+    shares[count] = share;
+    entries[count++] = pass.table + (index * rows);
+  }
+  for (std::size_t row = 0; row < rows; ++row) {
+    F32 sum{};
+    for (std::size_t k = 0; k < count; ++k) sum = fma(shares[k], all(entries[k][row]), sum);
+    at.set(pass.centres, row, sum);
   }
 }
 
@@ -288,6 +294,23 @@ inline void network_gradient(const NetworkPass& given) {
       at.set(pass.by_x, i, unclamped(y) ? by_y * per_spread : F32{});
     }
     for (std::size_t side = 0; pass.pooled && side < 2; ++side) add_pool_gradient(pass, at, side);
+  }
+}
+
+inline void extremes(Extent extent, Rows<float> in, Rows<float> out) {
+  for (Strip at{0}; at.lane < extent.lanes; at.lane += floats) {
+    F32 squares{};
+    F32 largest = at(in, 0);
+    F32 least = largest;
+    for (std::size_t row = 0; row < extent.rows; ++row) {
+      const F32 value = at(in, row);
+      squares = fma(value, value, squares);
+      largest = value > largest ? value : largest;
+      least = value < least ? value : least;
+    }
+    at.set(out, 0, squares / static_cast<float>(extent.rows));
+    at.set(out, 1, largest);
+    at.set(out, 2, least);
   }
 }
 

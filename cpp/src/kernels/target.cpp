@@ -32,6 +32,7 @@ const Kernels MLP_TARGET_TABLE{
     target::network_forward,
     target::network_backward,
     target::network_gradient,
+    target::extremes,
     target::update<double>,
     target::update<float>,
     target::dot,

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <functional>
 #include <random>
+#include <utility>
 
 #include "diffusions/walk.hpp"
 #include "learning/architecture.hpp"
@@ -60,6 +61,11 @@ double round_work(const Request& request, const Tuning& tuning) {
          (walking_work(request, tuning) + (passes * network));
 }
 
+Fit without_region(Fit fit) {
+  fit.region.reset();
+  return fit;
+}
+
 // Each round walks fresh paths with the last round's guide, while the pupil studies the last paths.
 class Teacher {
  public:
@@ -69,7 +75,8 @@ class Teacher {
         kernels_(request.model.setting.kernels),
         lesson_(lesson),
         tuning_(training_tuning(request, tuning)),
-        first_(*tuning_.guidance->fit),
+        first_(without_region(*tuning_.guidance->fit)),
+        history_(first_.history),
         fresh_(lesson.network && !first_.network),
         wary_(fresh_ && tuning_.guidance->lessons > 0),
         steering_(steering_of(request.model, tuning_, request.horizon, nullptr)),
@@ -80,7 +87,7 @@ class Teacher {
         trips_{{{request, first_.times.size() + 1, paths_, lesson.stream},
                 {request, first_.times.size() + 1, paths_, lesson.stream}}} {}
 
-  std::optional<Fit> operator()() {
+  Taught operator()() {
     constexpr double unsettled = 1.5;  // a loss that says less than the mean alone would
     walk(first_, 0, [](Workspace&) {});
     if (fresh_) {
@@ -91,14 +98,20 @@ class Teacher {
     }
     for (std::uint64_t round = 0; round + 1 < rounds_; ++round) {
       walk(pupil_->fit(), round + 1, [&](Workspace& own) { study(own, round); });
-      if (!is_whole(pupil_->fit())) return std::nullopt;
+      if (!is_whole(pupil_->fit())) return {};
+      if (lesson_.watch) lesson_.watch(pupil_->fit(), done(round));
       if (lesson_.network && done(round) <= pruning_from && done(round + 1) > pruning_from)
         try_bending(round + 1);
     }
     study(workspace_, rounds_ - 1);
-    if (!is_whole(pupil_->fit()) || (lesson_.network && !(pupil_->loss() < unsettled)))
-      return std::nullopt;
-    return pupil_->fit();
+    if (!is_whole(pupil_->fit()) || (lesson_.network && !(pupil_->loss() < unsettled))) return {};
+    Fit fit = pupil_->fit();
+    fit.history = history_;
+    Census seen(request_, fit);
+    take_census(fit, seen);
+    fit.region = seen.region();
+    if (!is_whole(fit)) return {};
+    return {fit, {}, {}, seen.flaws()};
   }
 
  private:
@@ -135,6 +148,31 @@ class Teacher {
     const double pace =
         std::min(fading * (1 - done(round)), round == 0 ? 0.5 : 1) * (wary_ ? wary_pace : 1);
     pupil_->study(workspace, trips_[round % 2], {pace, done(round) > pruning_from}, random_);
+    if (lesson_.network) record(round);
+  }
+
+  // A mean over a few rounds, so that a long lesson's history is no longer than a short one's.
+  void record(std::uint64_t round) {
+    constexpr std::uint64_t most_entries = 48;
+    const std::uint64_t span = 1 + ((rounds_ - 1) / most_entries);
+    losses_ += pupil_->loss() / static_cast<double>(span);
+    if ((round + 1) % span != 0) return;
+    history_.paths.push_back((history_.paths.empty() ? 0 : history_.paths.back()) +
+                             static_cast<double>(span * paths_));
+    history_.misses.push_back(std::sqrt(std::exchange(losses_, 0)));
+  }
+
+  void take_census(const Fit& fit, Census& seen) {
+    constexpr std::size_t least_paths = 512;
+    constexpr std::uint64_t most_rounds = 8;
+    constexpr std::uint64_t rounds_for_one = 32;
+    const std::uint64_t rounds = std::max<std::uint64_t>(
+        {fit.network ? least_paths / paths_ : 1, std::min(rounds_ / rounds_for_one, most_rounds),
+         1 + (request_.points / paths_)});
+    for (std::uint64_t round = rounds_; round < rounds_ + rounds; ++round) {
+      walk(fit, round, [](Workspace&) {});
+      seen.add(workspace_, trips_[round % 2]);
+    }
   }
 
   // Inputs are added only once the plain ones have had their chance, and the paths have come to
@@ -180,7 +218,7 @@ class Teacher {
   void lay_nodes(std::uint64_t round) {
     constexpr double golden = 0.6180339887498949;
     const int cells = tuning_.guidance->cells;
-    const double early = adjusts(round) || !lesson_.network
+    const double early = adjusts(round) || !lesson_.network || round >= rounds_
                              ? 0
                              : std::fmod(golden * static_cast<double>(round), 1.0);
     steering_.cells = 1;
@@ -228,7 +266,8 @@ class Teacher {
   const Kernels& kernels_;
   const Lesson& lesson_;
   Tuning tuning_;
-  const Fit& first_;
+  Fit first_;
+  History history_;
   bool fresh_;  // the network is new
   bool wary_;   // and one before it has run away
   Steering steering_;
@@ -237,6 +276,7 @@ class Teacher {
   std::mt19937_64 random_;
   std::array<Trips, 2> trips_;
   std::optional<Pupil> pupil_;
+  double losses_ = 0;  // since the last entry in the history
 };
 
 }  // namespace
@@ -255,11 +295,11 @@ Taught teach(Team& team, const Request& request, const Lesson& lesson, const Tun
   try {
     team.run(std::max(lesson.work, round_work(request, tuning)), [&](Workspace& workspace) {
       if (taken.exchange(true)) return;  // and then helps with what is forked
-      taught.fit = Teacher(workspace, request, lesson, tuning)();
+      taught = Teacher(workspace, request, lesson, tuning)();
       taught.cost = workspace.cost;
     });
   } catch (const NonFinite&) {
-    return {};
+    return {std::nullopt, {}, std::current_exception()};
   }
   return taught;
 }

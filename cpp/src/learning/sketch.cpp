@@ -7,10 +7,10 @@
 #include "diffusions/stops.hpp"
 #include "guides/fitted.hpp"
 #include "guides/growth.hpp"
-#include "learning/slope_source.hpp"
 #include "learning/spread.hpp"
 #include "learning/trips.hpp"
 #include "recursion/scheme.hpp"
+#include "support/text.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -33,7 +33,7 @@ class Sketcher {
     result_.guidance.source = SlopeSource::directions;
   }
 
-  Sketch operator()() {
+  Sketch operator()(SlopeSlack slack) {
     const std::size_t last = times_.size() - 1;
     Guidance& guidance = result_.guidance;
     std::vector<double> u;
@@ -69,7 +69,7 @@ class Sketcher {
       fit.high.push_back(storable(model_.f.u_high()));
     }
     guidance.fit = std::move(fit);
-    result_.work = choose_slope_source(workspace_, request_, trips_, guidance);
+    result_.work = choose_slope_source(workspace_, request_, trips_, slack, guidance);
     if (model_.f.uses_gradient()) {
       const Arena::Scope scope(workspace_.arena);
       result_.drift = rate_at(sites_in(last / 2), u).drift * std::sqrt(request_.horizon);
@@ -211,9 +211,15 @@ class Sketcher {
 
 }  // namespace
 
+std::string blow_up_remark(const Model& model, double remaining) {
+  return text("the solution probably blows up: under f, its mean grows without bound near t = ",
+              roughly(model.setting.clock.at(remaining)),
+              ". Shorten T, or check the sign of f; if u is known to be bounded, give u_bounds");
+}
+
 Sketch sketch(Workspace& workspace, const Request& request, const Tuning& tuning,
-              std::uint32_t stream) {
-  return Sketcher(workspace, request, tuning, stream)();
+              std::uint32_t stream, SlopeSlack slack) {
+  return Sketcher(workspace, request, tuning, stream)(slack);
 }
 
 }  // namespace mlp::detail

@@ -3,8 +3,10 @@
 #pragma once
 
 #include <optional>
+#include <string>
 
 #include "blocks/request.hpp"
+#include "learning/slope_source.hpp"
 
 namespace mlp::detail {
 
@@ -16,8 +18,11 @@ struct Sketch {
   double work = 0;
 };
 
+// What to tell a user of Sketch::blow_up.
+std::string blow_up_remark(const Model& model, double remaining);
+
 // The tuning's guidance gives the cells.
 Sketch sketch(Workspace& workspace, const Request& request, const Tuning& tuning,
-              std::uint32_t stream);
+              std::uint32_t stream, SlopeSlack slack = {});
 
 }  // namespace mlp::detail

@@ -13,7 +13,6 @@ namespace mlp::detail {
 namespace {
 
 constexpr std::uint32_t slope_trial_stream = 0xFFFFFFFC;
-constexpr double good_enough = 0.01;  // of b's square may be missed
 
 // f's slopes at points along the trips, with made-up z of many sizes. Every other lane has the
 // opposite z to the one before.
@@ -165,7 +164,8 @@ class SlopeTrial {
 };
 
 // Adds the direction that helps most, while any helps much. Returns whether they are enough.
-bool find_directions(const SlopeTrial& trial, std::size_t dim, Guidance& guidance) {
+bool find_directions(const SlopeTrial& trial, std::size_t dim, double good_enough,
+                     Guidance& guidance) {
   constexpr std::size_t most_directions = 5;
   constexpr double worth_adding = 0.8;  // of what is missed may be left
   double missed = trial.missed_by_directions(guidance);
@@ -201,10 +201,10 @@ bool find_directions(const SlopeTrial& trial, std::size_t dim, Guidance& guidanc
 }  // namespace
 
 double choose_slope_source(Workspace& workspace, const Request& request, const Trips& trips,
-                           Guidance& guidance) {
+                           SlopeSlack slack, Guidance& guidance) {
   constexpr std::size_t few_coordinates = 4;
   constexpr std::size_t largest_map = 256;
-  constexpr double far_off = 0.25;  // a kink may put differences that far from the true slopes
+
   const Driver& f = request.model.f;
   const bool searches = f.uses_gradient() && request.dim > few_coordinates;
   guidance.source = SlopeSource::every_coordinate;
@@ -213,7 +213,7 @@ double choose_slope_source(Workspace& workspace, const Request& request, const T
   const Arena::Scope scope(workspace.arena);
   const Trial made_up(workspace);
   const SlopeTrial trial(workspace, request, trips, guidance, pack);
-  if (f.has_slopes() && trial.missed_by_f_slopes(guidance) < far_off)
+  if (f.has_slopes() && trial.missed_by_f_slopes(guidance) < slack.of_f_slopes)
     guidance.source = SlopeSource::f_slopes;
   if (!searches || guidance.source == SlopeSource::f_slopes) return trial.work;
 
@@ -222,13 +222,13 @@ double choose_slope_source(Workspace& workspace, const Request& request, const T
   none.scale = guidance.scale;
   none.source = SlopeSource::directions;
   Guidance directed = none;
-  bool found = find_directions(trial, request.dim, directed);
+  bool found = find_directions(trial, request.dim, slack.of_directions, directed);
   if (!found && request.dim > 2 * few_coordinates && request.dim <= largest_map) {
     const SlopeTrial many(workspace, request, trips, guidance, padded((3 * request.dim) + pack));
     work += many.work;
     directed = std::move(none);
     directed.direction_map = many.map_from_z();
-    found = find_directions(many, request.dim, directed);
+    found = find_directions(many, request.dim, slack.of_directions, directed);
   }
   const auto cost = [&](const Guidance& each) {
     return Slopes(request.model, each, request.horizon).work();

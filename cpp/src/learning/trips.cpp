@@ -108,9 +108,7 @@ Tile Trips::starts(Workspace& workspace, const Share& share) const {
   const Model& model = request_.model;
   const Extent extent{request_.dim, share.count};
   const std::uint64_t first = (share.round * paths_) + share.first;
-  const Tile tile = request_.tile(workspace, stream_, first, share.count);
-  for (std::size_t lane = 0; lane < share.count; ++lane)
-    tile.theta[2][lane] += static_cast<std::uint32_t>((first + lane) % request_.points);
+  const Tile tile = request_.independent_tile(workspace, stream_, first, share.count);
 
   const Arena::Scope scope(arena);
   const auto words = arena.rows<std::uint32_t>({4, share.count});

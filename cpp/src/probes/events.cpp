@@ -173,6 +173,14 @@ Timeline timeline_of(Workspace& workspace, const Model& model, const Survey& sur
 
 }  // namespace
 
+Tuning timing_of(Workspace& workspace, const Request& request, std::size_t more_states) {
+  const Events events = find_events(workspace, request, {Search::careful, more_states});
+  Tuning timing;
+  timing.stops = events.diffusion.stops();
+  timing.emphasis = events.f.emphasis();
+  return timing;
+}
+
 std::size_t affordable_states(const Request& request, double work) {
   constexpr double share_of_work = 1.0 / 32;
   constexpr double fewest = 6 * turns;

@@ -148,9 +148,8 @@ Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon, c
   const Guidance& guidance = *tuning.guidance;
   scheme.early_times = guidance.stiff;
   const std::shared_ptr<const Surface> surface =
-      guidance.fit
-          ? std::make_unique<FittedSurface>(model.setting.kernels, *guidance.fit)
-          : given_surface(model.setting, model.sampler->logarithmic(), *given, guidance.spread);
+      guidance.fit ? std::make_unique<FittedSurface>(model.setting.kernels, *guidance.fit)
+                   : given_surface(*model.sampler, *given, nudges_within(guidance.spread));
   scheme.baseline = guided_baseline(steering_of(model, tuning, horizon, surface), tuning.emphasis);
   return scheme;
 }

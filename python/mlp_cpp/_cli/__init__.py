@@ -11,11 +11,11 @@ from pathlib import Path
 
 from .. import _core
 from .._errors import ConvergenceWarning
-from . import examples, reproduce, solve
+from . import examples, learn, reproduce, solve
 from .failures import Exit, describe
 from .values import spelled
 
-_COMMANDS = {"solve": solve, "examples": examples, "reproduce": reproduce}
+_COMMANDS = {"solve": solve, "learn": learn, "examples": examples, "reproduce": reproduce}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -2,9 +2,12 @@
 
 import argparse
 import dataclasses
+from pathlib import Path
 from typing import Any
 
+from .._stating.guides import Guide
 from .._stating.methods import Adaptive, GaussLegendre, Method, RandomTime, Schedule
+from .._storing.document import load
 from .values import integer, integers, nodes, number, numbers, spelled
 
 _METHODS: dict[str, type[Method]] = {
@@ -24,8 +27,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "mirror": {"action": argparse.BooleanOptionalAction, "help": "adaptive: mirrored paths"},
     "guide": {
         "type": lambda text: spelled(text, _GUIDES),
-        "choices": _GUIDES,
-        "help": "adaptive: the kind of guide (default: auto)",
+        "metavar": "KIND|FILE",
+        "help": f"adaptive: {', '.join(_GUIDES)}, or a saved guide (default: auto)",
     },
     "cells": {"type": integer, "metavar": "N", "help": "adaptive: cells of a guided path"},
     "jackknife": {"action": argparse.BooleanOptionalAction, "help": "adaptive: against noise in f"},
@@ -70,8 +73,27 @@ def build(args: argparse.Namespace) -> Method:
             raise ValueError(f"--method {args.method} needs {_flag(field.name)}{other}")
     if kind is Adaptive:
         given |= {name: v[0] for name, v in given.items() if isinstance(v, list) and len(v) == 1}
-        given["guide"] = _GUIDES[given.get("guide", "auto")]
-    return kind(**given)
+        given["guide"] = _guide(given.get("guide", "auto"))
+    method = kind(**given)
+    return _sure_of_a_guide(method) if args.save_guide else method
+
+
+def _guide(text: str) -> Any:
+    if text in _GUIDES:
+        return _GUIDES[text]
+    if not (path := Path(text).expanduser()).exists():
+        raise ValueError(f"--guide is {text!r}: give {', '.join(_GUIDES)}, or a file that exists")
+    saved = load(path)
+    guide = saved if isinstance(saved, Guide) else saved.guide
+    if guide is None or guide.kind == "user":
+        raise ValueError(f"{text} holds no guide: write one with `mlp-cpp learn` or --save-guide")
+    return guide
+
+
+def _sure_of_a_guide(method: Method) -> Method:
+    if not isinstance(method, Adaptive) or method.guide is False:
+        raise ValueError("--save-guide needs the adaptive method with a guide: drop one of the two")
+    return dataclasses.replace(method, guide=method.guide or "learned")
 
 
 def _from_rho(rho: int, steps: list[int] | None = None, **lists: Any) -> Schedule:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._results.result import Result
+from .._stating.guides import Guide
 from .._stating.methods import Adaptive
 from .._values.json import plain
 from .._values.labelling import Order
@@ -29,16 +30,21 @@ def known_fields(known: Known) -> dict[str, Any]:
     }
 
 
+def _guide_by_kind(fields: dict[str, Any], guide: Guide | None) -> dict[str, Any]:
+    return fields | {"guide": guide.kind} if guide else fields
+
+
 def as_json(result: Result, known: Sequence[Known], labels: Order | None) -> str:
     names = (
         *("value", "error", "standard_error", "success", "status", "message"),
         *("z", "z_standard_error", "grad", "grad_standard_error"),
-        *("samples", "levels", "cost", "seed", "elapsed", "tuning"),
+        *("samples", "levels", "cost", "seed", "elapsed", "guide_error"),
     )
     return strict_json(
         {name: getattr(result, name) for name in names}
         | {
-            "method": result.method._stored(),
+            "tuning": result.tuning and _guide_by_kind(result.tuning, result.guide),
+            "method": _guide_by_kind(result.method._stored(), result._given_guide),
             "known": [known_fields(each) for each in known],
         }
         | ({"labels": list(map(str, labels))} if labels else {})
@@ -62,7 +68,9 @@ def as_text(result: Result, known: Sequence[Known], labels: Order | None) -> str
     if known:
         rows.append(("known", f"{', '.join(map(str, known))} ({known[0].kind})"))
     if guide := result.guide:
-        rows.append(("guide", guide.kind))
+        miss = result.guide_error
+        off = "" if miss is None else f", off by {estimates(miss, error, np.size(miss))}"
+        rows.append(("guide", guide.kind + off))
     cost = result.cost
     rows += [
         ("cost", f"{cost.normals:,} normals, {cost.g_evals:,} of g, {cost.f_evals:,} of f"),

@@ -24,7 +24,7 @@ class Typed(NamedTuple):
             raise ValueError(". ".join(filter(None, [fault, values.comma_advice(self.text)])))
 
 
-def configure(add: Callable[..., Any]) -> None:
+def configure_points(add: Callable[..., Any]) -> None:
     add(
         "--x",
         type=_point,
@@ -34,6 +34,9 @@ def configure(add: Callable[..., Any]) -> None:
         "for several points",
     )
     add("--t", type=values.number, default=0.0, metavar="TIME", help="the time (default: 0)")
+
+
+def configure_tolerances(add: Callable[..., Any]) -> None:
     add("--atol", type=_absolute, help="absolute tolerance, or one per component")
     add(
         "--rtol",
@@ -43,10 +46,12 @@ def configure(add: Callable[..., Any]) -> None:
     )
 
 
+def place(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
+    return {"x": None if args.x is None else _points(args.x, problem), "t": args.t}
+
+
 def options(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
-    return {
-        "x": None if args.x is None else _points(args.x, problem),
-        "t": args.t,
+    return place(args, problem) | {
         "atol": _tolerance("--atol", args.atol, problem),
         "rtol": _tolerance("--rtol", args.rtol, problem),
     }

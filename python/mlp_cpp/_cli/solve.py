@@ -10,10 +10,10 @@ from typing import Any
 from .._results.result import Result
 from .._running.solve import solve
 from .._stating.problem import Problem
-from .._storing.document import load
-from . import methods, problems, report, request
+from .._storing.document import load_result
+from . import methods, outputs, problems, report, request
 from .failures import Exit
-from .values import integer, number
+from .values import integer, number, seed
 
 _PASSED_ON = (
     *("runs", "gradient"),
@@ -25,10 +25,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     problems.configure(parser)
 
     add = parser.add_argument_group("request").add_argument
-    request.configure(add)
+    request.configure_points(add)
+    request.configure_tolerances(add)
     add("--runs", type=integer, default=1, help="independent repetitions of a fixed method")
     add("--gradient", action="store_true", help="also estimate z and the gradient")
-    add("--seed", type=_seed, help="replays a run (default: from the operating system)")
+    add("--seed", type=seed, help="replays a run (default: from the operating system)")
 
     methods.configure(parser)
 
@@ -43,6 +44,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print JSON")
     add("--save", type=Path, metavar="FILE", help="write the result for mlp.load and --resume")
+    add("--save-guide", type=Path, metavar="FILE", help="learn a guide, and write it for --guide")
     add(
         "--progress",
         action=argparse.BooleanOptionalAction,
@@ -55,8 +57,7 @@ def run(args: argparse.Namespace) -> Exit:
     with contextlib.redirect_stdout(sys.stderr):
         method = methods.build(args)
         problem, known = problems.load(args)
-        if args.save and (args.save.is_dir() or not args.save.parent.is_dir()):
-            raise ValueError(f"cannot save to {args.save}: name a file in an existing directory")
+        outputs.require_safe(args, result=args.save, guide=args.save_guide)
         options = _options(args, problem)
         with _cluster(args.scheduler) as executor:
             try:
@@ -74,22 +75,26 @@ def run(args: argparse.Namespace) -> Exit:
     finally:
         if args.save:
             result.save(args.save)
+        if args.save_guide and result.guide:
+            path = args.save_guide if result.success else outputs.sparing(args.save_guide)
+            result.guide.save(path)
+            if path != args.save_guide:
+                print(f"mlp-cpp: the guide of this failed run is in {path}", file=sys.stderr)
+        elif args.save_guide:
+            print(
+                f"mlp-cpp: no guide was made, so {args.save_guide} was not saved", file=sys.stderr
+            )
+            status = max(status, Exit.NOT_MET)
     if status is not Exit.SUCCESS:
         print(f"mlp-cpp: {result.message}", file=sys.stderr)
     return status
-
-
-def _seed(text: str) -> int:
-    if (seed := integer(text)) < 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 0")
-    return seed
 
 
 def _options(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
     return {name: getattr(args, name) for name in _PASSED_ON} | {
         **request.options(args, problem),
         "rng": args.seed,
-        "resume": args.resume and load(args.resume),
+        "resume": args.resume and load_result(args.resume),
     }
 
 

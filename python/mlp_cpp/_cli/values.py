@@ -107,3 +107,9 @@ def integers(text: str) -> list[int]:
 
 def nodes(text: str) -> list[int | None]:
     return [None if entry.casefold() == "random" else integer(entry) for entry in entries(text)]
+
+
+def seed(text: str) -> int:
+    if (whole := integer(text)) < 0:
+        raise ArgumentTypeError(f"{text!r} is not a whole number of at least 0")
+    return whole

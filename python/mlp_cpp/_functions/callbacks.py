@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._values.coerce import Array
+from .._values.coerce import Array, untracked
 from .._values.labelling import Order, container_axes
 from .._values.text import listed
 from .compiled import compiled, is_pointer
-from .roles import Binding, Role, bind, native_arguments, unflatten
+from .roles import GUIDE_GRAD, Binding, Role, bind, native_arguments, unflatten
 from .routine import Compilable
 from .slopes import joined_slopes
 from .steady import ignores_t
@@ -127,6 +127,8 @@ class Callback:
                 )
             else:
                 error.add_note(f"Raised in {name}, which must be vectorised over {self._given()}.")
+                if "Tensor" in str(error) or "forward()" in str(error):
+                    error.add_note("Wrap a network in a function that makes tensors of those.")
                 if "broadcast" in str(error):
                     error.add_note("To combine (n,) with (n, dim), write t[:, None] or u[:, None].")
             raise
@@ -134,7 +136,7 @@ class Callback:
     def raw(self, n: int, values: list[Array]) -> Array:
         """The result in whatever shape it comes."""
         name = self._role.name
-        returned = self._call(n, values)
+        returned = untracked(self._call(n, values))
         if self._labels is not None:
             self._require_order(returned, self._labels)
         try:
@@ -167,6 +169,8 @@ class Callback:
             return result
         if self._role.takes_column and result.shape == (n, 1):
             return result[:, 0]
+        if self._role.name == GUIDE_GRAD and result.shape == (n,) and output == (1,):
+            return result[:, None]
         if result.shape not in ((), output) or (result.shape == () and len(output) > 1 and result):
             raise self._wrong_shape(n, result.shape)
         # np.squeeze takes the first axis too, and one point cannot be mixed with another.
@@ -261,10 +265,17 @@ def native_function(
     return native
 
 
-def returns_matrices(sigma: Any, role: Role, t: float, x: Array) -> bool:
-    """Whether an SDE's sigma is a full matrix, judged from its result at one point."""
-    if compilable := _compilable(sigma):
-        return len(compilable._shape_at(role, [t, x.copy()])) == 2
+def shape_at(function: Any, role: Role, t: float, x: Array) -> tuple[int, ...]:
+    """Of what a function of (t, x) gives for one point."""
+    if compilable := _compilable(function):
+        return compilable._shape_at(role, [t, x.copy()])
     n = 3 if role.dim == 2 else 2  # unlike dim, so that the axes can be told apart
-    shape = Callback(sigma, role).raw(n, [np.full(n, t), np.tile(x, (n, 1))]).shape
-    return len(shape) == 3 or shape == (role.dim, role.dim)
+    callback = Callback(function, role)
+    given = {"t": np.full(n, t), "x": np.tile(x, (n, 1))}
+    shape = callback.raw(n, [given[name] for name in callback.arguments]).shape
+    return shape[1:] if len(shape) == 3 or shape[:1] == (n,) else shape
+
+
+def returns_matrices(sigma: Any, role: Role, t: float, x: Array) -> bool:
+    """Whether an SDE's sigma is a full matrix."""
+    return len(shape_at(sigma, role, t, x)) == 2

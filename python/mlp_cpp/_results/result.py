@@ -1,14 +1,16 @@
 """What a solve returns."""
 
+import functools
 import html
 import operator
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _core
+from .._stating.frame import Frame
 from .._stating.guides import Guide
 from .._stating.methods import Cost
 from .._stating.query import Query
@@ -42,7 +44,8 @@ class Result:
     NaN for a fixed method. `standard_error` is the sampling error alone. `z`, `grad` and their
     standard errors are None without `gradient=True`, and `samples`, each run's value, is None for
     `Adaptive`. `rng=result.seed` replays the run. Coordinates are in the order of `problem.labels`.
-    `status` says why the solve ended, and `message` says it in words.
+    `status` says why the solve ended, and `message` says it in words. `guide_error` is the guide's
+    u less `value`, if there was a guide.
     """
 
     value: Any
@@ -64,9 +67,17 @@ class Result:
     _origin: Origin | None = None
     _point_labels: Labels | None = None
     status: Status = field(default=None, kw_only=True)  # type: ignore[assignment]
+    guide_error: Any = field(default=None, kw_only=True)
+    _frame: Frame | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         vars(self)["status"] = self.status or status_behind(self.message, self.success)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {name: each for name, each in vars(self).items() if name != "guide"}
+        if given := self._given_guide:
+            state["method"] = replace(self.method, guide=given._picklable())
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -94,17 +105,23 @@ class Result:
             "shift": None,
             "start": None,
             "min_levels": self.method.min_levels,
-            "guide": guide if isinstance(self.method.guide, Guide) else guide.kind,
+            "guide": guide if self._given_guide else guide.kind,
             "cells": recorded["guidance"]["cells"],
         }
 
-    @property
+    @functools.cached_property
     def guide(self) -> Guide | None:
-        """The guide that the solve followed, if any. `Adaptive(guide=...)` takes it again."""
+        """The guide that the solve followed, if any. It is approximate, unlike `value`."""
         tuning = self._state and self._state.tuning
-        if not tuning or not (guidance := tuning.to_dict()["guidance"]):
-            return None
-        return Guide._restored(guidance["fit"]) if guidance["fit"] else self.method.guide
+        guidance = tuning.to_dict()["guidance"] if tuning else None
+        if guidance and guidance["fit"]:
+            return Guide._made({}, guidance["fit"], self._frame)
+        return self._given_guide and self._given_guide._framed(self._frame)
+
+    @property
+    def _given_guide(self) -> Guide | None:
+        given = getattr(self.method, "guide", None)
+        return given if isinstance(given, Guide) else None
 
     def __float__(self) -> float:
         if np.size(self.value) != 1:
@@ -116,6 +133,8 @@ class Result:
             text = estimates(self.value, self.error)
         else:
             text = f"{estimates(self.value, self.standard_error)} (standard error; bias unknown)"
+        if self.guide_error is not None and self._given_guide:
+            text += f" (the guide was off by {estimates(self.guide_error, self.error)})"
         return text if self.success else f"{text}\nNot a success: {self.message}"
 
     def _repr_html_(self) -> str:
@@ -164,7 +183,9 @@ def from_native(raw: dict[str, Any], query: Query, method: Any, origin: Origin) 
     raw["samples"] = (samples.reshape(-1, *shape) if shape else samples) if len(samples) else None
     raw["status"], raw["method"] = _STATUSES[raw["status"]], method
     raw["_state"], raw["_origin"], raw["_point_labels"] = raw["state"], origin, query.point_labels
-    del raw["points"], raw["state"]
+    raw["guide_error"] = shaped(raw["guide_error"], shape) if raw["guide_error"] else None
+    raw["_frame"] = raw["guide"] and query.frame
+    del raw["points"], raw["state"], raw["guide"]
     result = Result.__new__(Result)
     object.__setattr__(result, "__dict__", raw)
     return result

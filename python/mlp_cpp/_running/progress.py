@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._results.result import shaped
 from .._values.text import estimates
 
 
@@ -81,10 +82,20 @@ def listener(progress: Any) -> Callable[[Progress], Any] | None:
     return function
 
 
-def wants_stop(listen: Callable[[Progress], Any], progress: Progress) -> bool:
-    """Only True stops a run, so that a listener may return whatever its last call gave."""
+def report(
+    shape: tuple[int, ...],
+    listen: Callable[[Progress], Any] | None,
+    tick: Callable[[], Any] | None,
+    now: dict[str, Any],
+) -> bool:
+    """For the core. Only True stops a run, so a listener may return whatever its last call gave."""
+    if tick is not None:
+        tick()
+    if listen is None:
+        return False
+    estimate = {name: shaped(now[name], shape) for name in ("value", "error")}
     try:
-        answer = listen(progress)
+        answer = listen(Progress(**now | estimate))
     except StopIteration:
         return True
     return answer is True or answer is np.True_

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from .. import _core
 from .._errors import ConvergenceWarning
 from .._results.origin import Origin
-from .._results.result import Result, from_native, shaped
+from .._results.result import Result, from_native
 from .._stating.methods import Adaptive, Method
 from .._stating.part import Items
 from .._stating.problem import Problem
 from .._stating.query import Query
 from .._values import coerce, labelling
-from .progress import Bar, Progress, listener, wants_stop
+from .progress import Bar, Progress, listener, report
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -87,7 +87,7 @@ def solve(
             "method must be an Adaptive, GaussLegendre, RandomTime or Schedule object, "
             f"not {method!r:.80}"
         )
-    query.guide = method._own_guide()
+    query.guide = method._own_guide(problem)
     options = query.options(method._native, runs, gradient)
     origin = Origin(query, options["runs"], options["gradient"])
     if atol is not None or rtol is not None:
@@ -117,7 +117,8 @@ def solve(
     if options.get("threads") != 1:  # one thread is the caller's own
         options["around_thread"] = contextvars.copy_context()
     if listen is not None or keeper is not None:
-        options["progress"] = functools.partial(_report, query.shape, listen, keeper)
+        tick = None if keeper is None else keeper.tick
+        options["progress"] = functools.partial(report, query.shape, listen, tick)
 
     try:
         if executor is None:
@@ -153,15 +154,6 @@ def _run(
         interrupt.result = from_native(solver.partial(), *asked)  # type: ignore[attr-defined]
         raise
     return result
-
-
-def _report(shape: tuple[int, ...], listen: Any, keeper: "Checkpoint | None", now: Items) -> bool:
-    if keeper is not None:
-        keeper.tick()
-    if listen is None:
-        return False
-    estimate = {name: shaped(now[name], shape) for name in ("value", "error")}
-    return wants_stop(listen, Progress(**now | estimate))
 
 
 def _tolerance(name: str, value: Any, problem: Problem) -> Items:

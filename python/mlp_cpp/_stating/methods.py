@@ -1,6 +1,7 @@
 """The estimators. n, M and Q are the symbols of arXiv 1607.03295."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -41,8 +42,8 @@ class _Method(Part):
     def _restored(cls, stored: Items) -> Self:
         return cls(**stored)
 
-    def _own_guide(self) -> Guide | None:
-        """A user's, which holds code."""
+    def _own_guide(self, problem: Problem) -> Guide | None:
+        """A user's, which holds code. Raises if any guide would misread the coordinates."""
         return None
 
 
@@ -171,6 +172,10 @@ def _guide(name: str, guide: Any) -> Any:
     if guide is False or guide is np.False_:
         return False
     wrap = " Wrap a function of (t, x) in mlp.Guide." if callable(guide) else ""
+    if hasattr(guide, "guide_error"):
+        wrap = " For a result's, give result.guide."
+    if isinstance(guide, os.PathLike) or (isinstance(guide, str) and "." in guide):
+        wrap = " For a saved one, give mlp.load(path)."
     raise (ValueError if isinstance(guide, str) else TypeError)(
         f'{name} is {guide!r:.80}: give None to let the solver decide, False, "time", "learned" '
         f"or a Guide.{wrap}"
@@ -225,8 +230,11 @@ class Adaptive(_Method):
             stored = stored | {"guide": Guide._restored(*guide)}
         return cls(**stored)
 
-    def _own_guide(self) -> Guide | None:
-        return self.guide if isinstance(self.guide, Guide) and self.guide.kind == "user" else None
+    def _own_guide(self, problem: Problem) -> Guide | None:
+        if not isinstance(self.guide, Guide):
+            return None
+        self.guide._require_order(problem)
+        return self.guide if self.guide.kind == "user" else None
 
 
 FixedMethod: TypeAlias = GaussLegendre | RandomTime | Schedule

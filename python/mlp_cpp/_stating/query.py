@@ -1,6 +1,7 @@
 """A problem at given points and a given time: the one road from a user's arguments to the core."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._values import coerce, labelling
 from .._values.coerce import Array
 from .._values.labelling import Labels, Order, labels_of
 from .diffusions import Diffusion
+from .frame import Frame
 from .guides import Guide
 from .problem import Problem
 
@@ -22,20 +24,26 @@ class Query:
     `point_labels` are those of the points themselves, if they came as a table with an index."""
 
     point_labels: Labels | None = None
+    _order_of_x: Order | None = None
     guide: Guide | None = None  # a user's own, whose functions count with the problem's
 
     def __init__(self, problem: Problem, x: Any, t: Any) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a Problem, not {problem!r:.80}")
         self.problem = problem
-        self.x = np.asarray(problem.x0) if x is None else _points(problem, x)
+        self.x = np.asarray(problem.x0)
+        if x is not None:
+            self.x, self._order_of_x = _points(problem, x)
         self.t = _time(problem, t)
         self.shape = self.x.shape[:-1] + system_shape(problem.components)
         if self.x.ndim == 2 and len(axes := labelling.container_axes(x)) == 2:
             self.point_labels = axes[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"point_labels": None}  # a worker has no use for them
+        return vars(self) | {
+            "point_labels": None,
+            "_order_of_x": None,
+        }  # a worker has no use for them
 
     @property
     def starts(self) -> Array:
@@ -54,6 +62,11 @@ class Query:
     @property
     def native_guide(self) -> _core.Guide | None:
         return self.guide._native(self.problem) if self.guide else None
+
+    @property
+    def frame(self) -> Frame:
+        frame = Frame.of(self.problem, self.diffusion)
+        return frame if frame.labels else replace(frame, labels=self._order_of_x)
 
     def functions(self) -> list[tuple[Any, Role]]:
         """All of them, built in or the user's."""
@@ -80,20 +93,21 @@ def _time(problem: Problem, t: Any) -> float:
     return T if abs(T - time) <= rounding < math.inf else time
 
 
-def _points(problem: Problem, x: Any) -> Array:
-    dim = problem.dim
+def _points(problem: Problem, x: Any) -> tuple[Array, Order | None]:
+    dim, order = problem.dim, None
     points = labelling.read("x", x, (0, 1, 2), f"a scalar, a ({dim},) or an (m, {dim}) array")
     if points.ndim and (problem.labels or labels_of(points)):
         if points.ndim == 2:
             _refuse_transposed(labelling.axes_of(points), problem.labels)
         points = labelling.along(points, -1)
-        points = np.asarray(labelling.arranged(points, problem._order_with(labels_of(points))))
+        order = problem._order_with(labels_of(points))
+        points = np.asarray(labelling.arranged(points, order))
     if points.ndim and points.shape[-1] != dim:
         raise ValueError(
             f"x has shape {points.shape} but dim is {dim}: give a scalar, ({dim},) for one point, "
             f"or (m, {dim}) for m points"
         )
-    return points
+    return points, order
 
 
 def _refuse_transposed(axes: labelling.Axes, order: Order | None) -> None:

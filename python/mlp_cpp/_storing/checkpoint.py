@@ -35,7 +35,7 @@ class Checkpoint:
         self._sigterm = _DeferredSigterm()
 
     def load(self) -> Result | None:
-        return document.load(self.path) if self.path.is_file() else None
+        return document.load_result(self.path) if self.path.is_file() else None
 
     @contextlib.contextmanager
     def watching(self, partial: Callable[[], Result]) -> Iterator[None]:

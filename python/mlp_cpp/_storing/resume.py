@@ -55,6 +55,8 @@ def _fault(earlier: Result, origin: Origin, method: Method, seed: int | None) ->
         limit = max(before.max_levels, method.max_levels)
         before = dataclasses.replace(before, max_levels=limit)
     if before._stored() != method._stored():  # a user's guide is known by its fingerprint
+        if repr(before) == repr(method):
+            return "followed another guide"
         return f"is for another method: it was {earlier.method} and is now {method}"
     if seed is not None and seed != earlier.seed:
         return f"is for another seed: it has rng={earlier.seed}, which rng=None adopts, not {seed}"

@@ -41,6 +41,15 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def untracked(value: Any) -> Any:
+    """A tensor refuses to become an array while it tracks gradients, lies on a device, or has a
+    type that NumPy lacks."""
+    if not (hasattr(value, "detach") and hasattr(value, "cpu")):
+        return value
+    value = value.detach().cpu()
+    return value.float() if "bfloat" in str(value.dtype) else value
+
+
 def array(name: str, value: Any, ndims: tuple[int, ...], expected: str) -> Array:
     """A read-only copy, so that later changes to the caller's array cannot reach a problem."""
     try:

@@ -1,0 +1,104 @@
+"""Paths of the forward process, and a guide along them."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._errors import ConvergenceWarning
+from .._functions.roles import system_shape
+from .._stating import reading
+from .._stating.guides import Guide
+from .._stating.problem import Problem
+from .._stating.query import Query
+from .._values import coerce
+from .._values.coerce import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Paths:
+    """`x` is (n, len(t), dim). `u` and `z` are the guide's along it, and so are not checked values.
+
+    `control` is ∂f/∂z, for controlled paths, whose added drift is σ times that. `rng=paths.seed`
+    replays them.
+    """
+
+    t: Array
+    x: Array
+    u: Array | None
+    z: Array | None
+    control: Array | None
+    seed: int
+
+    def __repr__(self) -> str:
+        n, times, dim = self.x.shape
+        held = ", ".join(
+            name for name in ("x", "u", "z", "control") if vars(self)[name] is not None
+        )
+        return f"<{n:,} Paths at {times:,} times, dim {dim}: {held}>"
+
+
+def simulate(
+    problem: Problem,
+    times: ArrayLike,
+    n: int,
+    *,
+    x: ArrayLike | None = None,
+    t: float = 0.0,
+    guide: Guide | None = None,
+    controlled: bool = False,
+    steps: int | None = None,
+    rng: coerce.Seed = None,
+    threads: int | None = None,
+) -> Paths:
+    """n independent paths of the problem's diffusion.
+
+    Args:
+        problem: The equation.
+        times: At which to record them, in order, from t to `problem.T`.
+        n: The number of paths.
+        x, t: Where and when they start. x is as for `solve`: one point, or (n, dim).
+        guide: Gives u and z along them.
+        controlled: Add the drift σ ∂f/∂z, taken at the guide. That is the optimal policy.
+        steps: From t to T, for an `SDE` or a controlled path. The default is at least 100.
+        rng, threads: As for `solve`. A path depends on neither n nor the threads.
+
+    A request that would not fit in memory raises a ValueError before anything is simulated.
+    """
+    query = Query(problem, x, t)
+    if guide is not None:
+        if not isinstance(guide, Guide):
+            raise TypeError(
+                f"guide must be a Guide, not {guide!r:.80}: give learn(problem), result.guide, or "
+                "Guide(u) for a function of (t, x)"
+            )
+        guide._require_order(problem)
+    if isinstance(times, int | np.integer) and times > problem.T:
+        raise ValueError(f"times is {times}, after T: for a grid, give np.linspace(0, T, {times})")
+    options = {
+        "times": coerce.array("times", times, (0, 1), "a flat list"),
+        "n": (n := coerce.integer("n", n, low=1, high=2**63)),
+        "x": query.x,
+        "t": query.t,
+        "guide": guide and guide._native(problem),
+        "controlled": coerce.flag("controlled", controlled),
+        "steps": None if steps is None else coerce.integer("steps", steps, low=1),
+        "seed": coerce.seed(rng),
+        "host": reading.host(threads),
+    }
+    raw = _core.simulate(query.native, options)
+    if raw["doubt"]:
+        warnings.warn(raw["doubt"], ConvergenceWarning, stacklevel=2)
+    if guide is not None and guide.kind == "time":
+        reading.warn_of_time_guide(stacklevel=2)
+    else:
+        reading.warn_if_outside(raw["distance"], stacklevel=2)
+    system, dim = system_shape(problem.components), problem.dim
+    shapes = {"x": (dim,), "u": system, "z": (*system, dim), "control": (dim,)}
+    arrays = {
+        name: raw[name].reshape(n, len(raw["t"]), *shape) if raw[name].size else None
+        for name, shape in shapes.items()
+    }
+    return Paths(raw["t"], seed=raw["seed"], **arrays)  # type: ignore[arg-type]
