@@ -6,6 +6,7 @@ import pytest
 
 import mlp_cpp as mlp
 from mlp_cpp import plot
+from solutions import Regulator, learned
 
 PROBLEM = mlp.examples.allen_cahn(1)
 
@@ -103,3 +104,46 @@ plot.levels(mlp.solve(mlp.examples.allen_cahn(1), atol=0.1))
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.stdout == "imported\n"
     assert "install the plot extra" in done.stderr.splitlines()[-1]
+
+
+def test_a_slice_has_the_guide_its_region_and_the_checked_points(ax):
+    guide, x = learned(Regulator), np.array([[1, 1, value, 1] for value in (2, 0, 12)])
+    result = mlp.solve(Regulator.problem, x, 1.0)
+    plot.slice(guide, 1.0, x, result, ax)
+    inside, outside = (curves(ax)[f"guide, {name}"] for name in ("unchecked", "outside its region"))
+    assert inside[0] == pytest.approx([0, guide.u(1, x[1])])
+    assert np.isnan([inside[-1, 1], outside[0, 1]]).all()
+    assert np.isfinite(outside[-1, 1])
+    np.testing.assert_array_equal(ax.containers[0][0].get_xydata().T, [x[:, 2], result.value])
+    assert ax.get_xlabel() == "x[2]"
+    with pytest.raises(ValueError, match="2 positions"):
+        plot.slice(guide, 1.0, x[:2], result, ax)
+    guided = mlp.solve(Regulator.problem, x, 1.0, method=mlp.Adaptive(guide=guide))
+    plot.slice(guide, 1.0, x, guided, ax)
+    with pytest.raises(ValueError, match="another time"):
+        plot.slice(guide, 0.5, x, guided, ax)
+
+
+def test_a_fan_has_the_mean_of_what_is_named(ax):
+    guide = mlp.Guide(lambda t, x: x[:, 0] - 1)
+    paths = mlp.simulate(Regulator.problem, [0, 0.5, 1], 50, guide=guide, rng=0)
+    for options, values in [
+        ({}, paths.u),
+        ({"of": "exposure"}, np.maximum(paths.u, 0)),
+        ({"of": "x", "index": 2}, paths.x[:, :, 2]),
+        ({"of": paths.x.sum(axis=2)}, paths.x.sum(axis=2)),
+    ]:
+        ax.clear()
+        plot.fan(paths, ax=ax, **options)
+        np.testing.assert_allclose(curves(ax)["mean"].T, [paths.t, values.mean(axis=0)])
+    with pytest.raises(ValueError, match="controlled=True"):
+        plot.fan(paths, "control", ax)
+    with pytest.raises(ValueError, match="position"):
+        plot.fan(paths, "x", ax, index="B")
+
+
+def test_the_training_curve_falls(ax):
+    plot.training(learned(Regulator), ax, label="curve")
+    assert slope(curves(ax)["curve"]) < -0.1
+    with pytest.raises(ValueError, match="no training curve"):
+        plot.training(mlp.Guide(Regulator.u), ax)

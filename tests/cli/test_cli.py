@@ -430,3 +430,48 @@ class TestReproduce:
         verdicts = [line.split()[-1] for line in done.out.splitlines()[1:]]
         assert (done.status, verdicts) == (1, ["DISAGREES", "agrees", "agrees", "agrees"])
         assert "plot extra" in done.err
+
+
+class TestGuides:
+    def test_a_learned_guide_serves_a_nearby_problem(self, cli):
+        assert cli("learn model.py --effort 0.1 --seed 0 --save guide.json").status == 0
+        value = mlp.load("guide.json").u(0, 0.0)
+        assert value == pytest.approx(2 * np.exp(-0.5), abs=0.05)
+        line = "solve model.py:make --dim 2 --set rate=0.7 --atol 0.01 --seed 0 --guide guide.json"
+        shown = cli(f"{line} --json --save result.json").json
+        assert abs(shown["value"] - 2 * np.exp(-0.7)) < 2 * shown["error"]
+        assert shown["guide_error"] == pytest.approx(value - shown["value"])
+        assert shown["method"]["guide"] == shown["tuning"]["guide"] == "learned"
+        assert "learned, off by 0.2" in cli(line.replace("guide.json", "result.json")).out
+
+    def test_a_solve_saves_its_guide(self, cli):
+        shown = cli("solve model.py --atol 0.02 --seed 0 --save-guide guide.json --json").json
+        assert mlp.load("guide.json").u(0, 0.0) - shown["value"] == shown["guide_error"]
+        saved = Path("guide.json").read_text()
+        assert cli("solve model.py --guide guide.json --save guide.json").status == 2
+        assert cli("learn lqg --dim 400 --max-time 0.5 --save guide.json").status == 1
+        assert mlp.load("guide-poor.json") != mlp.load("guide.json")
+        assert Path("guide.json").read_text() == saved
+        assert "holds a guide" in cli("solve model.py --resume guide.json").err
+
+    @pytest.mark.parametrize(
+        ("line", "complaint"),
+        [
+            ("solve model.py --guide lerned", "or a file that exists"),
+            ("solve model.py --guide model.py", "foreign file"),
+            ("solve model.py --guide none --save-guide g.json", "drop one"),
+            ("solve model.py --method random-time --n 2 --save-guide g.json", "drop one"),
+            ("solve model.py --save g.json --save-guide g.json", "a file for each"),
+            ("solve model.py --checkpoint g.json --save-guide g.json", "a file for each"),
+            ("learn model.py --save missing/g.json", "existing directory"),
+            ("learn model.py --save model.py", "the model"),
+            ("solve model.py:problem --save model.py", "the model"),
+            ("learn sine-gordon --save model.py", "something else"),
+            ("learn model.py", "--save"),
+        ],
+    )
+    def test_slips_are_named_before_any_work(self, cli, line, complaint):
+        done = cli(line)
+        assert done.status == 2
+        assert complaint in done.err
+        assert not Path("g.json").exists()
