@@ -7,7 +7,7 @@ from pathlib import Path
 
 import mlp_cpp as mlp
 
-from . import adaptive, fixed, guided, native, peer
+from . import adaptive, fixed, guided, native, peer, whole
 from .timing import stolen_seconds
 
 SECTIONS = {
@@ -21,6 +21,8 @@ SECTIONS = {
     "convergence": adaptive.convergence,
     "nonlinear": guided.examples,
     "others": guided.others,
+    "whole": whole.guides,
+    "deep-bsde": whole.beside_deep_bsde,
 }
 
 

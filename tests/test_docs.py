@@ -7,6 +7,7 @@ A page draws its own pictures. To renew those in docs/images, set MLP_CPP_UPDATE
 """
 
 import dataclasses
+import importlib.util
 import os
 import re
 import shlex
@@ -25,7 +26,7 @@ import mlp_cpp as mlp
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^( *)(`{3,}|~{3,})([^\n]*)\n(.*?)^\1\2 *$", re.MULTILINE | re.DOTALL)
-SLOW_PAGES = ("cli.md", "long-runs.md", "performance.md", "studies.md")
+SLOW_PAGES = ("cli.md", "long-runs.md", "networks.md", "performance.md", "studies.md")
 
 
 class Block(NamedTuple):
@@ -150,6 +151,8 @@ def run_page(page, directory, path_variable):
 )
 def test_code_runs(page, tmp_path, path_variable):
     assert not re.search(r"```|~~~", prose(page)), "a fence is not closed, or is inside a quote"
+    if "\nimport torch\n" in read(page) and not importlib.util.find_spec("torch"):
+        pytest.skip("this page needs PyTorch")
     run_page(page, tmp_path, path_variable)
 
     drawn = {picture.name for picture in tmp_path.glob("*.png")}
