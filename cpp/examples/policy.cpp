@@ -26,7 +26,16 @@ int main() {
   simulation.controlled = true;
   const mlp::Paths paths = mlp::simulate(problem, simulation);
 
-  const double exact = 1 / 1.5;  // z is x / (1 + T - t)
-  std::cout << "z = " << z[0] << ", and the first path ends with u = " << paths.u[2] << '\n';
-  return std::abs(z[0] - exact) < 0.1 * exact ? 0 : 1;
+  mlp::Adaptive method;
+  method.guide = guide;
+  mlp::Options options;
+  options.method = method;
+  options.atol = 0.01;
+  options.seed = 0;
+  const mlp::Result checked = mlp::solve(problem, options);
+
+  std::cout << "u = " << checked.value[0] << " +- " << checked.error[0] << "\nthe guide is off by "
+            << checked.guide_error[0] << '\n';
+  std::cout << "z is " << z[0] << ", and the first path ends at " << paths.x[4] << '\n';
+  return checked.success ? 0 : 1;
 }

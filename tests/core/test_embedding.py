@@ -128,6 +128,7 @@ EXAMPLES = {
     "allen_cahn": [(0.31747, 2)],
     "long_run": [(0.982286, 2)],
     "own_functions": [(4 * math.exp(-1.1), 4), (math.exp(-1.1), 4)],
+    "policy": [(math.log(2), 2)],
 }
 
 
