@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 import mlp_cpp as mlp
 
+from .cases import CASES
 from .hard_cases import EXAMPLES
 from .timing import heading, row, seconds, undisturbed
 
@@ -18,7 +19,6 @@ SEEDS = 3
 LEARNING_SECONDS = 10
 TIMES = np.linspace(0, 1, 101)
 PHASE = np.arctanh(0.5)
-LQG_AT_1 = 4.590162
 DEEP_BSDE = {1: "4.5998", 10: "4.5393", 40: "under 1"}  # its authors' code, in a separate run
 
 
@@ -110,7 +110,9 @@ def guides() -> None:
 
 def beside_deep_bsde() -> None:
     heading("lqg at d = 100")
-    truths = {1: LQG_AT_1} | {lam: EXAMPLES[f"lqg, λ = {lam}"].truth for lam in (10, 40)}
+    truths = {1: CASES["hjb d=100"].truth} | {
+        lam: EXAMPLES[f"lqg, λ = {lam}"].truth for lam in (10, 40)
+    }
     for lam, truth in truths.items():
         problem, atol = mlp.examples.lqg(lam=lam), 0.02 if lam == 40 else 0.01
         results = [mlp.solve(problem, atol=atol, rng=seed) for seed in range(SEEDS)]

@@ -40,7 +40,6 @@ void bind_problem(py::module_& module) {
   py::class_<Problem>(module, "Problem")
       .def(py::init(&loaded<Problem>))
       .def("validate", py::overload_cast<const Problem&>(validate), py::call_guard<WithoutGil>());
-
   py::class_<Method>(module, "Method")
       .def(py::init(&checked_method))
       .def("with_guide", [](Method method, const Guide& guide) {

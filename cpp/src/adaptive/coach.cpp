@@ -34,13 +34,11 @@ double first_look_work(const Request& request, const Tuning& tuning) {
          static_cast<double>(request.points);
 }
 
-bool has_learned(const State& state) {
-  return state.tuning && state.tuning->guidance && state.tuning->guidance->lessons > 0;
-}
-
 int lessons_before(const State& state) {
   return state.tuning->guidance ? state.tuning->guidance->lessons : 0;
 }
+
+bool has_learned(const State& state) { return state.tuning && lessons_before(state) > 0; }
 
 }  // namespace
 

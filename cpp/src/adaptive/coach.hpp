@@ -54,6 +54,8 @@ class Coach {
   // For one whose first round flattered it.
   [[nodiscard]] bool regrets(double work_left) const;
 
+  const std::vector<Front>& fronts() { return trainer_.fronts(); }
+
   // With what is known of guides, and of why the run failed.
   Outcome explain(Outcome outcome);
 

@@ -114,7 +114,7 @@ class AdaptiveController final : public Controller {
  private:
   [[nodiscard]] Outline with_fronts(const State& state) const {
     Outline outline = outline_of(request_, state);
-    if (fronts_) outline.fronts = &*fronts_;
+    outline.fronts = fronts_;
     return outline;
   }
 
@@ -135,7 +135,7 @@ class AdaptiveController final : public Controller {
       if (!advice.done()) return advice;
     }
     if (!state_.veil) unveil();
-    if (!fronts_) fronts_ = find_fronts(session_.workspace(), request_);
+    fronts_ = &tuner_.coach().fronts();
     const std::vector<Unseen> unseen = look_for_unseen(session_.workspace(), *evaluator_, series);
     unseen_ = total(unseen);
     return advice_for(with_fronts(state_), unseen);
@@ -187,9 +187,9 @@ class AdaptiveController final : public Controller {
   Aim aim_;
   std::vector<Tolerance> tolerances_;
   Tuner tuner_;
-  std::optional<Evaluator> evaluator_;  // for the state's tuning
-  std::vector<Series> sound_;           // as they stood after the last whole round
-  std::optional<std::vector<Front>> fronts_;
+  std::optional<Evaluator> evaluator_;          // for the state's tuning
+  std::vector<Series> sound_;                   // as they stood after the last whole round
+  const std::vector<Front>* fronts_ = nullptr;  // until the tails are looked into
   std::vector<double> unseen_;  // what the last look into the tails added to the error bars
 };
 

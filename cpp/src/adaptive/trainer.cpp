@@ -124,9 +124,14 @@ bool Trainer::refine(Found& found) {
   return better;
 }
 
+const std::vector<Front>& Trainer::fronts() {
+  if (!fronts_) fronts_ = find_fronts(session_.workspace(), request_);
+  return *fronts_;
+}
+
 // Towards a front that typical paths would never meet, if there is one.
 std::vector<double> Trainer::lead() {
-  for (Front& front : find_fronts(session_.workspace(), request_)) {
+  for (Front front : fronts()) {
     front.faithful = false;  // half the paths are too many to spend on a mere slope
 
     const double flat = front.frozen[0];

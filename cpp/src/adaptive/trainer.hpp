@@ -2,11 +2,15 @@
 // put a price on each.
 #pragma once
 
+#include <optional>
 #include <string>
+#include <vector>
+
 #include "adaptive/advice.hpp"
 #include "adaptive/pilot.hpp"
 #include "learning/lesson.hpp"
 #include "learning/sketch.hpp"
+#include "probes/fronts.hpp"
 
 namespace mlp::detail {
 
@@ -49,6 +53,9 @@ class Trainer {
   Taught study(Found& found, Lesson lesson);
   [[nodiscard]] double next_lesson(const Tuning& tuning) const;
 
+  // Of the request, found when they are first asked for.
+  const std::vector<Front>& fronts();
+
   // A first round, which the run takes over if the tuning is taken up.
   void try_out(Found& found);
   // The least that the first of those would cost, for a tuning that has no guide yet.
@@ -69,6 +76,7 @@ class Trainer {
   const Request& request_;
   const Aim& aim_;
   bool networks_serve_;
+  std::optional<std::vector<Front>> fronts_;
 };
 
 }  // namespace mlp::detail

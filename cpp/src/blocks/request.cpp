@@ -4,6 +4,7 @@
 #include <cmath>
 #include <iomanip>
 #include <random>
+#include <utility>
 
 #include "support/crew.hpp"
 #include "support/resources.hpp"
@@ -48,7 +49,6 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
   require(std::isfinite(options.t) && horizon >= 0, std::setprecision(15), "t is ", options.t,
           " but T is ", problem.T, ": give a finite t <= T",
           horizon < 0 ? ". If the excess is rounding, use min(t, T)" : "");
-
   require(!max_time || *max_time > 0, "max_time is ", max_time.value_or(0),
           ": give a positive number of seconds");
   require(!options.resume || options.seed, "resume needs the seed of the first run: set seed");
@@ -66,6 +66,20 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
   }
 }
 
+Request::Request(const Request& whole, std::vector<double> some_x)
+    : model(whole.model),
+      dim(whole.dim),
+      components(whole.components),
+      x(std::move(some_x)),
+      points(x.size() / dim),
+      horizon(whole.horizon),
+      runs(whole.runs),
+      gradient(whole.gradient),
+      seed(whole.seed),
+      threads(whole.threads),
+      max_time(whole.max_time),
+      guide(whole.guide) {}
+
 void Request::read_points(const Problem& problem, const Options& options) {
   const char* name = options.x.empty() || options.x == problem.x0 ? "x0" : "x";
   x = options.x.empty() ? problem.x0 : options.x;
@@ -82,16 +96,18 @@ void Request::read_points(const Problem& problem, const Options& options) {
 }
 
 Request Request::thinned(std::size_t most, const std::vector<std::size_t>& order) const {
-  Request fewer = *this;
-  if (points <= most) return fewer;
-  fewer.points = most;
-  fewer.x.clear();
+  if (points <= most) return *this;
+  std::vector<double> fewer;
   for (std::size_t i = 0; i < most; ++i) {
     const std::size_t rank = i * (points - 1) / (most - 1);
     const double* point = &x[(order.empty() ? rank : order[rank]) * dim];
-    fewer.x.insert(fewer.x.end(), point, point + dim);
+    fewer.insert(fewer.end(), point, point + dim);
   }
-  return fewer;
+  return {*this, std::move(fewer)};
+}
+
+Request Request::alone(std::size_t point) const {
+  return {*this, std::vector<double>(&x[point * dim], &x[point * dim] + dim)};
 }
 
 Tile Request::tile(Workspace& workspace, std::uint32_t stream, std::uint64_t first,

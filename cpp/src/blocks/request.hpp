@@ -27,6 +27,9 @@ struct Request {
   // The same for at most `most` points, evenly spaced in the given order or else in their own.
   [[nodiscard]] Request thinned(std::size_t most, const std::vector<std::size_t>& order = {}) const;
 
+  // The same for that one point.
+  [[nodiscard]] Request alone(std::size_t point) const;
+
   // The targets [first, first + count) at the starting time, each with its run's theta.
   Tile tile(Workspace& workspace, std::uint32_t stream, std::uint64_t first,
             std::size_t count) const;
@@ -48,6 +51,8 @@ struct Request {
   const Guide* guide = nullptr;  // the one that the method names
 
  private:
+  Request(const Request& whole, std::vector<double> some_x);
+
   void read_points(const Problem& problem, const Options& options);
 };
 

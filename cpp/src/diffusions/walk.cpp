@@ -17,6 +17,13 @@ int equal_steps(const Sampler& sampler, const PathKind& kind, double length) {
 
 }  // namespace
 
+Path trip_from(const Tile& starts, int steps, bool stops) {
+  Path path{starts, starts.draws(path_tag(terminal_tag)), {steps}};
+  path.kind.steered = true;
+  if (stops) path.kind.stops = &no_stops();
+  return path;
+}
+
 Walk::Walk(Workspace& workspace, const Sampler& sampler, const Path& start)
     : workspace_(workspace),
       sampler_(sampler),

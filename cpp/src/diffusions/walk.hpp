@@ -8,6 +8,9 @@
 
 namespace mlp::detail {
 
+// A path to walk leg by leg. With `stops`, its legs end wherever a step must.
+Path trip_from(const Tile& starts, int steps, bool stops);
+
 class Walk {
  public:
   // In the arena.

@@ -20,6 +20,14 @@ std::uint32_t source_slot(std::size_t index) { return node_slot(index) + 1; }
 
 }  // namespace
 
+Sites sites_on(Workspace& workspace, const Model& model, const Path& path, Tile tile,
+               std::uint32_t slot) {
+  if (!model.partner) return {tile};
+  tile.theta = workspace.arena.rows<std::uint32_t>({4, tile.lanes});
+  model.setting.kernels.words(site_draws(path.draws), slot, tile.lanes, tile.theta);
+  return model.sites(workspace, tile);
+}
+
 Path grid_of(Arena& arena, const Steering& steering, const Path& path) {
   Path grid{path.from, path.draws, {steering.cells}};
   if (!steering.cuts.empty()) grid.kind.stops = &steering.cuts;
@@ -68,19 +76,14 @@ void Course::begin_cell(std::size_t index) {
   }
 }
 
-// Where the path stands, in the arena. f may jump at a stop, and may have no value at T itself.
+// Where the path stands, in the arena.
 Sites Course::sites_at(const double* elapsed, std::uint32_t slot) {
-  Tile tile{lanes_, arena_.row(lanes_), started_ ? path_.x : path_.from.x};
+  const Tile tile{lanes_, arena_.row(lanes_), started_ ? path_.x : path_.from.x};
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
-    const double horizon = path_.from.remaining[lane];
-    const double remaining = std::max(horizon - elapsed[lane], nearest_end * horizon);
-    tile.remaining[lane] =
-        steering_.stops.empty() ? remaining : just_after(remaining, model_.setting.clock);
+    tile.remaining[lane] = reading_time(path_.from.remaining[lane], elapsed[lane],
+                                        !steering_.stops.empty(), model_.setting.clock);
   }
-  if (!model_.partner) return {tile};
-  tile.theta = arena_.rows<std::uint32_t>({4, lanes_});
-  kernels_.words(site_draws(path_.draws), slot, lanes_, tile.theta);
-  return model_.sites(workspace_, tile);
+  return sites_on(workspace_, model_, path_, tile, slot);
 }
 
 Sites Course::look_at_node(std::size_t index, const View& view, Matrix frozen) {

@@ -9,6 +9,8 @@
 // they must walk the very same cells.
 #pragma once
 
+#include <algorithm>
+
 #include "diffusions/stops.hpp"
 #include "diffusions/walk.hpp"
 #include "guides/growth.hpp"
@@ -17,6 +19,17 @@
 namespace mlp::detail {
 
 inline constexpr double nearest_end = 1e-9;  // of T - t: neither f nor a guide is read closer to T
+
+// The T - t at which a path is read, after that time. f may jump at a stop, and may have no value
+// at T itself.
+inline double reading_time(double horizon, double elapsed, bool stops, const Clock& clock) {
+  const double remaining = std::max(horizon - elapsed, nearest_end * horizon);
+  return stops ? just_after(remaining, clock) : remaining;
+}
+
+// That tile of the path, with partners from that slot of its draws. In the arena.
+Sites sites_on(Workspace& workspace, const Model& model, const Path& path, Tile tile,
+               std::uint32_t slot);
 
 // A path whose stops are that one's nodes. In the arena.
 Path grid_of(Arena& arena, const Steering& steering, const Path& path);

@@ -36,11 +36,7 @@ class GivenSurface final : public Surface {
     if (grad.data == nullptr) return;
     if (!grad_) return difference(workspace, at, inputs, u, grad);
     (*grad_)(workspace, at.lanes, inputs, grad);
-    double* x = workspace.arena.row(at.lanes);
-    for (std::size_t i = 0; logarithmic_ && i < setting_.dim; ++i) {
-      setting_.kernels.unary(Unary::exp, at.lanes, 1.0, at.x[i], x);
-      setting_.kernels.scale({setting_.components, at.lanes}, of_coordinate(grad, i), x);
-    }
+    if (logarithmic_) scale_by_prices(setting_, workspace.arena, at, 1, grad);
   }
 
   [[nodiscard]] bool costly_calls() const override {
@@ -53,10 +49,6 @@ class GivenSurface final : public Surface {
   }
 
  private:
-  [[nodiscard]] Matrix of_coordinate(Matrix grad, std::size_t i) const {
-    return {grad[i], grad.stride * setting_.dim};
-  }
-
   void difference(Workspace& workspace, const Tile& at, Inputs inputs, Matrix u,
                   Matrix grad) const {
     const Extent values{setting_.components, at.lanes};
@@ -67,7 +59,7 @@ class GivenSurface final : public Surface {
     double* span = workspace.arena.row(at.lanes);
     for (std::size_t i = 0; i < setting_.dim; ++i) {
       const Nudge nudge = nudges_.each[i];
-      const Matrix slope = of_coordinate(grad, i);
+      const Matrix slope = of_coordinate(grad, setting_.dim, i);
       if (nudge.size == 0 && nudge.share == 0) {
         fill(values, slope, 0.0);
         continue;

@@ -47,8 +47,10 @@ class Nudger {
   }
 
  private:
-  [[nodiscard]] bool is_open(std::size_t i) const {
-    return nudges_.each[i].size + nudges_.each[i].share == 0;
+  static bool is_unset(Nudge nudge) { return nudge.size + nudge.share == 0; }
+  [[nodiscard]] bool is_open(std::size_t i) const { return is_unset(nudges_.each[i]); }
+  [[nodiscard]] bool any_open() const {
+    return std::any_of(nudges_.each.begin(), nudges_.each.end(), is_unset);
   }
 
   [[nodiscard]] std::vector<Nudge> shares_of_sizes(double share) const {
@@ -62,7 +64,7 @@ class Nudger {
   }
 
   [[nodiscard]] double largest_in(Matrix grad, std::size_t i) const {
-    return largest_of(values_, {grad[i], grad.stride * setting_.dim});
+    return largest_of(values_, of_coordinate(grad, setting_.dim, i));
   }
 
   // For the coordinates that are still open. In the arena.
@@ -79,6 +81,7 @@ class Nudger {
   void take_where_steady(const std::vector<Nudge>& candidates) {
     constexpr double other_step = 3.71;  // no ratio of a few roundings
     constexpr double agreement = 1e-5;
+    if (!any_open()) return;
     const Arena::Scope scope(workspace_.arena);
     const Extent extent{setting_.components * setting_.dim, points_.lanes};
     const Matrix first = quotients(candidates, 1);
@@ -87,7 +90,7 @@ class Nudger {
     for (std::size_t i = 0; i < setting_.dim; ++i) {
       const bool at_zero = std::count(points_.x[i], points_.x[i] + points_.lanes, 0.0) > 0;
       if ((candidates[i].size > 0 || !at_zero) &&
-          setting_.kernels.all_finite(values_, {change[i], change.stride * setting_.dim}) &&
+          setting_.kernels.all_finite(values_, of_coordinate(change, setting_.dim, i)) &&
           largest_in(change, i) < agreement * largest_in(first, i))
         nudges_.each[i] = candidates[i];
     }
@@ -104,10 +107,10 @@ class Nudger {
         most * std::max(largest_of({setting_.dim, points_.lanes}, points_.x), 1.0);
     std::vector<Nudge> tried = shares_of_sizes(least);
     std::vector<bool> was_flat(setting_.dim, false);
-    for (bool any = true; any;) {
+    while (any_open()) {
       const Arena::Scope scope(workspace_.arena);
       const Matrix grad = quotients(tried, 1);
-      any = false;
+
       for (std::size_t i = 0; i < setting_.dim; ++i) {
         if (!is_open(i)) continue;
         const double change = tried[i].size * largest_in(grad, i);
@@ -117,7 +120,6 @@ class Nudger {
         }
         was_flat[i] = change == 0;
         tried[i].size *= growth;
-        any = any || is_open(i);
       }
     }
   }

@@ -23,6 +23,24 @@ struct Readings {
   }
 };
 
+// One coordinate of each component's gradient.
+inline Matrix of_coordinate(Matrix grad, std::size_t dim, std::size_t i) {
+  return {grad[i], grad.stride * dim};
+}
+
+// For a tile of logarithms: a gradient in the prices becomes one in those with a power of 1, and
+// the reverse with -1.
+inline void scale_by_prices(const Setting& setting, Arena& arena, const Tile& at, double power,
+                            Matrix grad) {
+  const Arena::Scope scope(arena);
+  double* factor = arena.row(at.lanes);
+  for (std::size_t i = 0; i < setting.dim; ++i) {
+    setting.kernels.unary(Unary::exp, at.lanes, power, at.x[i], factor);
+    setting.kernels.scale({setting.components, at.lanes}, of_coordinate(grad, setting.dim, i),
+                          factor);
+  }
+}
+
 class Surface {
  public:
   virtual ~Surface() = default;

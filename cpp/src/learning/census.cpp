@@ -46,9 +46,7 @@ void Census::add_ends(Workspace& workspace, const Trips& trips) {
   for (std::size_t row = 0; row < values.rows; ++row) {
     kernels_.scale({1, values.lanes}, misses.from_row(row), misses[row]);
     squared_misses_[row].add(misses[row], values.lanes);
-    const double* g = trips.labels(last)[row];
-    const bool constant = std::all_of(g, g + values.lanes, [&](double each) { return each == *g; });
-    const double variance = constant ? 0 : std::pow(spread_of(g, values.lanes).deviation, 2);
+    const double variance = std::pow(spread_of(trips.labels(last)[row], values.lanes).deviation, 2);
     variances_[row].add(&variance, 1);
   }
 }

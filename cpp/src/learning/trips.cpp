@@ -8,13 +8,6 @@
 
 namespace mlp::detail {
 
-Path trip_from(const Tile& starts, int steps, bool stops) {
-  Path path{starts, starts.draws(path_tag(terminal_tag)), {steps}};
-  path.kind.steered = true;
-  if (stops) path.kind.stops = &no_stops();
-  return path;
-}
-
 std::vector<double> node_times(const Request& request, const Steering& steering) {
   Arena arena;
   double horizon = request.horizon;

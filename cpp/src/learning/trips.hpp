@@ -9,9 +9,6 @@
 
 namespace mlp::detail {
 
-// A path to walk leg by leg. With `stops`, its legs end wherever a step must.
-Path trip_from(const Tile& starts, int steps, bool stops);
-
 // T - t at each node of a path from the start.
 std::vector<double> node_times(const Request& request, const Steering& steering);
 

@@ -16,13 +16,12 @@ Line::Line(Workspace& workspace, const Request& request, std::size_t point, std:
            bool of_f)
     : workspace_(workspace),
       arena_(workspace.arena),
-      request_(request),
+      request_(request.alone(point)),
       component_(component),
       of_f_(of_f),
       direction_(request.dim, 1 / std::sqrt(static_cast<double>(request.dim))) {
   constexpr std::size_t most_differences = 1024;  // beyond that, the diagonal must do
-  request_.points = 1;
-  request_.x.assign(&request.x[point * request.dim], &request.x[point * request.dim] + request.dim);
+
   if (request.dim > 1 && request.dim <= most_differences) find_direction();
 }
 

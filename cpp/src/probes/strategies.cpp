@@ -23,11 +23,8 @@ class FreePaths {
         x_(workspace.arena.rows({free_legs * one.dim, lanes})),
         collected_(workspace.arena.rows({1, lanes})) {
     const Tile from = one.tile(workspace, free_path_stream, first, lanes);
-    Path path{from,
-              from.draws(path_tag(terminal_tag)),
-              {1 + ((steps - 1) / static_cast<int>(free_legs))}};
-    path.kind.steered = true;
-    Walk walk(workspace, *model_.sampler, path);
+    Walk walk(workspace, *model_.sampler,
+              trip_from(from, 1 + ((steps - 1) / static_cast<int>(free_legs)), /*stops=*/false));
     double* elapsed = workspace.arena.row(lanes);
     for (std::size_t leg = 0; leg <= free_legs; ++leg) {
       std::fill_n(elapsed, lanes, leg < free_legs ? middle(leg) : one.horizon);
@@ -144,12 +141,10 @@ double suspect_strategy(Workspace& workspace, const Request& request, const Stee
   const Model& model = request.model;
   if (!model.f.uses_gradient() || request.components > 1 || model.partner) return 0;
   const Trial trial(workspace);
-  Request one = request;
-  one.points = 1;
+
   for (std::size_t point = 0; point < request.points; ++point) {
-    one.x.assign(&request.x[point * request.dim], &request.x[point * request.dim] + request.dim);
-    const double direction =
-        beaten(workspace, one, steering, steps, claim.value[point], claim.error[point]);
+    const double direction = beaten(workspace, request.alone(point), steering, steps,
+                                    claim.value[point], claim.error[point]);
     if (direction != 0) return direction;
   }
   return 0;

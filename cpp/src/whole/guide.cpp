@@ -99,16 +99,6 @@ void require_full_noise(const Fit& fit, const Sampler& sampler) {
   if (sampler.can_mirror()) sampler.require_gradient();
 }
 
-void leave_chart(const Model& model, Arena& arena, const Tile& at, Matrix grad) {
-  const Setting& setting = model.setting;
-  double* per_x = arena.row(at.lanes);
-  for (std::size_t i = 0; model.sampler->logarithmic() && i < setting.dim; ++i) {
-    setting.kernels.unary(Unary::exp, at.lanes, -1.0, at.x[i], per_x);
-    setting.kernels.scale({setting.components, at.lanes}, {grad[i], grad.stride * setting.dim},
-                          per_x);
-  }
-}
-
 Guide::Numbers read_one(const Guide& guide, const Guide::Numbers& t, const Guide::Numbers& x,
                         double* GuideOutputs::* which) {
   const Setting& setting = model_of(guide).setting;
@@ -180,7 +170,8 @@ void Guide::read(Span t, Span x, const GuideOutputs& out, const Host& host) cons
                                rows_for(out.distance, 1)};
     const Matrix z_rows = rows_for(out.z, slopes);
     read_tile(workspace, model, *surface, at, wanted_rows, z_rows);
-    if (out.grad != nullptr) leave_chart(model, arena, at, wanted_rows.grad);
+    if (out.grad != nullptr && model.sampler->logarithmic())
+      scale_by_prices(setting, arena, at, -1, wanted_rows.grad);
     hand_over(wanted_rows.u, setting.components, out.u);
     hand_over(z_rows, slopes, out.z);
     hand_over(wanted_rows.grad, slopes, out.grad);

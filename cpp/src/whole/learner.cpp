@@ -60,11 +60,9 @@ class Learner::Implementation final : public Reporter {
     return {std::move(*guide), finished_->network ? doubt() : outcome.message};
   }
 
-  // A lesson that is under way takes large steps, so a finished one is better.
   [[nodiscard]] std::optional<Guide> best() const {
     const std::scoped_lock lock(mutex_);
-    const std::optional<Fit>& fit =
-        draft_ && !(finished_ && finished_->network) ? draft_ : finished_;
+    const std::optional<Fit>& fit = draft_ ? draft_ : finished_;
     if (!fit) return std::nullopt;
     return Guide{{}, {}, fit, {model_}};
   }
@@ -173,6 +171,7 @@ class Learner::Implementation final : public Reporter {
     const double began = session_.elapsed();
     Lesson lesson{/*network=*/true, work};
     lesson.watch = [&](const Fit& fit, double done) {
+      // A lesson that is under way takes large steps, so a finished one is better.
       if (!finished_->network) keep(fit, draft_);
       share_done_ = (spent_ + (done * work)) / planned_;
     };

@@ -218,7 +218,6 @@ void write_down(Arena& arena, const Route& route, Voyage& voyage, Entries at, Pa
 Paths simulate(const Problem& problem, const SimulateOptions& options) {
   using namespace detail;
   const Model model(problem);
-
   const Request request(model, problem, options_for(options));
   const std::vector<double> elapsed = elapsed_at(options, request);
   require_sense(options, request);

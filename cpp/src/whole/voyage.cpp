@@ -6,7 +6,6 @@
 #include <utility>
 
 #include "guides/course.hpp"
-#include "learning/trips.hpp"
 #include "whole/reading.hpp"
 
 namespace mlp::detail {
@@ -71,22 +70,16 @@ void Voyage::look() {
   const Arena::Scope scope(arena);
   const Setting& setting = model_.setting;
   const std::size_t lanes = starts_.lanes;
-  const double horizon = route_.request.horizon;
-  const double remaining = std::max(horizon - elapsed_, nearest_end * horizon);
-  Tile at{lanes, arena.row(lanes), x()};
+  const Tile at{lanes, arena.row(lanes), x()};
   std::fill_n(at.remaining, lanes,
-              route_.stops.empty() ? remaining : just_after(remaining, setting.clock));
+              reading_time(route_.request.horizon, elapsed_, !route_.stops.empty(), setting.clock));
   read_tile(workspace_, model_, *route_.surface, at, {solution, {}, {}, distance},
             solution.from_row(setting.components));
   if (!route_.steering) return;
 
   const Steering& steering = *route_.steering;
-  if (model_.partner) {
-    at.theta = arena.rows<std::uint32_t>({4, lanes});
-    setting.kernels.words(site_draws(walk_.path().draws), static_cast<std::uint32_t>(legs_), lanes,
-                          at.theta);
-  }
-  const Sites sites = model_.sites(workspace_, at);
+  const Sites sites =
+      sites_on(workspace_, model_, walk_.path(), at, static_cast<std::uint32_t>(legs_));
   steering.fill_partners(workspace_, sites, solution);
   const Matrix frozen = arena.rows({steering.frozen_rows(), lanes});
   steering.find_slopes(workspace_, sites, solution, arena.rows({setting.components, lanes}),

@@ -43,7 +43,7 @@ def as_json(result: Result, known: Sequence[Known], labels: Order | None) -> str
     return strict_json(
         {name: getattr(result, name) for name in names}
         | {
-            "tuning": result.tuning and _guide_by_kind(result.tuning, result.guide),
+            "tuning": (tuning := result.tuning) and _guide_by_kind(tuning, result.guide),
             "method": _guide_by_kind(result.method._stored(), result._given_guide),
             "known": [known_fields(each) for each in known],
         }

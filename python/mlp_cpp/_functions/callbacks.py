@@ -11,7 +11,7 @@ from .._values.coerce import Array, untracked
 from .._values.labelling import Order, container_axes
 from .._values.text import listed
 from .compiled import compiled, is_pointer
-from .roles import GUIDE_GRAD, Binding, Role, bind, native_arguments, unflatten
+from .roles import Binding, Role, bind, native_arguments, unflatten
 from .routine import Compilable
 from .slopes import joined_slopes
 from .steady import ignores_t
@@ -169,7 +169,7 @@ class Callback:
             return result
         if self._role.takes_column and result.shape == (n, 1):
             return result[:, 0]
-        if self._role.name == GUIDE_GRAD and result.shape == (n,) and output == (1,):
+        if self._role.takes_flat and result.shape == (n,):
             return result[:, None]
         if result.shape not in ((), output) or (result.shape == () and len(output) > 1 and result):
             raise self._wrong_shape(n, result.shape)

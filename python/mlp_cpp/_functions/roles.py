@@ -52,6 +52,11 @@ class Role:
         return self.name in ("g", GUIDE_U) and not self.output
 
     @property
+    def takes_flat(self) -> bool:
+        """Whether (n,) may stand for (n, 1), as for a guide's gradient in one dimension."""
+        return self.name == GUIDE_GRAD and self.output == (1,)
+
+    @property
     def gives_coordinates(self) -> bool:
         """Whether the result's axes run over the coordinates, and not over the components."""
         return self.name not in ("g", "f", "f_slopes", GUIDE_U)

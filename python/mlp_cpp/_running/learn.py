@@ -32,7 +32,7 @@ def learn(
 
     Args:
         problem: The equation.
-        x: As for `solve`. Several points widen the region.
+        x: As for `solve`. Several points each add their own cloud.
         t: The earliest time, below `problem.T`.
         effort: The work is in proportion to it, and 1 takes a few seconds.
         rng, threads, progress: As for `solve`. A `Progress` holds the guide's value at x.

@@ -40,10 +40,8 @@ class Query:
             self.point_labels = axes[0]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {
-            "point_labels": None,
-            "_order_of_x": None,
-        }  # a worker has no use for them
+        # A worker has no use for labels.
+        return vars(self) | {"point_labels": None, "_order_of_x": None}
 
     @property
     def starts(self) -> Array:
