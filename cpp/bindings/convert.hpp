@@ -18,12 +18,15 @@ PYBIND11_MAKE_OPAQUE(mlp::Method)
 namespace mlp {
 
 MLP_FIELDS(BuiltinTerminal, kind, parameters, basket, weights);
-MLP_FIELDS(BuiltinNonlinearity, kind, parameters);
+MLP_FIELDS(BuiltinNonlinearity, kind, parameters, rate);
+MLP_FIELDS(MertonJumps, rate, mean, std, common, compensated);
+MLP_FIELDS(KouJumps, rate, p, eta_up, eta_down, common, compensated);
+MLP_FIELDS(Jumps, rate, sampler);
 MLP_FIELDS(Uniform, low, high);
 MLP_FIELDS(Normal, std);
 MLP_FIELDS(Partner, law, samples);
 MLP_FIELDS(Problem, dim, T, g, f, diffusion, x0, components, u_low, u_high, z_bound, partner,
-           forward_time, f_slopes);
+           forward_time, f_slopes, jumps);
 MLP_FIELDS(GaussLegendre, n, M, Q);
 MLP_FIELDS(RandomTime, n, M);
 MLP_FIELDS(Quadrature, nodes, weights);
@@ -51,7 +54,7 @@ MLP_FIELDS(Options, x, t, method, runs, atol, rtol, gradient, seed, threads, max
 MLP_FIELDS(Cost, normals, g_evals, f_evals);
 MLP_FIELDS(Emphasis, edges, weights, shifts);
 MLP_FIELDS(Tuning, M, M1, shift, start, mirror, steps, min_levels, stream, stops, emphasis,
-           jackknife, guidance);
+           jackknife, guidance, hedge, power_hedge, unhedged_spread);
 MLP_FIELDS(Term, level, refinement, first_target, targets);
 MLP_FIELDS(Block, term, first, count, work);
 MLP_FIELDS(Moments, count, mean, squares, low, high, cost);
@@ -158,11 +161,19 @@ void adopt(const py::object& /*source*/, Callback& /*callback*/) {
 // A given dict may leave out any key, and may have no other. A stored one must have all but those
 // that came after format 1. None, like a missing key, keeps the default.
 enum class Source : std::uint8_t { given, stored };
-inline constexpr std::array later_keys{"stops",    "emphasis", "jackknife", "guidance",
-                                       "searches", "veil",     "region",    "history"};
+inline constexpr std::array later_keys{"stops",    "emphasis",    "jackknife",      "guidance",
+                                       "searches", "veil",        "region",         "history",
+                                       "hedge",    "power_hedge", "unhedged_spread"};
 
 template <Source From, class T>
 void load(py::handle source, T& value);
+
+template <class T, Source From = Source::given>
+T loaded(py::handle source) {
+  T value{};
+  load<From>(source, value);
+  return value;
+}
 
 template <Source From, class T>
 void load_fields(const py::dict& source, T& value) {
@@ -220,6 +231,9 @@ void load(py::handle source, T& value) {
   }
   if constexpr (is_a<std::function, T>) {
     adopt(py::reinterpret_borrow<py::object>(source), value);
+  } else if constexpr (std::is_same_v<T, PerCoordinate>) {
+    value = py::isinstance<py::dict>(source) ? T(loaded<Curve>(source))
+                                             : T(loaded<std::vector<double>>(source));
   } else if constexpr (is_a<std::optional, T>) {
     load<From>(source, value.emplace());
   } else if constexpr (std::is_same_v<T, std::vector<float>>) {
@@ -234,13 +248,6 @@ void load(py::handle source, T& value) {
   } else {
     value = source.cast<T>();
   }
-}
-
-template <class T, Source From = Source::given>
-T loaded(py::handle source) {
-  T value{};
-  load<From>(source, value);
-  return value;
 }
 
 }  // namespace mlp::bindings

@@ -46,6 +46,14 @@ void bind_problem(py::module_& module) {
         std::get<Adaptive>(method).guide = guide;
         return method;
       });
+  module.def("validate_curve", [](const py::dict& fields) { validate(loaded<Curve>(fields)); });
+  using Numbers = const std::vector<double>&;
+  module.def("forward_rates", [](Numbers times, Numbers factors) {
+    return Curve::from_discount_factors(times, factors).values;
+  });
+  module.def("forward_volatilities", [](Numbers times, Numbers volatilities) {
+    return Curve::from_implied_volatilities(times, volatilities).values;
+  });
   module.def("gauss_legendre",
              [](int count) { return to_dict(Quadrature::gauss_legendre(count)); });
   module.def("schedule_from_rho", [](int rho) { return to_dict(Schedule::from_rho(rho)); });

@@ -24,16 +24,19 @@ void each_function(Problem& problem, Guide& guide, const Visit& visit) {
   };
   const auto dim = static_cast<std::size_t>(problem.dim);
   const auto components = static_cast<std::size_t>(problem.components);
+  const auto noises = static_cast<std::size_t>(noises_of(problem));
   offer("g", std::get_if<Function>(&problem.g), components);
   offer("f", std::get_if<Function>(&problem.f), components);
-  offer("f_slopes", &problem.f_slopes, (components * components) + dim);
+  offer("f_slopes", &problem.f_slopes, (components * components) + noises);
   offer("the guide's u", &guide.own_u, components);
   offer("the guide's grad", &guide.own_grad, components * dim);
   if (problem.partner) {
     offer("the partner sampler", std::get_if<Function>(&problem.partner->law), dim);
   }
+  if (auto* jumps = std::get_if<Jumps>(&problem.jumps))
+    offer("the jumps' sampler", &jumps->sampler, dim);
   if (auto* sde = std::get_if<SDE>(&problem.diffusion)) {
-    const std::size_t sigma = sde->full ? dim * dim : dim;
+    const std::size_t sigma = sde->is_full() ? dim * noises : dim;
     offer("the SDE's mu", &sde->mu, dim);
     offer("the SDE's sigma", &sde->sigma, sigma);
     offer("the SDE's mu_jacobian", &sde->mu_jacobian, dim * dim);
@@ -42,6 +45,9 @@ void each_function(Problem& problem, Guide& guide, const Visit& visit) {
 }
 
 std::size_t width_of(Argument argument, const Problem& problem) {
+  if (argument == Argument::z)
+    return static_cast<std::size_t>(problem.components) *
+           static_cast<std::size_t>(noises_of(problem));
   const bool by_component = argument == Argument::u || argument == Argument::u2 ||
                             argument == Argument::z || argument == Argument::grad;
   const bool by_coordinate =

@@ -18,10 +18,12 @@ from ._running.solve import solve
 from ._stating import diffusions as _processes
 from ._stating.diffusions import *  # noqa: F403
 from ._stating.guides import Guide
+from ._stating.jumps import Jumps, KouJumps, MertonJumps
 from ._stating.methods import Adaptive, Cost, GaussLegendre, RandomTime, Schedule
 from ._stating.partners import Normal, Sampled, Uniform
 from ._stating.problem import Problem
 from ._values.correlation import nearest_correlation
+from ._values.curve import Curve
 
 if TYPE_CHECKING:
     from . import bounds, plot, reference, study
@@ -33,11 +35,15 @@ __all__ = [
     "Builtin",
     "ConvergenceWarning",
     "Cost",
+    "Curve",
     "GaussLegendre",
     "Guide",
     "GuideWarning",
     "Info",
+    "Jumps",
+    "KouJumps",
     "Level",
+    "MertonJumps",
     "NonFiniteError",
     "Nonlinearity",
     "Normal",

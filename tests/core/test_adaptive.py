@@ -60,11 +60,13 @@ def test_min_levels_and_steps_are_honoured():
 
 
 def test_time_step_bias_is_in_the_error_bar():
-    # Without noise, all of the error is Euler's.
+    # Without noise, all of the error is what extrapolation leaves of Euler's.
     decay = mlp.SDE(lambda t, x: -2 * x, lambda t, x: 0.0)
     result = mlp.solve(Problem(1, 1, Terminal.BASKET, None, decay, x0=1), atol=1e-3, rng=0)
     assert result.success
-    assert result.error / 4 < abs(result.value - math.exp(-2)) <= result.error
+    assert 0 < abs(result.value - math.exp(-2)) <= result.error
+    finest = max(result.levels, key=lambda level: level.refinement)
+    assert result.error < abs(finest.mean) / 4  # which counts twice, and so is twice Euler's bias
 
 
 def test_a_price_curve_is_smooth_and_has_the_right_deltas():

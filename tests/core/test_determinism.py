@@ -69,7 +69,7 @@ def test_a_sample_that_threads_share_keeps_its_bits():
     "problem",
     [
         *FEATURES.values(),
-        *(getattr(examples, name)(dim=9) for name in examples.__all__),
+        *(getattr(examples, name)(dim=9 + ("heston" in name)) for name in examples.__all__),
         *(examples.default_risk(dim) for dim in (1, 2, 5, 129, 300)),
         CORRELATED,
     ],

@@ -127,6 +127,7 @@ def test_the_cpp_tests_pass_on_the_wheels_library(wheel_package, tmp_path):
 EXAMPLES = {
     "allen_cahn": [(0.31747, 2)],
     "long_run": [(0.982286, 2)],
+    "market": [(14.2953, 2)],  # by the characteristic function
     "own_functions": [(4 * math.exp(-1.1), 4), (math.exp(-1.1), 4)],
     "policy": [(math.log(2), 2)],
 }

@@ -51,6 +51,15 @@ struct Tuning {
 
   bool jackknife = false;
   std::optional<Guidance> guidance{};  // if set, `shift` and `start` have no part
+
+  // For each component, or empty. g loses this many times the surprise in the sum of the prices.
+  std::vector<double> hedge{};
+
+  // At the top level, it also loses these multiples of the surprises in some powers of the prices.
+  std::vector<double> power_hedge{};
+
+  // If there is either: for each component, the spread of g without them.
+  std::vector<double> unhedged_spread{};
 };
 
 inline constexpr int terminal_level = -1;

@@ -2,7 +2,10 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <vector>
+
+#include "mlp/curve.hpp"
 
 namespace mlp {
 
@@ -39,7 +42,7 @@ enum class Nonlinearity : std::uint8_t {
   saturating,           // (a, b, c):          (a + b u + c u^2) / (1 + u^2)
   default_risk,         // (recovery, rate, high_intensity, low_intensity, v_high, v_low)
   cva,                  // (intensity):        intensity (u^+ - u)
-  two_rates,            // (lend, borrow):     Bergman's driver, for GeometricBrownian assets
+  two_rates,            // (lend, borrow):     Bergman's driver, for GeometricBrownian or Heston
   convection,           // (a, b):             (a + b u) sum z_i
   hjb,                  // (coefficient):      -coefficient |z|^2
   pde_system,           // ():                 (u_2 / (1 + u_2^2), 2 u_1 / 3)
@@ -50,6 +53,7 @@ enum class Nonlinearity : std::uint8_t {
 struct BuiltinNonlinearity {
   Nonlinearity kind = Nonlinearity::allen_cahn;
   std::vector<double> parameters{};
+  std::optional<Curve> rate{};  // for `discount`, in place of its parameter
 };
 
 }  // namespace mlp

@@ -7,6 +7,7 @@
 #include <variant>
 #include <vector>
 
+#include "mlp/curve.hpp"
 #include "mlp/fields.hpp"
 #include "mlp/function.hpp"
 
@@ -14,16 +15,16 @@ namespace mlp {
 
 // dX = mu dt + diag(sigma) L dW with L L^T = corr; or dX = mu dt + matrix dW if that is given.
 struct Brownian {
-  std::vector<double> sigma{1.0};
-  std::vector<double> mu{0.0};
+  PerCoordinate sigma{1.0};
+  PerCoordinate mu{0.0};
   std::vector<double> corr{};
   std::vector<double> matrix{};
 };
 
 // dX_i = X_i (mu_i dt + sigma_i (L dW)_i)
 struct GeometricBrownian {
-  std::vector<double> sigma{};
-  std::vector<double> mu{0.0};
+  PerCoordinate sigma{};
+  PerCoordinate mu{0.0};
   std::vector<double> corr{};
 };
 
@@ -36,21 +37,46 @@ struct ReflectedBrownian {
 
 // dX_i = kappa_i (theta_i - X_i) dt + sigma_i (L dW)_i
 struct OrnsteinUhlenbeck {
-  std::vector<double> kappa{};
-  std::vector<double> theta{};
-  std::vector<double> sigma{};
+  PerCoordinate kappa{};
+  PerCoordinate theta{};
+  PerCoordinate sigma{};
+  std::vector<double> corr{};
+};
+
+// dX_i = kappa_i (theta_i - X_i) dt + sigma_i sqrt(X_i) dW_i
+struct CIR {
+  PerCoordinate kappa{};
+  PerCoordinate theta{};
+  PerCoordinate sigma{};
+};
+
+// x is (S_1 ... S_k, v_1 ... v_k), and each parameter runs over the k assets. With B = L W,
+//
+//   dS = S (mu dt + sqrt(v) dB),
+//   dv = kappa (theta - v) dt + xi sqrt(v) (rho dB + sqrt(1 - rho^2) dW').
+//
+// The noises are (W, W').
+struct Heston {
+  PerCoordinate kappa{};
+  PerCoordinate theta{};
+  PerCoordinate xi{};
+  PerCoordinate rho{};
+  PerCoordinate mu{0.0};
   std::vector<double> corr{};
 };
 
 // dX = mu(t, X) dt + sigma(t, X) dW by Euler steps. Each function may ask for t and x.
 struct SDE {
   Function mu{};     // dim items
-  Function sigma{};  // dim items for a diagonal, or dim^2 if `full`
+  Function sigma{};  // dim items for a diagonal, or if `full` a row of noises for each coordinate
   bool full = false;
   int steps = 0;                // per path; 0 chooses them from the drift's stiffness
   Function mu_jacobian{};       // optional: item [i][k] is d mu_i / d x_k
   Function sigma_jacobian{};    // optional: item [j][k] is d (item j of sigma) / d x_k
   std::vector<double> times{};  // that no step crosses, as the functions see them; in any order
+  int noises = 0;               // the columns of a full sigma, and the entries of z; 0 for dim
+
+  [[nodiscard]] bool is_full() const { return full || noises > 0; }
 };
 
 // A process that you sample yourself, one step of one path at a time.
@@ -67,7 +93,7 @@ struct CustomDiffusion {
 };
 
 using Diffusion = std::variant<Brownian, GeometricBrownian, ReflectedBrownian, SDE, CustomDiffusion,
-                               OrnsteinUhlenbeck>;
+                               OrnsteinUhlenbeck, CIR, Heston>;
 
 namespace detail {
 class Sampler;
@@ -83,9 +109,11 @@ struct Setting;
 MLP_DIFFUSION(Brownian, sigma, mu, corr, matrix);
 MLP_DIFFUSION(GeometricBrownian, sigma, mu, corr);
 MLP_DIFFUSION(ReflectedBrownian, sigma, low, high);
-MLP_DIFFUSION(SDE, mu, sigma, full, steps, mu_jacobian, sigma_jacobian, times);
+MLP_DIFFUSION(SDE, mu, sigma, full, steps, mu_jacobian, sigma_jacobian, times, noises);
 MLP_DIFFUSION(CustomDiffusion, step, steps, weight, to_grad);
 MLP_DIFFUSION(OrnsteinUhlenbeck, kappa, theta, sigma, corr);
+MLP_DIFFUSION(CIR, kappa, theta, sigma);
+MLP_DIFFUSION(Heston, kappa, theta, xi, rho, mu, corr);
 #undef MLP_DIFFUSION
 
 struct Uniform {

@@ -12,8 +12,8 @@
 
 namespace mlp {
 
-// What a function may ask for. z and grad hold `dim` items for each component in turn.
-// `noise` is `dim` independent standard normals, for a partner sampler.
+// What a function may ask for. grad holds `dim` items for each component in turn, and z one for
+// each noise. `noise` is `dim` independent standard normals, for a sampler of partners or jumps.
 enum class Argument : std::uint8_t { t, x, u, z, grad, x2, u2, noise };
 inline constexpr std::size_t argument_count = 8;
 

@@ -31,7 +31,7 @@ struct Host {
 // Where Guide::read puts what is wanted. Any may be null.
 struct GuideOutputs {
   double* u = nullptr;  // [point][component]
-  double* z = nullptr;  // these two are by [point][component][coordinate]
+  double* z = nullptr;  // these two are by [point][component][noise or coordinate]
   double* grad = nullptr;
   double* distance = nullptr;  // [point]
 };

@@ -3,11 +3,13 @@
 
 #include "mlp/blocks.hpp"
 #include "mlp/builtins.hpp"
+#include "mlp/curve.hpp"
 #include "mlp/diffusion.hpp"
 #include "mlp/errors.hpp"
 #include "mlp/fit.hpp"
 #include "mlp/function.hpp"
 #include "mlp/guide.hpp"
+#include "mlp/jumps.hpp"
 #include "mlp/learn.hpp"
 #include "mlp/method.hpp"
 #include "mlp/problem.hpp"

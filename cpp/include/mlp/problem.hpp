@@ -10,6 +10,7 @@
 #include "mlp/builtins.hpp"
 #include "mlp/diffusion.hpp"
 #include "mlp/function.hpp"
+#include "mlp/jumps.hpp"
 
 namespace mlp {
 
@@ -36,11 +37,16 @@ struct Problem {
   bool forward_time = false;
 
   // Optional, for a guide. It may ask for what f does. It gives df_i/du_j by [i][j], and then the
-  // `dim` slopes in z, which a system's components share.
+  // slopes in z, which a system's components share.
   Function f_slopes{};
+
+  std::variant<std::monostate, MertonJumps, KouJumps, Jumps> jumps{};
 };
 
 // Throws InvalidArgument, as solve would. Calls none of the problem's functions.
 void validate(const Problem& problem);
+
+// The entries of z for each component.
+int noises_of(const Problem& problem);
 
 }  // namespace mlp

@@ -53,7 +53,8 @@ struct Result {
   std::vector<double> standard_error{};
   std::vector<double> error{};  // 95% half-width with all bias; NaN for a fixed method
 
-  // [point][component][coordinate], if the gradient was asked for
+  // [point][component][noise or coordinate], if the gradient was asked for. With fewer noises than
+  // coordinates, there is no grad.
   std::vector<double> z{};
   std::vector<double> z_standard_error{};
   std::vector<double> grad{};

@@ -1,6 +1,7 @@
 #include "adaptive/aim.hpp"
 
 #include "blocks/moments.hpp"
+#include "diffusions/forwards.hpp"
 #include "guides/fitted.hpp"
 #include "recursion/scheme.hpp"
 #include "support/text.hpp"
@@ -68,13 +69,20 @@ void validate(const Tuning& tuning, const Request& request) {
   const std::vector<double>& edges = tuning.emphasis.edges;
   const std::vector<double>& weights = tuning.emphasis.weights;
   const std::vector<double>& shifts = tuning.emphasis.shifts;
+  const auto by_component = [&](const std::vector<double>& each) {
+    return each.empty() || (each.size() == model.setting.components && all_finite(each));
+  };
   require(tuning.M >= 2 && tuning.M <= max_copies && tuning.M1 >= 1 && tuning.steps >= 1 &&
               tuning.steps <= max_steps && std::isfinite(tuning.shift) &&
               tuning.start.size() == model.setting.components && increasing(tuning.stops) &&
               increasing(edges) &&
               (weights.size() == edges.size() + 1 || (weights.empty() && edges.empty())) &&
               std::all_of(weights.begin(), weights.end(), positive) &&
-              shifts.size() == weights.size() && all_finite(shifts) &&
+              shifts.size() == weights.size() && all_finite(shifts) && by_component(tuning.hedge) &&
+              by_component(tuning.unhedged_spread) && all_finite(tuning.power_hedge) &&
+              (tuning.power_hedge.empty() ||
+               (request.points == 1 &&
+                tuning.power_hedge.size() == hedging_powers.size() * model.setting.components)) &&
               (tuning.stops.empty() || !model.sampler->exact()) &&
               (!tuning.mirror || model.sampler->can_mirror()) &&
               (!tuning.jackknife || tuning.M <= max_jackknife_parts),

@@ -19,9 +19,12 @@ void charge(Tail& tail, Veiled bias, double margin) {
 }  // namespace
 
 Outline outline_of(const Request& request, const Tuning& tuning) {
-  Outline outline{request.points, request.components, request.gradient ? request.dim : 0};
+  Outline outline{request.points, request.components, request.gradient ? request.noises : 0};
   outline.horizon = request.horizon;
   outline.has_tail = {request.model.f.uses_solution(), !request.model.sampler->exact()};
+  outline.convergence = request.model.sampler->convergence();
+  if (tuning.guidance) outline.convergence.second_order = false;  // a guide's drift is of first
+  if (!tuning.guidance) outline.unhedged_spread = tuning.unhedged_spread;
   outline.partnered = request.model.partner.has_value();
   outline.min_levels = tuning.min_levels;
   outline.shift = tuning.shift;
@@ -86,6 +89,19 @@ void Assessor::find_unhit_points() {
   }
 }
 
+double Assessor::weight(const Term& term) const {
+  if (!extrapolates() || kind_of(term) != time_tail || depth_of(term) < depths_[time_tail])
+    return 1;
+  return depth_of(term) == depths_[time_tail] ? 2 : 0;
+}
+
+// A hedge may leave next to nothing of the usual samples, and all of a rare one.
+double Assessor::hidden_by_hedge(const Term& term, std::size_t at) const {
+  const std::size_t row = at / outline_.points;
+  const bool hedged = term.level == terminal_level && term.refinement == 0;
+  return hedged && row < outline_.unhedged_spread.size() ? outline_.unhedged_spread[row] : 0;
+}
+
 // Rare large samples are the main threat to a variance. So each series is charged for some more as
 // large as its largest yet. The charge fades as the samples grow.
 Assessment Assessor::operator()(std::size_t at, double margin) const {
@@ -112,10 +128,12 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     const double mean = moments.mean[at];
     const double inherited = inherited_share * peaks[parent_[index]];
     peaks[index] = std::max(peak(moments, at), inherited);
-    result.variance[index] =
-        (moments.squares[at] + (charged_samples * peaks[index] * peaks[index])) / count;
+    const double charged = std::max(peaks[index], hidden_by_hedge(series_[index].term, at));
+    const double variance = (moments.squares[at] + (charged_samples * charged * charged)) / count;
+    const double times = weight(series_[index].term);
+    result.variance[index] = times * times * variance;
     largest_peak = std::max(largest_peak, peaks[index]);
-    result.value += mean;
+    result.value += times * mean;
     result.all_zero = result.all_zero && mean == 0 && peaks[index] == 0;
     variance_of_value += result.variance[index] / count;
 
@@ -133,7 +151,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     if (own_peak > 0) sum.bulk += moments.squares[at] / count / own_peak;
     sum.mean += mean;
     sum.own_square += (mean * mean) + (moments.squares[at] / count);
-    sum.variance_of_mean += result.variance[index] / count;
+    sum.variance_of_mean += variance / count;
     sum.mean_square +=
         (mean * mean) + (std::max(moments.squares[at], inherited * inherited) / count);
   }
@@ -144,6 +162,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   result.rounding = std::max(relative_rounding * std::max(scale, std::abs(result.value)),
                              std::min(largest_peak, square_underflows));
   levels[picard_tail].humped = !outline_.guided && outline_.min_levels > humped_levels;
+  levels[time_tail].rough = outline_.convergence.rough;
   levels[picard_tail].guided = outline_.guided;
   levels[picard_tail].flat_guide = outline_.flat_guide;
   levels[picard_tail].shift_levels = outline_.shift * outline_.horizon;
@@ -151,6 +170,10 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     each.rounding = std::max(result.rounding, least_divisor);
     if (outline_.has_tail[each.kind]) result.tails[each.kind] = extrapolate(each, margin);
   }
+  if (outline_.convergence.second_order)
+    result.tails[time_tail] = at_second_order(levels[time_tail], result.tails[time_tail], margin);
+  if (extrapolates())
+    result.tails[time_tail] = beyond_richardson(levels[time_tail], result.tails[time_tail], margin);
   Tail& tail = result.tails[picard_tail];
   if (outline_.veil != nullptr) charge(tail, veiled(*outline_.veil, at), margin);
   for (std::size_t i = 0; outline_.fronts != nullptr && i < outline_.fronts->size(); ++i) {
@@ -161,6 +184,16 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     tail.bound = tail.signal = unbounded;
   }
   return result;
+}
+
+std::vector<Series> weighted(const Outline& outline, std::vector<Series> series) {
+  const Assessor assess(outline, series, {});
+  for (Series& each : series) {
+    const double times = assess.weight(each.term);
+    for (double& mean : each.moments.mean) mean *= times;
+    for (double& squares : each.moments.squares) squares *= times * times;
+  }
+  return series;
 }
 
 std::vector<double> error_bars(const Outline& outline, const std::vector<Series>& series,

@@ -30,6 +30,8 @@ struct Outline {
   bool flat_guide = false;
   const Moments* veil = nullptr;  // see veil.hpp
   const std::vector<Front>* fronts = nullptr;
+  Convergence convergence{};
+  std::vector<double> unhedged_spread{};  // see Tuning
 };
 Outline outline_of(const Request& request, const Tuning& tuning);
 Outline outline_of(const Request& request, const State& state);  // which must outlive it
@@ -73,11 +75,20 @@ class Assessor {
   // The deepest level of that kind whose terms all have samples enough to judge.
   [[nodiscard]] int depth(TailKind kind) const { return depths_[kind]; }
 
+  // How often a series counts in the value. A first-order bias is as large as the last halving of
+  // the step showed, so that counts twice, and leaves a bias of second order.
+  [[nodiscard]] double weight(const Term& term) const;
+
   // `at` indexes the Moments. For `margin`, see Tail.
   [[nodiscard]] Assessment operator()(std::size_t at, double margin) const;
 
  private:
   void find_unhit_points();
+  [[nodiscard]] double hidden_by_hedge(const Term& term, std::size_t at) const;
+  [[nodiscard]] bool extrapolates() const {
+    return outline_.convergence.first_order &&
+           depths_[time_tail] >= static_cast<int>(least_increments);
+  }
 
   const std::vector<Series>& series_;
   Outline outline_;
@@ -86,6 +97,9 @@ class Assessor {
   std::vector<double> unseen_;
   std::vector<bool> unhit_;  // by point
 };
+
+// The series as they count in the value.
+std::vector<Series> weighted(const Outline& outline, std::vector<Series> series);
 
 // Result::error.
 std::vector<double> error_bars(const Outline& outline, const std::vector<Series>& series,

@@ -94,7 +94,10 @@ class AdaptiveController final : public Controller {
   }
 
   [[nodiscard]] Result report(State state) const override {
+    std::vector<Series> drawn =
+        std::exchange(state.series, weighted(outline_of(request_, state), state.series));
     Result result = summarise(request_, std::move(state), Unsampled::omitted);
+    result.state.series = std::move(drawn);
     result.error = error_bars(with_fronts(result.state), result.state.series, tolerances_, unseen_);
     result.samples.clear();
     return result;

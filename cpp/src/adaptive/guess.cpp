@@ -10,6 +10,7 @@
 #include "adaptive/assessment.hpp"
 #include "adaptive/crowd.hpp"
 #include "adaptive/frozen.hpp"
+#include "probes/hedge.hpp"
 #include "probes/steps.hpp"
 #include "probes/timeline.hpp"
 #include "support/text.hpp"
@@ -166,6 +167,24 @@ Guess follow(Workspace& workspace, const Request& request, const Aim& aim, const
   return result;
 }
 
+// A shift that follows the rate leaves nothing of f.
+void cancel_discount(const Piecewise& rate, double horizon, Guess& guess) {
+  Tuning& tuning = guess.tuning;
+  tuning.shift = rate.integral(horizon, horizon, 0) / horizon;
+  std::fill(tuning.start.begin(), tuning.start.end(), 0.0);
+  guess.least_slope = guess.most_slope = -tuning.shift;
+  guess.slopes.clear();
+  guess.event_peak = 0;
+  Emphasis& emphasis = tuning.emphasis = {};
+  const std::vector<double> stops = rate.stops();
+  for (std::size_t piece = rate.pieces(); piece-- > 0;) {
+    emphasis.weights.push_back(1);
+    emphasis.shifts.push_back(rate(piece, 0) - tuning.shift);
+    if (piece == 0 || stops[piece - 1] >= horizon) break;
+    emphasis.edges.push_back(stops[piece - 1]);
+  }
+}
+
 Guess follow_with_enough_steps(Workspace& workspace, const Request& request, const Aim& aim,
                                const Tuning& timing) {
   constexpr int boost = 4;  // after an overflow; if twice is no cure, the drift is at fault
@@ -253,7 +272,9 @@ Guess guess(Workspace& workspace, const Request& request, const Aim& aim, const 
           "this diffusion's paths cannot be mirrored: drop mirror");
   workspace.cost = {};
   Guess result = follow_with_enough_steps(workspace, request, aim, timing);
+  find_hedge(workspace, request, result.tuning);
   result.cost = workspace.cost;
+  if (const Piecewise* rate = model.f.discount()) cancel_discount(*rate, request.horizon, result);
 
   Tuning& tuning = result.tuning;
   tuning.M = choices.M.value_or(tuning.M);

@@ -79,7 +79,7 @@ Rate rate_of(const Sequence& levels) {
   for (std::size_t j = 1; j < count; ++j)
     rate.decay = std::min(rate.decay, levels.size(0) / levels.size(j));
   if (rate.decay < long_fall) rate.ratio = std::min(rate.ratio, fallen_ratio);
-  if (levels.kind == time_tail && rate.ratio < euler_converges) {
+  if (levels.kind == time_tail && (levels.rough || rate.ratio < euler_converges)) {
     rate.ratio = std::min(rate.ratio, euler_ratio);
     rate.trend = std::min(rate.trend, euler_ratio);
   }
@@ -144,6 +144,56 @@ Tail newton_bound_of(const Sequence& levels, double margin) {
   return tail;
 }
 
+// While the steps are long, the levels fall more slowly and may pass through zero. That is over
+// when their sizes nearly halve.
+Tail at_second_order(const Sequence& levels, const Tail& plain, double margin) {
+  constexpr double halving = 0.6;  // of the sizes, where the means fall to less than `ratio`
+  constexpr double ratio = 0.42;
+  if (plain.reach.empty() || levels.size(0) > halving * halving * levels.size(2) ||
+      clear_ratio(levels) > ratio)
+    return plain;
+  Tail tail{plain.rate, {ratio / (1 - ratio), ratio * ratio / (1 - ratio)}};
+  for (std::size_t j = 0; j < tail.reach.size(); ++j) {
+    tail.bound = std::max(tail.bound, tail.reach[j] * (levels.mean(j) + levels.noise(j)));
+    tail.central = std::max(tail.central, tail.reach[j] * levels.mean(j));
+    tail.signal =
+        std::max(tail.signal, tail.reach[j] * (levels.mean(j) - (margin * levels.noise(j))));
+  }
+  return tail;
+}
+
+// Two bounds hold. The plain one, less what has been added, serves where noise hides the order. The
+// other comes from the levels of second order, which are twice each level less the one before.
+Tail beyond_richardson(const Sequence& levels, const Tail& plain, double margin) {
+  constexpr double least_left =
+      2.0 / 3;  // of the plain bound, which is 3/2 of a level that may be all there is
+  constexpr double second_order = 0.3;  // a little above 1/4
+  if (plain.reach.empty()) return plain;
+  Sequence second{time_tail, {}, levels.rounding};
+  for (std::size_t j = 1; j < levels.increments.size(); ++j) {
+    const Increment& fine = levels.increments[j];
+    const Increment& coarse = levels.increments[j - 1];
+    second.increments.push_back(
+        {(2 * fine.mean) - coarse.mean, (4 * fine.variance_of_mean) + coarse.variance_of_mean});
+  }
+  const double ratio =
+      std::max(clear_ratio(second), plain.rate.wary > least_left ? plain.rate.wary : 0);
+  const double factor = tail_factor(ratio, levels.increments.size());
+  const auto left = [&](double whole, double noises) {
+    const auto size = [&](std::size_t j) {
+      return std::max(second.mean(j) + (noises * second.noise(j)), 0.0);
+    };
+    return std::min(std::max(least_left * whole, whole - levels.mean(0)),
+                    factor * std::max(size(0), second_order * size(1)));
+  };
+  Tail tail = plain;
+  tail.bound = left(plain.bound, 1);
+  tail.central = left(plain.central, 0);
+  tail.signal = left(plain.signal, -margin);
+  tail.reach[0] /= 2;  // that level's variance has been counted four times
+  return tail;
+}
+
 Tail extrapolate(const Sequence& levels, double margin) {
   Tail tail;
   const bool newton = levels.guided && levels.increments.size() + 1 == least_increments;
@@ -151,6 +201,10 @@ Tail extrapolate(const Sequence& levels, double margin) {
     tail.bound = tail.central = tail.signal = unbounded;
   } else if (std::max(levels.size(0), levels.size(1)) > levels.rounding) {
     tail = newton ? newton_bound_of(levels, margin) : bound_of(levels, rate_of(levels), margin);
+  } else if (levels.kind == time_tail) {  // without noise, two halvings may change nothing by luck
+    for (std::size_t j = levels.increments.size(); j-- > 0;)
+      tail.bound = std::max(tail.bound / 2, levels.size(j) > levels.rounding ? levels.mean(j) : 0);
+    tail.central = tail.signal = tail.bound;
   }
   return tail;
 }

@@ -31,6 +31,7 @@ struct Sequence {
   double shift_levels = 0;  // the shift times T - t
   bool flat_guide = false;  // which leaves the slopes of f that vary with x
   bool guided = false;      // with all of f's slopes taken out
+  bool rough = false;       // see Convergence
 
   // The j-th level from the end.
   [[nodiscard]] const Increment& back(std::size_t j) const {
@@ -71,6 +72,12 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin);
 
 // For a guided run's first two.
 Tail newton_bound_of(const Sequence& levels, double margin);
+
+// A time tail of a scheme of second order, once its levels show that; until then, the plain one.
+Tail at_second_order(const Sequence& levels, const Tail& plain, double margin);
+
+// What is left of a time tail once its last level has been counted twice, as Richardson does.
+Tail beyond_richardson(const Sequence& levels, const Tail& plain, double margin);
 
 // Both. The tail is infinite if the levels are too few, and 0 if they have ended.
 Tail extrapolate(const Sequence& levels, double margin);

@@ -76,7 +76,9 @@ void Tuner::choose(const Tuning& timing, bool looked_closely) {
 
 bool Tuner::tunable() const {
   const Adaptive& choices = aim_.choices;
-  return (!choices.M || !choices.M1 || !choices.shift) && request_.model.f.uses_solution();
+  const Driver& f = request_.model.f;
+  return (!choices.M || !choices.M1 || !choices.shift) && f.uses_solution() &&
+         f.discount() == nullptr;
 }
 
 bool Tuner::doubts(const Advice& advice, double round_work) const {

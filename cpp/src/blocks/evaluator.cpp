@@ -145,7 +145,7 @@ void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::
   for (std::uint64_t done = 0; done < count; done += slabs) {
     const std::size_t now = std::min<std::uint64_t>(slabs, count - done);
     sample(workspace, block.term, samples.take(block.first + done, now), values);
-    if (what.gradient) {
+    if (what.gradient && request_.grad_rows() > 0) {
       model_.sampler->to_grad(workspace, origin.slice(0, now * targets),
                               values.from_row(request_.components), values.from_row(rows));
     }

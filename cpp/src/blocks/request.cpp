@@ -35,6 +35,7 @@ int checked_threads(std::optional<int> threads) {
 Request::Request(const Model& checked, const Problem& problem, const Options& options)
     : model(checked),
       dim(model.setting.dim),
+      noises(model.setting.noises),
       components(model.setting.components),
       horizon(time_left(options.t, problem.T)),
 
@@ -63,12 +64,15 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
     model.sampler->require_gradient();
     require(horizon > 0, "the gradient cannot be estimated at t = T, where it is that of g: give ",
             "t < T, or leave gradient off");
+    for (std::size_t point = 0; point < points; ++point)
+      model.sampler->require_gradient_at(&x[point * dim], horizon);
   }
 }
 
 Request::Request(const Request& whole, std::vector<double> some_x)
     : model(whole.model),
       dim(whole.dim),
+      noises(whole.noises),
       components(whole.components),
       x(std::move(some_x)),
       points(x.size() / dim),
@@ -83,6 +87,9 @@ Request::Request(const Request& whole, std::vector<double> some_x)
 void Request::read_points(const Problem& problem, const Options& options) {
   const char* name = options.x.empty() || options.x == problem.x0 ? "x0" : "x";
   x = options.x.empty() ? problem.x0 : options.x;
+  require(x.size() > 1 || model.sampler->assets() == dim, name,
+          " is one number, but Heston needs prices and variances: give ", name,
+          " = (prices, variances)");
   if (x.size() == 1) x.resize(dim, x[0]);
   require(x.size() % dim == 0, "x has ", x.size(), " entries but dim is ", dim,
           ": give one number, or dim for each point");

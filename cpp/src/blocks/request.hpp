@@ -18,8 +18,11 @@ struct Request {
 
   [[nodiscard]] std::uint64_t targets() const { return runs * points; }
 
-  // u for each component; then, with the gradient, z and grad.
-  [[nodiscard]] std::size_t outputs() const { return components * (gradient ? 1 + (2 * dim) : 1); }
+  // u for each component; then, with the gradient, z and as much of grad as z tells.
+  [[nodiscard]] std::size_t outputs() const {
+    return components * (gradient ? 1 + noises + grad_rows() : 1);
+  }
+  [[nodiscard]] std::size_t grad_rows() const { return noises >= dim ? dim : 0; }
 
   // The outputs that are values of u, by [component][point], come first in a Moments.
   [[nodiscard]] std::size_t values() const { return components * points; }
@@ -39,6 +42,7 @@ struct Request {
 
   const Model& model;
   std::size_t dim;
+  std::size_t noises;
   std::size_t components;
   std::vector<double> x;  // [point][coordinate]
   std::size_t points = 0;

@@ -148,9 +148,10 @@ Result summarise(const Request& request, State state, Unsampled unsampled) {
   result.seed = request.seed;
   summary.take(0, components, result.value, result.standard_error);
   if (request.gradient) {
-    const std::size_t rows = components * request.dim;
+    const std::size_t rows = components * request.noises;
     summary.take(components, rows, result.z, result.z_standard_error);
-    summary.take(components + rows, rows, result.grad, result.grad_standard_error);
+    summary.take(components + rows, components * request.grad_rows(), result.grad,
+                 result.grad_standard_error);
   }
   result.levels = summary.levels();
   result.cost = state.overhead;

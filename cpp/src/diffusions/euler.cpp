@@ -5,7 +5,9 @@
 //
 // Mirrored: the first step's dW / dt, with that step alone reversed in the mirror image. This is
 // a central difference in a random direction, so it needs no D, and its bias is of Euler's order.
+// Without an image, it also serves where sigma is not square or jumps interrupt the path.
 #include <cmath>
+#include <numeric>
 
 #include "diffusions/coefficient.hpp"
 #include "diffusions/linear.hpp"
@@ -16,16 +18,15 @@
 namespace mlp::detail {
 namespace {
 
-bool needs_tangent(const PathKind& kind) { return kind.weighted && !kind.mirrored; }
-
 class EulerSampler final : public Sampler {
  public:
   EulerSampler(const Setting& setting, const SDE& sde)
       : Sampler(setting, sde.steps),
         dim_(setting.dim),
-        full_(sde.full),
+        noises_(setting.noises),
+        full_(sde.is_full()),
         mu_(setting, sde.mu, sde.mu_jacobian, "mu", dim_),
-        sigma_(setting, sde.sigma, sde.sigma_jacobian, "sigma", full_ ? dim_ * dim_ : dim_) {
+        sigma_(setting, sde.sigma, sde.sigma_jacobian, "sigma", full_ ? dim_ * noises_ : dim_) {
     require(sde.times.size() <= max_steps, "the SDE has ", sde.times.size(),
             " times: give at most ", max_steps);
     for (const double time : sde.times) {
@@ -40,7 +41,7 @@ class EulerSampler final : public Sampler {
     path.integral = arena.rows({dim_, path.from.lanes});
   }
 
-  void arrive(Path& path) const override {
+  void arrive(Arena& /*arena*/, Path& path) const override {
     if (!needs_tangent(path.kind)) return;
     const std::size_t lanes = path.from.lanes;
     for (std::size_t i = 0; i < dim_; ++i) std::copy_n(path.integral[i], lanes, path.weight[i]);
@@ -50,6 +51,7 @@ class EulerSampler final : public Sampler {
   void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const override {
     const Arena::Scope scope(workspace.arena);
     const Matrix sigma = sigma_(workspace, at).value;
+    if (noises_ != dim_) return fit_grad(workspace, at, sigma, z, grad);
     copy({setting().components * dim_, at.lanes}, z, grad);
     for (std::size_t row = 0; row < setting().components * dim_; row += dim_) {
       solve_transposed(workspace, at, sigma, grad.from_row(row));
@@ -62,8 +64,8 @@ class EulerSampler final : public Sampler {
     for (std::size_t row = 0; row < setting().components * dim_; ++row) {
       const std::size_t i = row % dim_;
       if (full_) {
-        setting().kernels.accumulate(i, {dim_, at.lanes}, z.from_row(row - i),
-                                     sigma.from_row(i * dim_), grad[row]);
+        setting().kernels.accumulate(i, {noises_, at.lanes}, z.from_row(row / dim_ * noises_),
+                                     sigma.from_row(i * noises_), grad[row]);
       } else {
         setting().kernels.assign({1, at.lanes}, z.from_row(row), sigma.from_row(i), grad[row]);
       }
@@ -115,7 +117,7 @@ class EulerSampler final : public Sampler {
     const Matrix there = sigma_(workspace, doubled).value;
     double largest = 0;
     for (std::size_t item = 0; item < sigma_.items(); ++item) {
-      const double x = points.x[full_ ? item / dim_ : item][0];
+      const double x = points.x[full_ ? item / noises_ : item][0];
       if (x > 0 && std::abs((there[item][0] / here[item][0]) - 2) < proportional) {
         largest = std::max(largest, here[item][0] / x);
       }
@@ -137,6 +139,7 @@ class EulerSampler final : public Sampler {
   }
 
   [[nodiscard]] bool exact() const override { return false; }
+  [[nodiscard]] Convergence convergence() const override { return {/*first_order=*/true}; }
   [[nodiscard]] bool costly_calls() const override {
     return mu_.costly_calls() || sigma_.costly_calls();
   }
@@ -152,10 +155,14 @@ class EulerSampler final : public Sampler {
   }
 
  private:
+  [[nodiscard]] bool needs_tangent(const PathKind& kind) const {
+    return kind.weighted && !kind.mirrored && noises_ == dim_ && !interrupted();
+  }
+
   // How large each coordinate is, with how far it moves; 1 if all that is 0.
   void measure(Workspace& workspace, const Tile& points, Matrix drift, Matrix units) const {
     const Matrix sigma = sigma_(workspace, points).value;
-    const std::size_t noises = full_ ? dim_ : 1;
+    const std::size_t noises = full_ ? noises_ : 1;
     for (std::size_t i = 0; i < dim_; ++i) {
       for (std::size_t lane = 0; lane < points.lanes; ++lane) {
         const double horizon = points.remaining[lane];
@@ -193,6 +200,10 @@ class EulerSampler final : public Sampler {
     Step steered = step;
     steered.noise = steered_noise(workspace.arena, step);
     move(workspace, path.x, mu.value, sigma.value, steered);
+    if (compensation().vanishes()) return;
+    setting().kernels.add(
+        {dim_, step.at.lanes}, path.x,
+        compensation().integrals(workspace.arena, {step.at.lanes, step.at.remaining, step.dt}));
   }
 
   // x += mu dt + sigma dW
@@ -202,13 +213,13 @@ class EulerSampler final : public Sampler {
     if (!full_) return kernels.euler(extent, x, mu, step.dt, sigma, step.root, step.noise);
     kernels.add(extent, x, mu, step.dt);
     const Matrix dw = increment(workspace, step);
-    for (std::size_t j = 0; j < dim_; ++j) {
-      kernels.add(extent, x, Matrix{sigma[j], sigma.stride * dim_}, dw[j]);
+    for (std::size_t j = 0; j < noises_; ++j) {
+      kernels.add(extent, x, Matrix{sigma[j], sigma.stride * noises_}, dw[j]);
     }
   }
 
   Matrix increment(Workspace& workspace, const Step& step) const {
-    const Extent extent{dim_, step.at.lanes};
+    const Extent extent{noises_, step.at.lanes};
     const Matrix dw = workspace.arena.rows(extent);
     setting().kernels.assign(extent, dw, step.noise, step.root);
     return dw;
@@ -261,6 +272,32 @@ class EulerSampler final : public Sampler {
     }
   }
 
+  // By least squares, with each row of sigma at length 1 so that units do not matter.
+  void fit_grad(Workspace& workspace, const Tile& at, Matrix sigma, Matrix z, Matrix grad) const {
+    const std::size_t components = setting().components;
+    const Matrix rows = workspace.arena.rows({dim_, noises_});
+    double* gram = workspace.arena.row(dim_ * dim_);
+    double* right = workspace.arena.row(dim_ * components);
+    double* lengths = workspace.arena.row(dim_);
+    for (std::size_t lane = 0; lane < at.lanes; ++lane) {
+      std::fill_n(right, dim_ * components, 0.0);
+      for (std::size_t i = 0; i < dim_; ++i) {
+        for (std::size_t j = 0; j < noises_; ++j) rows[i][j] = sigma[(i * noises_) + j][lane];
+        lengths[i] = std::sqrt(std::inner_product(rows[i], rows[i] + noises_, rows[i], 0.0));
+        if (lengths[i] == 0 || noises_ < dim_) singular(at, lane);
+        for (std::size_t j = 0; j < noises_; ++j) rows[i][j] /= lengths[i];
+        for (std::size_t k = 0; k <= i; ++k)
+          gram[(i * dim_) + k] = gram[(k * dim_) + i] =
+              std::inner_product(rows[i], rows[i] + noises_, rows[k], 0.0);
+        for (std::size_t row = 0; row < components * noises_; ++row)
+          right[(i * components) + (row / noises_)] += rows[i][row % noises_] * z[row][lane];
+      }
+      if (!solve_in_place(gram, dim_, right, components)) singular(at, lane);
+      for (std::size_t row = 0; row < components * dim_; ++row)
+        grad[row][lane] = right[(row % dim_ * components) + (row / dim_)] / lengths[row % dim_];
+    }
+  }
+
   [[noreturn]] void singular(const Tile& at, std::size_t lane) const {
     throw InvalidArgument(
         text("the SDE's sigma is singular at t = ", setting().clock.at(at.remaining[lane]),
@@ -269,6 +306,7 @@ class EulerSampler final : public Sampler {
   }
 
   std::size_t dim_;
+  std::size_t noises_;
   bool full_;
   Coefficient mu_;
   Coefficient sigma_;

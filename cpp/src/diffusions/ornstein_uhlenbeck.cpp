@@ -3,11 +3,15 @@
 //   x += (theta - x) kappa dt h(kappa dt) + noise,
 //   Cov(noise_i, noise_j) = sigma_i sigma_j corr_ij dt h((kappa_i + kappa_j) dt).
 //
+// Under curves, each of those terms is an integral with that decay.
+//
 // Each step's Gaussian score, decayed back to the start, is a weight for the gradient. A path takes
 // their mean over time, which for kappa = 0 is Brownian motion's (W_s - W_t) / (s - t).
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <optional>
+#include <utility>
 
 #include "diffusions/linear.hpp"
 #include "diffusions/sampler.hpp"
@@ -22,41 +26,61 @@ class RevertingSampler final : public Sampler {
   RevertingSampler(const Setting& setting, const OrnsteinUhlenbeck& process)
       : Sampler(setting),
         dim_(setting.dim),
-        kappa_(per_coordinate(process.kappa, dim_, "kappa")),
-        theta_(per_coordinate(process.theta, dim_, "theta")),
-        volatility_(dim_, process.sigma, process.corr, /*matrix=*/{}) {
-    for (const double kappa : kappa_) {
-      require(kappa >= 0, "kappa holds ", kappa,
-              ": give a speed of mean reversion that is 0 or more");
+        kappa_(setting, process.kappa, dim_, speed_rule),
+        theta_(setting, process.theta, dim_, {"theta"}),
+        volatility_(dim_, {setting, process.sigma, dim_, volatility_rule}, process.corr,
+                    /*matrix=*/{}, setting.clock.T) {
+    const Piecewise& profile = volatility_.profile();
+    if (kappa_.columns() > 1) coupling_ = process.corr;
+    if (!coupling_.empty() || volatility_.coupled())
+      break_at(Piecewise::grid_of({&kappa_, &profile}));
+    if (!kappa_.constant() || !profile.constant()) {
+      const Piecewise twice = Piecewise::combined([](double kappa) { return 2 * kappa; }, kappa_);
+      curves_.emplace(
+          Curves{{kappa_, kappa_}, {volatility_.squared_profile(), twice}, {profile, kappa_}});
     }
-    one_speed_ = std::equal(kappa_.begin() + 1, kappa_.end(), kappa_.begin());
-    if (!one_speed_) coupling_ = process.corr;
+    if (!theta_.constant() || !compensation().vanishes()) {
+      const auto source = [](double kappa, double theta, double compensation) {
+        return (kappa * theta) + compensation;
+      };
+      inflow_.emplace(Piecewise::combined(source, kappa_, theta_, compensation()), kappa_);
+    }
   }
 
   void step(Workspace& workspace, Path& path, const Step& step) const override {
     Arena& arena = workspace.arena;
     const Extent extent{dim_, step.at.lanes};
-    // A mirror image reverses the first step alone.
-    const bool weighs = path.kind.weighted && (step.first || !path.kind.mirrored);
+    // A mirror image reverses the first step alone, and under a curve a later one may be silent.
+    const bool weighs =
+        path.kind.weighted && (step.first || !(path.kind.mirrored || interrupted() || curves_));
     const Matrix score = weighs ? arena.rows(extent) : Matrix{};
     if (weighs) setting().kernels.assign(extent, score, step.noise);
     const Rows<float> noise =
         coupling_.empty() ? volatility_.correlated(setting().kernels, arena, extent, step.noise)
                           : couple(workspace, step, score);
-    const Rows<float> drift = correlated_drift(arena, step);
-    const Matrix rows = arena.rows({6, extent.lanes});
+    const Rows<float> drift =
+        volatility_.correlated_drift(setting().kernels, arena, extent.lanes, step.drift);
+    const Matrix rows = arena.rows({7, extent.lanes});
     const Profile profile{rows[0], rows[1], rows[2], rows[5]};
     double* reached = rows[3];
+    double* inflow = rows[6];
+    Spans spans{extent.lanes, step.at.remaining, step.dt};
+    if (curves_ || inflow_) spans = spans.merged();
     for (std::size_t lane = 0; weighs && lane < extent.lanes; ++lane) {
       reached[lane] =
           step.dt[lane] + (step.first ? 0 : path.from.remaining[lane] - step.at.remaining[lane]);
     }
     for (std::size_t i = 0; i < dim_; ++i) {
-      if (i == 0 || kappa_[i] != kappa_[i - 1]) {
-        find_profile(kappa_[i], step, profile);
-        if (weighs) find_shares(kappa_[i], step, reached, profile);
+      if (curves_ ? i < curves_->variance.columns() : i == 0 || kappa_(0, i) != kappa_(0, i - 1)) {
+        curves_ ? follow_curves(arena, i, step, spans, profile)
+                : find_profile(kappa_(0, i), step, profile);
+        if (weighs) find_shares(i, step, reached, profile);
       }
       revert(i, extent.lanes, profile, noise[i], path.x[i]);
+      if (inflow_) {
+        if (i < inflow_->columns()) (*inflow_)(setting().kernels, arena, spans, i, inflow);
+        setting().kernels.add({1, extent.lanes}, path.x.from_row(i), as_row(inflow));
+      }
       if (drift.data != nullptr) {
         setting().kernels.add({1, extent.lanes}, path.x.from_row(i), drift.from_row(i),
                               {volatility_.scale()[i], profile.span});
@@ -66,21 +90,32 @@ class RevertingSampler final : public Sampler {
     if (weighs) weigh(path, step, reached, score, rows[4]);
   }
 
-  void to_grad(Workspace& /*workspace*/, const Tile& at, Matrix z, Matrix grad) const override {
-    for (std::size_t i = 0; i < dim_; ++i) volatility_.to_grad(setting(), i, at.lanes, z, grad);
+  void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const override {
+    volatility_.to_grad(setting(), workspace.arena, at, z, grad);
   }
 
   void require_gradient() const override { volatility_.inverse(); }
   [[nodiscard]] double relaxation_time() const override {
-    const double fastest = *std::max_element(kappa_.begin(), kappa_.end());
+    const double fastest = kappa_.most();
     return fastest > 0 ? 1 / fastest : unbounded;
   }
   [[nodiscard]] const Volatility* volatility() const override { return &volatility_; }
 
+  [[nodiscard]] bool uniform() const override {
+    return kappa_.vanishes() && !curves_ && setting().jumps == nullptr;
+  }
+  [[nodiscard]] Piecewise loudness() const override {
+    return volatility_.profile().largest_square();
+  }
+
   [[nodiscard]] double work_per_normal(const PathKind& /*kind*/) const override {
     const auto dim = static_cast<double>(dim_);
     if (!coupling_.empty()) return 50 + (7 * dim) + (dim * dim / 25);
-    return (one_speed_ ? 2 + (6 / dim) : 7) + volatility_.work();
+    constexpr double integral_work = 12;
+    const std::size_t integrals =
+        (curves_ ? 2 * curves_->variance.columns() : 0) + (inflow_ ? inflow_->columns() : 0);
+    return (kappa_.columns() == 1 ? 2 + (6 / dim) : 7) + volatility_.work() +
+           (integral_work * static_cast<double>(integrals) / dim);
   }
 
  private:
@@ -92,14 +127,11 @@ class RevertingSampler final : public Sampler {
     double* span;       // dt h(kappa dt), over which a constant drift acts
   };
 
-  // L b, in the arena; null if there is no b.
-  Rows<float> correlated_drift(Arena& arena, const Step& step) const {
-    if (step.drift.data == nullptr) return {};
-    const Extent extent{dim_, step.at.lanes};
-    const Rows<float> drift = arena.rows<float>(extent);
-    for (std::size_t i = 0; i < dim_; ++i) std::copy_n(step.drift[i], extent.lanes, drift[i]);
-    return volatility_.correlated(setting().kernels, arena, extent, drift);
-  }
+  struct Curves {
+    Decayed pull;
+    Decayed variance;
+    Decayed span;
+  };
 
   void find_profile(double kappa, const Step& step, const Profile& profile) const {
     Timing decay{step.at.lanes, step.dt, profile.span};  // which keeps full precision
@@ -113,9 +145,25 @@ class RevertingSampler final : public Sampler {
     }
   }
 
-  void find_shares(double kappa, const Step& step, const double* reached,
+  void follow_curves(Arena& arena, std::size_t i, const Step& step, const Spans& spans,
+                     const Profile& profile) const {
+    const Kernels& kernels = setting().kernels;
+    curves_->pull(kernels, arena, spans, i, profile.pull);
+    curves_->variance(kernels, arena, spans, i, profile.deviation);
+    if (step.drift.data != nullptr) curves_->span(kernels, arena, spans, i, profile.span);
+    for (std::size_t lane = 0; lane < spans.lanes; ++lane)
+      profile.deviation[lane] =
+          std::copysign(std::sqrt(std::max(profile.deviation[lane], 0.0)), step.root[lane]);
+  }
+
+  void find_shares(std::size_t i, const Step& step, const double* reached,
                    const Profile& profile) const {
-    setting().kernels.unary(Unary::exp, step.at.lanes, -kappa, reached, profile.share);
+    if (!curves_)
+      setting().kernels.unary(Unary::exp, step.at.lanes, -kappa_(0, i), reached, profile.share);
+    for (std::size_t lane = 0; curves_ && lane < step.at.lanes; ++lane) {
+      profile.share[lane] =
+          (1 - profile.pull[lane]) * volatility_.profile().at(step.at.remaining[lane], i);
+    }
     for (std::size_t lane = 0; lane < step.at.lanes; ++lane) {
       const double deviation = profile.deviation[lane];
       profile.share[lane] *= deviation == 0 ? 0 : step.dt[lane] / deviation;
@@ -124,7 +172,7 @@ class RevertingSampler final : public Sampler {
 
   void revert(std::size_t i, std::size_t lanes, const Profile& profile, const float* noise,
               double* __restrict x) const {
-    const double theta = theta_[i];
+    const double theta = inflow_ ? 0 : theta_(0, i);
     const double sigma = volatility_.scale()[i];
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       x[lane] += ((theta - x[lane]) * profile.pull[lane]) +
@@ -161,10 +209,12 @@ class RevertingSampler final : public Sampler {
   Rows<float> couple(Workspace& workspace, const Step& step, Matrix score) const {
     const Rows<float> coupled = workspace.arena.rows<float>({dim_, step.at.lanes});
     std::vector<double> lower;
+    std::size_t piece = 0;
     for (std::size_t lane = 0; lane < step.at.lanes; ++lane) {
-      if (lane == 0 || step.dt[lane] != step.dt[lane - 1]) {
+      const std::size_t last_piece = std::exchange(piece, kappa_.piece_at(step.at.remaining[lane]));
+      if (lane == 0 || step.dt[lane] != step.dt[lane - 1] || piece != last_piece) {
         workspace.team->check();
-        lower = factor_for(step.dt[lane]);
+        lower = factor_for(kappa_.row(piece, dim_), step.dt[lane]);
       }
       for (std::size_t i = dim_; i-- > 0;) {
         const double* row = &lower[i * dim_];
@@ -181,18 +231,18 @@ class RevertingSampler final : public Sampler {
   }
 
   // Decay only lowers a correlation, so this matrix is at least as definite as corr.
-  [[nodiscard]] std::vector<double> factor_for(double dt) const {
+  [[nodiscard]] std::vector<double> factor_for(const std::vector<double>& kappa, double dt) const {
     std::vector<double> pull(dim_);
     std::vector<double> per_deviation(dim_);
     const auto h = [&](std::size_t i, std::size_t j) {
-      const double y = (kappa_[i] + kappa_[j]) * dt;
+      const double y = (kappa[i] + kappa[j]) * dt;
       return y < std::numeric_limits<double>::epsilon()
                  ? 1
                  : (pull[i] + pull[j] - (pull[i] * pull[j])) / y;
     };
     std::vector<double> corr = coupling_;
     for (std::size_t i = 0; i < dim_; ++i) {
-      pull[i] = -std::expm1(-kappa_[i] * dt);
+      pull[i] = -std::expm1(-kappa[i] * dt);
       per_deviation[i] = 1 / std::sqrt(h(i, i));
       for (std::size_t j = 0; j < i; ++j)
         corr[(i * dim_) + j] *= h(i, j) * per_deviation[i] * per_deviation[j];
@@ -201,10 +251,12 @@ class RevertingSampler final : public Sampler {
   }
 
   std::size_t dim_;
-  std::vector<double> kappa_;
-  std::vector<double> theta_;
+  Piecewise kappa_;
+  Piecewise theta_;
   Volatility volatility_;
-  bool one_speed_;
+  std::optional<Curves> curves_;   // if kappa or sigma is one
+  std::optional<Decayed> inflow_;  // if theta is, or jumps are made up for
+
   std::vector<double> coupling_;  // corr, if the speeds differ
 };
 

@@ -8,6 +8,7 @@
 namespace mlp::detail {
 
 inline constexpr int max_steps = 1 << 20;
+inline constexpr float root_half = 0.70710678F;
 
 struct PathKind {
   int steps = 1;  // over the whole of T - t; exact samplers ignore this and `merge`
@@ -18,6 +19,7 @@ struct PathKind {
   bool several_sites = false;
   const std::vector<double>* stops = nullptr;  // as stops_within gives them; null if there are none
   bool steered = false;                        // it goes leg by leg, and `steps` is for each leg
+  bool whole = false;                          // it goes from the start of the solve to T
 };
 
 // For the legs of a path that has stops. None has one inside it, but each is read just after its
@@ -27,6 +29,8 @@ inline const std::vector<double>& no_stops() {
   return none;
 }
 
+struct Omen;
+
 struct Path {
   const Tile& from;
   Draws draws;
@@ -34,6 +38,7 @@ struct Path {
   // The points repeat after this many lanes, and from.x may hold no more: see Sampler::fuses.
   std::size_t period = padded(from.lanes);
   const Push* push = nullptr;  // for a path with one destination
+  const Omen* omen = nullptr;  // if rare jumps are sampled on purpose
 
   // At a destination, z = E[phi(X) * weight * weight_scale].
   Rows<float> weight{};
@@ -42,10 +47,14 @@ struct Path {
   double reached = 0.0;  // as a fraction of T - t
   std::uint32_t slot = 0;
   double* elapsed = nullptr;
-  Matrix x{};
+  Matrix x{};        // of a fused pass: null, or its start with the jumps so far
   Matrix tangent{};  // these two are Euler's, for the gradient's weight
   Matrix integral{};
+  Matrix pending{};              // Heston's: the moves of its prices that wait for the destination
+  Matrix lead{};                 // Heston's: what its first step gave to the prices' weight
   Rows<float> mirrored_noise{};  // of a steered path: the normals that its mirror image reverses
+
+  [[nodiscard]] bool pushes(Push::Kind what) const { return push != nullptr && push->kind == what; }
 };
 
 // Where a path is read next: at a site, or at T.
@@ -69,6 +78,14 @@ struct Step {
   bool first;      // of the whole path
   Matrix drift{};  // see Destination
   Matrix shock{};  // to add to
+
+  // For whatever else a sampler draws, unless the noise is made up. A merged step has two numbers.
+  const Draws* latents = nullptr;
+  std::uint32_t number = 0;
+
+  // Of a merged step, if the sampler takes it in halves: their normals are (noise +- this) /
+  // sqrt 2.
+  Rows<float> contrast{};
 };
 
 }  // namespace mlp::detail

@@ -8,6 +8,7 @@ namespace mlp::detail {
 Bridge::Bridge(Arena& arena, const Push& push, Extent extent)
     : direction_(push.direction),
       radius_(push.radius),
+      reach_(push.kind == Push::noise ? 1 : 0),
       extent_(extent),
       time_left_(arena.row(extent.lanes)),
       distance_left_(arena.row(extent.lanes)),
@@ -16,7 +17,7 @@ Bridge::Bridge(Arena& arena, const Push& push, Extent extent)
 Bridge& Bridge::start(const double* length) {
   for (std::size_t lane = 0; lane < extent_.lanes; ++lane) {
     time_left_[lane] = length[lane];
-    distance_left_[lane] = radius_[lane] * std::sqrt(length[lane]);
+    distance_left_[lane] = reach_ * radius_[lane] * std::sqrt(length[lane]);
   }
   return *this;
 }

@@ -8,8 +8,12 @@ namespace mlp::detail {
 // Each lane's W ends `radius` standard deviations along its unit `direction`, and is otherwise
 // free.
 struct Push {
+  // Unless it is the noise, W ends at 0 along the direction, and that goes so far instead.
+  enum Kind : std::uint8_t { noise, jumps, prices };
+
   Matrix direction;
   const double* radius;
+  Kind kind = noise;
 };
 
 // Turns the normals of a path, step by step, into those of a Brownian bridge to that end.
@@ -27,6 +31,7 @@ class Bridge {
  private:
   Matrix direction_;
   const double* radius_;
+  double reach_;
   Extent extent_;
   double* time_left_;
   double* distance_left_;

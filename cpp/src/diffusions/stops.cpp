@@ -4,6 +4,8 @@
 #include <cmath>
 #include <functional>
 
+#include "diffusions/piecewise.hpp"
+
 namespace mlp::detail {
 namespace {
 
@@ -43,9 +45,11 @@ Stops::Stops(Arena& arena, const Clock& clock, const Path& path, const Destinati
       clock_(clock),
       path_(path),
       end_(destination.elapsed),
-      nodes_(equal_steps / path.kind.split) {
-  if (path.kind.stops != nullptr) spans_ = arena.row<Span>(path.from.lanes);
-  for (std::size_t lane = 0; lane < path.from.lanes; ++lane) {
+      nodes_(equal_steps / path.kind.split),
+      distinct_(std::max(Spans{path.from.lanes, path.from.remaining, end_}.merged().distinct(),
+                         Spans{path.from.lanes, path.elapsed, path.elapsed}.merged().distinct())) {
+  if (path.kind.stops != nullptr) spans_ = arena.row<Span>(distinct_);
+  for (std::size_t lane = 0; lane < distinct_; ++lane) {
     dt[lane] = (end_[lane] - path.elapsed[lane]) / equal_steps;
     root[lane] = std::sqrt(dt[lane]);
     if (spans_ == nullptr) continue;
@@ -53,6 +57,11 @@ Stops::Stops(Arena& arena, const Clock& clock, const Path& path, const Destinati
     remaining[lane] = path.from.remaining[lane] - path.elapsed[lane];
     pass_stops(lane);
   }
+  share({dt, root});
+}
+
+void Stops::share(std::initializer_list<double*> rows) const {
+  for (double* row : rows) std::fill(row + distinct_, row + path_.from.lanes, row[0]);
 }
 
 void Stops::head_for(int stop) {
@@ -64,12 +73,13 @@ void Stops::head_for(int stop) {
     return;
   }
   const int within = stop % path_.kind.split;
-  for (std::size_t lane = 0; lane < from.lanes; ++lane) {
+  for (std::size_t lane = 0; lane < distinct_; ++lane) {
     if (within == 0) next_span(lane);
     if (dt[lane] == 0) continue;
     const double elapsed = spans_[lane].begin + (within * dt[lane]);
     remaining[lane] = just_after(from.remaining[lane] - elapsed, clock_);
   }
+  share({remaining, dt, root});
 }
 
 void Stops::pass_stops(std::size_t lane) {

@@ -39,6 +39,7 @@ class Stops {
     std::size_t stops_passed;
   };
 
+  void share(std::initializer_list<double*> rows) const;
   void pass_stops(std::size_t lane);
   void next_span(std::size_t lane);
 
@@ -46,6 +47,7 @@ class Stops {
   const Path& path_;
   const double* end_;
   int nodes_;
+  std::size_t distinct_;  // lanes: 1 if they all have the same times
   Span* spans_ = nullptr;
 };
 

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <iomanip>
 #include <numeric>
+#include <utility>
 
 #include "diffusions/linear.hpp"
 #include "support/text.hpp"
@@ -21,12 +22,10 @@ void require_square(const std::vector<double>& matrix, std::size_t dim, const ch
 
 }  // namespace
 
-Volatility::Volatility(std::size_t dim, const std::vector<double>& sigma,
-                       const std::vector<double>& corr, const std::vector<double>& matrix)
-    : dim_(dim), scale_(per_coordinate(sigma, dim, "sigma")) {
-  for (const double scale : scale_) {
-    require(scale >= 0, "sigma holds ", scale, ": a volatility cannot be negative");
-  }
+Volatility::Volatility(std::size_t dim, const Piecewise& sigma, const std::vector<double>& corr,
+                       const std::vector<double>& matrix, double T)
+    : dim_(dim), scale_(sigma.row(0, dim)) {
+  if (!sigma.constant()) follow(sigma, T);
   require(corr.empty() || matrix.empty(),
           "a sigma matrix already fixes the correlation: give either it or corr");
   if (!corr.empty()) correlate(corr);
@@ -34,6 +33,57 @@ Volatility::Volatility(std::size_t dim, const std::vector<double>& sigma,
   rounded_factor_.resize(factor_.size());
   std::transform(factor_.begin(), factor_.end(), rounded_factor_.begin(),
                  [](double entry) { return static_cast<float>(entry); });
+}
+
+// Curves that are multiples of one share their profile, which keeps a step cheap.
+void Volatility::follow(const Piecewise& sigma, double T) {
+  constexpr double rounding = 1e-13;
+  const Piecewise squares = Piecewise::combined([](double each) { return each * each; }, sigma);
+  for (std::size_t i = 0; i < dim_; ++i) {
+    scale_[i] = T > 0 ? std::sqrt(squares.integral(T, T, i) / T) : 0;
+    for (std::size_t piece = 0; scale_[i] == 0 && piece < sigma.pieces(); ++piece)
+      scale_[i] = sigma(piece, i);
+  }
+  const auto largest =
+      static_cast<std::size_t>(std::max_element(scale_.begin(), scale_.end()) - scale_.begin());
+  profile_ = Piecewise::derived({&sigma}, sigma.columns(), [&](const auto& read, std::size_t i) {
+    const double shared = read(sigma, largest) / scale_[largest];
+    const double own = scale_[i] > 0 ? read(sigma, i) / scale_[i] : shared;
+    return std::abs(own - shared) <= rounding * shared ? shared : own;
+  });
+  squared_profile_ = Piecewise::combined([](double each) { return each * each; }, profile_);
+}
+
+const Volatility& Volatility::averaged(double remaining) const {
+  const std::scoped_lock lock(averaging_);
+  std::unique_ptr<Volatility>& average = averages_[remaining];
+  if (average) return *average;
+  const Piecewise::Stretch span = profile_.stretch(remaining, remaining);
+  std::vector<double> corr(dim_ * dim_);
+  for (std::size_t piece = span.first; piece <= span.last; ++piece) {
+    const double length = piece == span.last    ? span.tail
+                          : piece == span.first ? span.head
+                                                : profile_.length(piece);
+    for (std::size_t i = 0; i < dim_; ++i) {
+      for (std::size_t j = 0; j <= i; ++j)
+        corr[(i * dim_) + j] += length / remaining * profile_(piece, i) * profile_(piece, j);
+    }
+  }
+  std::vector<double> sizes(dim_);
+  for (std::size_t i = 0; i < dim_; ++i) {
+    sizes[i] = std::sqrt(std::exchange(corr[(i * dim_) + i], 1.0));
+    const double* row = &factor_[i * dim_];
+    for (std::size_t j = 0; j < i; ++j) {
+      const double overlap =
+          sizes[i] * sizes[j] > 0 ? corr[(i * dim_) + j] / (sizes[i] * sizes[j]) : 0;
+      corr[(i * dim_) + j] = corr[(j * dim_) + i] =
+          overlap * std::inner_product(row, row + dim_, &factor_[j * dim_], 0.0);
+    }
+  }
+  const auto sigma = [&](const auto& /*read*/, std::size_t i) { return scale_[i] * sizes[i]; };
+  average = std::make_unique<Volatility>(dim_, Piecewise::derived({}, dim_, sigma), corr,
+                                         std::vector<double>{});
+  return *average;
 }
 
 void Volatility::correlate(const std::vector<double>& corr) {
@@ -60,7 +110,8 @@ void Volatility::correlate(const std::vector<double>& corr) {
 
 void Volatility::split(const std::vector<double>& matrix) {
   require_square(matrix, dim_, "sigma");
-  require(scale_ == std::vector<double>(dim_, 1.0), "give either sigma or its matrix, not both");
+  require(scale_ == std::vector<double>(dim_, 1.0) && profile_.constant(),
+          "give either sigma or its matrix, not both");
   factor_ = matrix;
   for (std::size_t i = 0; i < dim_; ++i) {
     double* row = &factor_[i * dim_];
@@ -104,26 +155,50 @@ Rows<float> Volatility::correlated(const Kernels& kernels, Arena& arena, Extent 
   return product;
 }
 
-void Volatility::to_grad(const Setting& setting, std::size_t i, std::size_t lanes, Matrix z,
-                         Matrix grad, const double* per_lane) const {
+Rows<float> Volatility::correlated_drift(const Kernels& kernels, Arena& arena, std::size_t lanes,
+                                         Matrix b) const {
+  if (b.data == nullptr) return {};
+  const Rows<float> drift = arena.rows<float>({dim_, lanes});
+  for (std::size_t i = 0; i < dim_; ++i) std::copy_n(b[i], lanes, drift[i]);
+  return correlated(kernels, arena, {dim_, lanes}, drift);
+}
+
+void Volatility::to_grad(const Setting& setting, Arena& arena, const Tile& at, Matrix z,
+                         Matrix grad, bool logarithmic) const {
+  const Arena::Scope scope(arena);
   const std::vector<double>& by = inverse();
-  const std::size_t first = lower_ ? i : 0;
-  for (std::size_t base = 0; base < setting.components * dim_; base += dim_) {
-    for (std::size_t j = first; j < (diagonal() ? i + 1 : dim_); ++j) {
-      setting.kernels.accumulate(j - first, {1, lanes}, grad.from_row(base + i),
-                                 z.from_row(base + j),
-                                 {by[diagonal() ? i : (j * dim_) + i], per_lane});
+  double* per_lane = logarithmic || !profile_.constant() ? arena.row(at.lanes) : nullptr;
+  for (std::size_t i = 0; i < dim_; ++i) {
+    if (logarithmic) setting.kernels.unary(Unary::exp, at.lanes, -1.0, at.x[i], per_lane);
+    for (std::size_t lane = 0; !profile_.constant() && lane < at.lanes; ++lane) {
+      const double now = profile_.at(at.remaining[lane], i);
+      require(now > 0, "sigma is 0 just after t = ", setting.clock.at(at.remaining[lane]),
+              ", so the gradient cannot be estimated there: keep the Curve positive, or do without "
+              "grad");
+      per_lane[lane] = (logarithmic ? per_lane[lane] : 1) / now;
+    }
+    const std::size_t first = lower_ ? i : 0;
+    for (std::size_t base = 0; base < setting.components * dim_; base += dim_) {
+      for (std::size_t j = first; j < (diagonal() ? i + 1 : dim_); ++j) {
+        setting.kernels.accumulate(j - first, {1, at.lanes}, grad.from_row(base + i),
+                                   z.from_row(base + j),
+                                   {by[diagonal() ? i : (j * dim_) + i], per_lane});
+      }
     }
   }
 }
 
-void Volatility::to_z(const Kernels& kernels, Arena& arena, std::size_t lanes, Matrix grad,
+void Volatility::to_z(const Kernels& kernels, Arena& arena, const Tile& at, Matrix grad,
                       Matrix z) const {
-  for (std::size_t i = 0; i < dim_; ++i)
-    kernels.assign({1, lanes}, z.from_row(i), grad.from_row(i), scale_[i]);
+  const Arena::Scope scope(arena);
+  const std::size_t lanes = at.lanes;
+  double* now = profile_.constant() ? nullptr : arena.row(lanes);
+  for (std::size_t i = 0; i < dim_; ++i) {
+    if (now != nullptr && i < profile_.columns()) profile_.read(lanes, at.remaining, i, now);
+    kernels.assign({1, lanes}, z.from_row(i), grad.from_row(i), {scale_[i], now});
+  }
   if (diagonal()) return;
   // At length 1, single precision holds it whatever the units.
-  const Arena::Scope scope(arena);
   const Extent extent{dim_, lanes};
   const Rows<float> unit = arena.rows<float>(extent);
   const Rows<float> mixed = arena.rows<float>(extent);

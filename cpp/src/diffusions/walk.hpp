@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "diffusions/interruptions.hpp"
 #include "diffusions/sampler.hpp"
 
 namespace mlp::detail {
@@ -24,19 +25,30 @@ class Walk {
   [[nodiscard]] const Path& path() const { return path_; }
 
   // For each lane, over the fraction `length` of T - t.
-  static double normals(const Sampler& sampler, const PathKind& kind, double length);
+  static double normals(const Sampler& sampler, const PathKind& kind, double length,
+                        bool first = true);
+
+  // The same for the work that jumps add, on a path of that length in time.
+  static double jump_work(const Sampler& sampler, const PathKind& kind, double horizon);
 
  private:
+  void restart();
   void take_steps(const Destination& destination);
-
-  void draw(const double* dt, Rows<float> noise);
+  void take_lead(const Destination& destination);
+  void take_step(const Destination& destination, Step step, int merge);
+  void draw(Step& step, int merge);
+  void finish_leg(const Destination& destination);
 
   Workspace& workspace_;
   const Sampler& sampler_;
   const Kernels& kernels_;
   Extent extent_;
+  Extent noises_;
   Path path_;
+  Draws latents_;
+  std::uint32_t legs_ = 0;
   std::optional<Bridge> bridge_;
+  std::optional<Interruptions> interruptions_;
 };
 
 }  // namespace mlp::detail

@@ -23,8 +23,12 @@ Driver::Driver(const Setting& setting, const Problem& problem, const Sampler& sa
                                         Argument::grad, Argument::x2, Argument::u2});
     arguments = function->arguments;
   } else if (const auto* builtin = std::get_if<BuiltinNonlinearity>(&problem.f)) {
-    adopt(*builtin, problem);
-    for (const Source& source : sources_) arguments.push_back(source.argument);
+    adopt(*builtin);
+    for (const Source& source : sources_) {
+      arguments.push_back(source.argument);
+      if (source.shares) arguments.insert(arguments.end(), {Argument::t, Argument::x});
+    }
+    if (discount_) arguments.push_back(Argument::t);
   }
   for (const Argument argument : arguments) uses_.set(static_cast<std::size_t>(argument));
 
@@ -39,23 +43,34 @@ Driver::Driver(const Setting& setting, const Problem& problem, const Sampler& sa
   require(uses_partner || !problem.partner,
           "the problem has a partner that f never uses: name x2 or u2 in f, or remove the partner");
   if (uses_gradient()) sampler.require_gradient();
+  require(!uses(Argument::grad) || setting.noises >= setting.dim, "f names grad, which ",
+          setting.noises, " noise(s) cannot tell in ", setting.dim, " coordinates: write f in z");
 }
 
-void Driver::adopt(const BuiltinNonlinearity& builtin, const Problem& problem) {
-  const std::vector<double>& p = builtin_.emplace(builtin.kind, builtin.parameters).parameters();
+void Driver::adopt(const BuiltinNonlinearity& builtin) {
+  std::vector<double> given = builtin.parameters;
+  if (builtin.rate) {
+    require(builtin.kind == Nonlinearity::discount && given.empty(),
+            "f has a Curve, which only the discount takes, in place of its rate: write f as a "
+            "function");
+    const Piecewise rate(setting_, *builtin.rate, 1, {"the discount's rate"});
+    given = {rate.constant() ? rate(0, 0) : 1};
+    if (!rate.constant()) discount_ = rate;
+  }
+  const std::vector<double>& p = builtin_.emplace(builtin.kind, given).parameters();
   if (builtin.kind == Nonlinearity::default_risk) {
     require(p[4] < p[5], "the default-risk f has v_high = ", p[4], " and v_low = ", p[5],
             ": the high intensity holds below v_high, so give v_high < v_low");
   }
   for (const Operand operand : builtin_->declared().operands) {
-    if (operand != Operand::none) sources_.push_back(source_of(operand, problem));
+    if (operand != Operand::none) sources_.push_back(source_of(operand));
   }
 }
 
 void Driver::adopt(const Function& slopes) {
   require(uses_solution(), "f_slopes is given, but there is no f that reads u or z: remove it");
   slopes_.emplace(
-      setting_, slopes, "f_slopes", (setting_.components * setting_.components) + setting_.dim,
+      setting_, slopes, "f_slopes", (setting_.components * setting_.components) + setting_.noises,
       std::initializer_list<Argument>{Argument::t, Argument::x, Argument::u, Argument::z,
                                       Argument::grad, Argument::x2, Argument::u2});
   for (const Argument argument : slopes.arguments) {
@@ -65,8 +80,8 @@ void Driver::adopt(const Function& slopes) {
   }
 }
 
-Driver::Source Driver::source_of(Operand operand, const Problem& problem) const {
-  std::vector<double> weights(setting_.dim, 1.0);
+Driver::Source Driver::source_of(Operand operand) const {
+  std::vector<double> weights(setting_.noises, 1.0);
   switch (operand) {
     case Operand::u:
       return {Argument::u};
@@ -89,20 +104,30 @@ Driver::Source Driver::source_of(Operand operand, const Problem& problem) const 
     default:
       throw Error("a built-in f is declared with an operand that only g can take");
   }
-  const auto* assets = std::get_if<GeometricBrownian>(&problem.diffusion);
-  require(assets != nullptr,
-          "the two-rates f reads its assets from the diffusion: give a GeometricBrownian, or "
-          "write f as a function");
-  if (operand == Operand::excess_return) {
-    weights = per_coordinate(assets->mu, setting_.dim, "mu");
-    for (double& drift : weights) drift -= builtin_->parameters()[0];
-  }
+  require(sampler_.growth() != nullptr,
+          "the two-rates f reads its assets from the diffusion: give a GeometricBrownian or "
+          "Heston, or write f as a function");
+  const auto excess = [&](double mu) { return mu - builtin_->parameters()[0]; };
+  const Piecewise shares =
+      operand == Operand::holdings ? Piecewise(1) : Piecewise::combined(excess, *sampler_.growth());
+  const Volatility* volatility = sampler_.volatility();
+  if (volatility == nullptr || !volatility->profile().constant() || !shares.constant())
+    return {Argument::grad, Statistic::sum, {}, 0, shares};
+
   // The money in stock i is x_i du/dx_i, which is entry i of sigma^-T z.
-  return {Argument::z, Statistic::sum, sampler_.volatility()->solve(weights)};
+  return {Argument::z, Statistic::sum, volatility->solve(shares.row(0, setting_.dim))};
+}
+
+std::vector<Piecewise> Driver::shares() const {
+  std::vector<Piecewise> found;
+  for (const Source& source : sources_) {
+    if (source.shares) found.push_back(*source.shares);
+  }
+  return found;
 }
 
 std::size_t Driver::own_rows() const {
-  return setting_.components * (uses_gradient() ? 1 + setting_.dim : 1);
+  return setting_.components * (uses_gradient() ? 1 + setting_.noises : 1);
 }
 
 std::size_t Driver::solution_rows() const {
@@ -120,10 +145,10 @@ Matrix Driver::clipped_u(Workspace& workspace, std::size_t lanes, Matrix u) cons
 Matrix Driver::clipped_z(Workspace& workspace, std::size_t lanes, Matrix z) const {
   if (z_bound_ == unbounded) return z;
   const Kernels& kernels = setting_.kernels;
-  const Extent extent{setting_.dim, lanes};
-  const Matrix clipped = workspace.arena.rows({setting_.components * setting_.dim, lanes});
+  const Extent extent{setting_.noises, lanes};
+  const Matrix clipped = workspace.arena.rows({setting_.components * extent.rows, lanes});
   double* factor = workspace.arena.row(lanes);
-  for (std::size_t row = 0; row < setting_.components * setting_.dim; row += setting_.dim) {
+  for (std::size_t row = 0; row < setting_.components * extent.rows; row += extent.rows) {
     kernels.read(extent, z.from_row(row), {Statistic::sum_squares, as_row(factor)});
     kernels.unary(Unary::sqrt, lanes, 1.0, factor, factor);
     kernels.unary(Unary::reciprocal, lanes, 1.0 / z_bound_, factor, factor);
@@ -149,10 +174,10 @@ void Driver::average(Workspace& workspace, const Sites& at, Matrix solution, std
   inputs[Argument::u] = {clipped_u(workspace, lanes, solution), components};
   if (uses_gradient()) {
     inputs[Argument::z] = {clipped_z(workspace, lanes, solution.from_row(components)),
-                           components * dim};
+                           components * setting_.noises};
   }
   if (uses(Argument::grad)) {
-    inputs[Argument::grad] = inputs[Argument::z];
+    inputs[Argument::grad] = {inputs[Argument::z].values, components * dim};
     if (sites.x.data != nullptr) {
       inputs[Argument::grad].values = workspace.arena.rows({components * dim, lanes});
       sampler_.to_grad(workspace, sites, inputs[Argument::z].values, inputs[Argument::grad].values);
@@ -182,13 +207,13 @@ void Driver::operator()(Workspace& workspace, const Sites& at, Matrix solution, 
   average(workspace, at, solution, setting_.components, out,
           [&](const Inputs& inputs, Matrix values) {
             if (user_) return (*user_)(workspace, lanes, inputs, values);
-            run_builtin(workspace, lanes, inputs, values);
+            run_builtin(workspace, at.tile, inputs, values);
           });
   workspace.cost.f_evals += lanes * evaluations();
 }
 
 void Driver::slopes(Workspace& workspace, const Sites& at, Matrix solution, Matrix out) const {
-  const std::size_t rows = (setting_.components * setting_.components) + setting_.dim;
+  const std::size_t rows = (setting_.components * setting_.components) + setting_.noises;
   average(workspace, at, solution, rows, out, [&](const Inputs& inputs, Matrix values) {
     (*slopes_)(workspace, at.tile.lanes, inputs, values);
   });
@@ -210,11 +235,26 @@ double Driver::work() const {
   return each * static_cast<double>(evaluations());
 }
 
-void Driver::run_builtin(Workspace& workspace, std::size_t lanes, const Inputs& inputs,
+void Driver::add_holdings(Arena& arena, const Tile& at, const Piecewise& shares, Matrix grad,
+                          Matrix out) const {
+  const Arena::Scope scope(arena);
+  const Kernels& kernels = setting_.kernels;
+  const Extent extent{sampler_.assets(), at.lanes};
+  const Matrix money = arena.rows(extent);
+  double* share = arena.row(at.lanes);
+  kernels.read(extent, at.x, {Statistic::store, money, sampler_.logarithmic()});
+  for (std::size_t i = 0; i < extent.rows; ++i) {
+    if (i < shares.columns()) shares.read(at.lanes, at.remaining, i, share);
+    kernels.scale({1, at.lanes}, money.from_row(i), grad[i]);
+    kernels.accumulate(i, {1, at.lanes}, out, money.from_row(i), share);
+  }
+}
+
+void Driver::run_builtin(Workspace& workspace, const Tile& at, const Inputs& inputs,
                          Matrix out) const {
   if (!builtin_) return;
   const Kernels& kernels = setting_.kernels;
-  const Extent extent{setting_.dim, lanes};
+  const std::size_t lanes = at.lanes;
   const Matrix sums = workspace.arena.rows({sources_.size(), lanes});
   std::array<const double*, max_operands> operands{};
   for (std::size_t component = 0; component < setting_.components; ++component) {
@@ -223,12 +263,22 @@ void Driver::run_builtin(Workspace& workspace, std::size_t lanes, const Inputs& 
       const Input& input = inputs[source.argument];
       const bool summed = source.statistic != Statistic::store;
       operands[i] = summed ? sums[i] : input.values[component ^ source.swap];
+      if (source.shares) {
+        add_holdings(workspace.arena, at, *source.shares,
+                     input.values.from_row(component * setting_.dim), sums.from_row(i));
+        continue;
+      }
       // Of the arguments that are summed, only z differs between components.
       if (!summed || (component > 0 && source.argument != Argument::z)) continue;
-      kernels.read(extent, input.values.from_row(component * setting_.dim),
+      const std::size_t rows = source.argument == Argument::z ? setting_.noises : setting_.dim;
+      kernels.read({rows, lanes}, input.values.from_row(component * rows),
                    {source.statistic, sums.from_row(i), input.logarithmic, source.weights.data()});
     }
     kernels.formula(builtin_->on(component, lanes, operands.data(), out[component]));
+  }
+  if (discount_) {
+    discount_->read(lanes, at.remaining, 0, sums[0]);
+    kernels.scale({setting_.components, lanes}, out, sums[0]);
   }
   static const std::string name = "f";
   if (!workspace.trial) check_finite(kernels, name, inputs, {setting_.components, lanes}, out);

@@ -40,6 +40,12 @@ class Driver {
   [[nodiscard]] double u_low() const { return u_low_; }
   [[nodiscard]] double u_high() const { return u_high_; }
 
+  // Null unless f is -rate u, for a rate that changes with time.
+  [[nodiscard]] const Piecewise* discount() const { return discount_ ? &*discount_ : nullptr; }
+
+  // What a built-in f takes from the diffusion's drift.
+  [[nodiscard]] std::vector<Piecewise> shares() const;
+
   // The "solution" that f reads has u; then z if f uses it; then u at each partner if f uses that.
   [[nodiscard]] std::size_t own_rows() const;
   [[nodiscard]] std::size_t solution_rows() const;
@@ -66,24 +72,28 @@ class Driver {
     Argument argument;
     Statistic statistic = Statistic::store;
     std::vector<double> weights{};
-    std::size_t swap = 0;  // 1: the row of the other component
+    std::size_t swap = 0;               // 1: the row of the other component
+    std::optional<Piecewise> shares{};  // of the money in each asset, if sigma is not constant
   };
 
-  void adopt(const BuiltinNonlinearity& builtin, const Problem& problem);
+  void adopt(const BuiltinNonlinearity& builtin);
   void adopt(const Function& slopes);
-  [[nodiscard]] Source source_of(Operand operand, const Problem& problem) const;
+  [[nodiscard]] Source source_of(Operand operand) const;
   template <class Call>
   void average(Workspace& workspace, const Sites& at, Matrix solution, std::size_t rows, Matrix out,
                const Call& call) const;
   Matrix clipped_u(Workspace& workspace, std::size_t lanes, Matrix u) const;
   Matrix clipped_z(Workspace& workspace, std::size_t lanes, Matrix z) const;
-  void run_builtin(Workspace& workspace, std::size_t lanes, const Inputs& inputs, Matrix out) const;
+  void add_holdings(Arena& arena, const Tile& at, const Piecewise& shares, Matrix grad,
+                    Matrix out) const;
+  void run_builtin(Workspace& workspace, const Tile& at, const Inputs& inputs, Matrix out) const;
 
   Setting setting_;
   const Sampler& sampler_;
   std::optional<Caller> user_;
   std::optional<Caller> slopes_;
   std::optional<Builtin> builtin_;
+  std::optional<Piecewise> discount_;
   std::vector<Source> sources_;  // of its operands
   std::bitset<argument_count> uses_;
   std::size_t partners_;

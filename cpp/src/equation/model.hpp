@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 
+#include "diffusions/jumps.hpp"
 #include "diffusions/sampler.hpp"
 #include "equation/driver.hpp"
 #include "equation/partner.hpp"
@@ -29,9 +30,10 @@ struct Model {
 
   // Rows of U: u for each component, then z for each component.
   [[nodiscard]] std::size_t rows(bool gradient) const {
-    return setting.components * (gradient ? 1 + setting.dim : 1);
+    return setting.components * (gradient ? 1 + setting.noises : 1);
   }
 
+  std::unique_ptr<JumpLaw> jumps;
   Setting setting;
   std::unique_ptr<Sampler> sampler;
   std::optional<PartnerSampler> partner;

@@ -1,5 +1,6 @@
 #include "equation/partner.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "support/text.hpp"
@@ -10,7 +11,8 @@ PartnerSampler::PartnerSampler(const Setting& setting, const Partner& partner,
                                const Sampler& sampler)
     : setting_(setting),
       count_(static_cast<std::size_t>(partner.samples)),
-      logarithmic_(sampler.logarithmic()) {
+      logarithmic_(sampler.logarithmic()),
+      positive_(sampler.needs_positive_start()) {
   require(partner.samples >= 1 && partner.samples <= max_partners, "the partner's samples is ",
           partner.samples, ": give 1 to ", max_partners);
   if (const auto* uniform = std::get_if<Uniform>(&partner.law)) {
@@ -44,6 +46,11 @@ Matrix PartnerSampler::operator()(Workspace& workspace, const Tile& sites) const
       draw_uniform(workspace, draws, extent, out);
     }
     if (logarithmic_) to_chart(workspace, extent, out);
+    for (std::size_t i = 0; positive_ && !workspace.trial && i < extent.rows; ++i) {
+      const double least = *std::min_element(out[i], out[i] + extent.lanes);
+      require(least >= 0, "coordinate ", i, " of a partner point is ", least,
+              ", so this diffusion cannot start there: give a partner that is never negative");
+    }
   }
   workspace.cost.normals += normals() * sites.lanes;
   return points;

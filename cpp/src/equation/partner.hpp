@@ -31,6 +31,7 @@ class PartnerSampler {
   Setting setting_;
   std::size_t count_;
   bool logarithmic_;
+  bool positive_;
   std::vector<double> low_;
   std::vector<double> high_;
   std::vector<double> std_;

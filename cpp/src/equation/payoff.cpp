@@ -19,8 +19,8 @@ Statistic statistic_of(Operand operand, Basket basket) {
 
 }  // namespace
 
-Payoff::Payoff(const Setting& setting, const Problem& problem, bool logarithmic)
-    : setting_(setting), logarithmic_(logarithmic) {
+Payoff::Payoff(const Setting& setting, const Problem& problem, const Sampler& sampler)
+    : setting_(setting), logarithmic_(sampler.logarithmic()), assets_(sampler.assets()) {
   if (const auto* function = std::get_if<Function>(&problem.g)) {
     user_.emplace(setting, *function, "g", setting.components,
                   std::initializer_list<Argument>{Argument::x});
@@ -36,7 +36,7 @@ Payoff::Payoff(const Setting& setting, const Problem& problem, bool logarithmic)
   require(components_.size() == setting.components, "g has ", components_.size(),
           " built-in(s) but components is ", setting.components, ": give one for each component");
   fused_ = std::all_of(components_.begin(), components_.end(), [&](const Component& component) {
-    return component.statistic == components_[0].statistic &&
+    return component.rows == setting.dim && component.statistic == components_[0].statistic &&
            component.weights == components_[0].weights;
   });
 }
@@ -44,16 +44,23 @@ Payoff::Payoff(const Setting& setting, const Problem& problem, bool logarithmic)
 Payoff::Component Payoff::prepare(const BuiltinTerminal& builtin) const {
   const Builtin checked(builtin.kind, builtin.parameters);
   const Operand operand = checked.declared().operands[0];
-  Component component{checked, statistic_of(operand, builtin.basket), {}};
+  Component component{checked,
+                      statistic_of(operand, builtin.basket),
+                      operand == Operand::basket ? assets_ : setting_.dim,
+                      {}};
   const bool summed =
       component.statistic == Statistic::sum || component.statistic == Statistic::sum_logs;
   const bool averaged = summed && operand == Operand::basket;
   require(averaged || builtin.weights.empty(),
           "g's weights belong to a mean or geometric basket: remove them, or change the basket");
   if (!builtin.weights.empty()) {
-    component.weights = per_coordinate(builtin.weights, setting_.dim, "g's weights");
+    require(
+        assets_ == setting_.dim || builtin.weights.size() == assets_ || builtin.weights.size() == 1,
+        "g's weights has length ", builtin.weights.size(), " but there are ", assets_,
+        " assets: give one for each price");
+    component.weights = per_coordinate(builtin.weights, assets_, "g's weights");
   } else if (summed) {
-    component.weights.assign(setting_.dim, averaged ? 1.0 / static_cast<double>(setting_.dim) : 1);
+    component.weights.assign(component.rows, averaged ? 1.0 / static_cast<double>(assets_) : 1);
   }
   return component;
 }
@@ -83,7 +90,7 @@ void Payoff::finish(Workspace& workspace, std::size_t lanes, const Reading& read
     const Component& component = components_[row];
     if (!fused_) {
       kernels.read(
-          {setting_.dim, lanes}, reading.out,
+          {component.rows, lanes}, reading.out,
           {component.statistic, statistic, /*logarithmic=*/false, component.weights.data()});
     }
     const double* basket = statistic.data;
@@ -104,6 +111,8 @@ void Payoff::finish(Workspace& workspace, std::size_t lanes, const Reading& read
 
 void Payoff::operator()(Workspace& workspace, std::size_t lanes, Matrix x, Matrix out) const {
   const Arena::Scope scope(workspace.arena);
+  if (!user_ && !fused_ && !logarithmic_)
+    return finish(workspace, lanes, {Statistic::store, x}, out);
   const Reading wanted = reading(workspace, lanes);
   setting_.kernels.read({setting_.dim, lanes}, x, wanted);
   finish(workspace, lanes, wanted, out);

@@ -4,6 +4,7 @@
 #include <optional>
 #include <vector>
 
+#include "diffusions/sampler.hpp"
 #include "equation/builtin.hpp"
 #include "mlp/problem.hpp"
 #include "tiles/caller.hpp"
@@ -12,8 +13,8 @@ namespace mlp::detail {
 
 class Payoff {
  public:
-  // If `logarithmic`, it is given the logarithms of the coordinates.
-  Payoff(const Setting& setting, const Problem& problem, bool logarithmic);
+  // It is given points in the sampler's chart.
+  Payoff(const Setting& setting, const Problem& problem, const Sampler& sampler);
 
   [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
 
@@ -38,6 +39,7 @@ class Payoff {
   struct Component {
     Builtin builtin;
     Statistic statistic;
+    std::size_t rows;  // that it reads
     std::vector<double> weights;
   };
 
@@ -45,9 +47,10 @@ class Payoff {
 
   Setting setting_;
   bool logarithmic_;
+  std::size_t assets_;
   std::optional<Caller> user_;
   std::vector<Component> components_;
-  bool fused_ = false;  // all components read the same statistic
+  bool fused_ = false;  // all components read the same statistic, of all of x
 };
 
 }  // namespace mlp::detail

@@ -56,13 +56,13 @@ Course::Course(Workspace& workspace, const Steering& steering, Walk& walk, bool 
 
 Course::View Course::allocate_view() const {
   const Setting& setting = model_.setting;
-  const Extent gradient{setting.components * setting.dim, lanes_};
+
   View view{
       arena_.rows({model_.f.solution_rows(), lanes_}), {}, {}, {}, arena_.rows(growth_.vectors())};
   if (shock_.data == nullptr) return view;
-  view.z =
-      model_.f.uses_gradient() ? view.solution.from_row(setting.components) : arena_.rows(gradient);
-  view.grad = arena_.rows(gradient);
+  view.z = model_.f.uses_gradient() ? view.solution.from_row(setting.components)
+                                    : arena_.rows({setting.components * setting.noises, lanes_});
+  view.grad = arena_.rows({setting.components * setting.dim, lanes_});
   if (steering_.surface->bends() && model_.sampler->exact())
     view.bend = arena_.rows(growth_.vectors());
   return view;
@@ -105,7 +105,7 @@ void Course::cap(Matrix frozen) const {
   const Matrix b = steering_.b_in(frozen);
   if (b.data == nullptr) return;
   const Arena::Scope scope(arena_);
-  const Extent extent{model_.setting.dim, lanes_};
+  const Extent extent{model_.setting.noises, lanes_};
   const double limit = longest_leap * longest_leap * static_cast<double>(extent.rows);
   double* factor = arena_.row(lanes_);
   kernels_.dot(extent, b, b, factor);
@@ -168,7 +168,7 @@ void Course::sample_source(std::size_t index, const View& start, double* share, 
   double* wait = arena_.row(lanes_);
   double* elapsed = arena_.row(lanes_);
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
-    share[lane] = (words[3][lane] + 0.5) * 0x1p-32;
+    share[lane] = uniform_of(words[3][lane]);
     wait[lane] = share[lane] * cells_.dt[lane];
     elapsed[lane] = begin_[lane] + wait[lane];
   }
@@ -219,7 +219,7 @@ void Course::to_end(Matrix out, Log* log) {
   if (log != nullptr) log->node(0, first, start.solution, frozen_);
   copy(values, start.solution, out);
   if (path_.kind.mirrored)
-    first_z_ = repeated(arena_, {values.rows * model_.setting.dim, lanes_}, 1, start.z);
+    first_z_ = repeated(arena_, {values.rows * model_.setting.noises, lanes_}, 1, start.z);
 
   for (std::size_t index = 0; index < count; ++index) {
     const Arena::Scope scope(arena_);
@@ -266,7 +266,7 @@ void Course::to_end(Matrix out, Log* log) {
 }
 
 void Course::control_z(Matrix out) const {
-  const Extent extent{model_.setting.dim, lanes_};
+  const Extent extent{model_.setting.noises, lanes_};
   if (first_z_.data == nullptr)
     return fill({model_.setting.components * extent.rows, lanes_}, out, 0.0);
   const Matrix noise = arena_.rows(extent);

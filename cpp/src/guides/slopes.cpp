@@ -22,7 +22,8 @@ void validate(const Guidance& guidance, const Model& model) {
   const auto finite = [](auto value) { return std::isfinite(value); };
   const auto known = [&](int kind) {
     return kind >= 0 && kind < varying_kinds &&
-           (kind != along_map || guidance.direction_map.size() == setting.dim * setting.dim);
+           (kind != along_x || setting.noises == setting.dim) &&
+           (kind != along_map || guidance.direction_map.size() == setting.noises * setting.noises);
   };
   require(
       guidance.cells >= 1 && guidance.cells <= max_cells &&
@@ -32,7 +33,7 @@ void validate(const Guidance& guidance, const Model& model) {
           all(guidance.spread, finite) && guidance.source <= SlopeSource::f_slopes &&
           (guidance.source != SlopeSource::f_slopes || model.f.has_slopes()) &&
           all(guidance.varying_directions, known) &&
-          guidance.fixed_directions.size() % setting.dim == 0 &&
+          guidance.fixed_directions.size() % setting.noises == 0 &&
           all(guidance.fixed_directions, finite) && all(guidance.direction_map, finite),
       "the tuning's guidance does not fit this problem: take it from a solve of the same problem");
 }
@@ -40,7 +41,7 @@ void validate(const Guidance& guidance, const Model& model) {
 Slopes::Slopes(const Model& model, const Guidance& guidance, double horizon)
     : model_(model),
       kernels_(model.setting.kernels),
-      dim_(model.setting.dim),
+      noises_(model.setting.noises),
       components_(model.setting.components),
       root_horizon_(std::sqrt(horizon)),
       scale_(guidance.scale),
@@ -55,11 +56,11 @@ Slopes Slopes::reversed() const {
   return other;
 }
 
-std::size_t Slopes::direction_count() const { return varying_.size() + (fixed_.size() / dim_); }
+std::size_t Slopes::direction_count() const { return varying_.size() + (fixed_.size() / noises_); }
 std::size_t Slopes::u_nudges() const { return model_.f.uses(Argument::u) ? components_ : 0; }
 std::size_t Slopes::z_nudges() const {
   if (!model_.f.uses_gradient()) return 0;
-  return source_ == SlopeSource::directions ? direction_count() : dim_;
+  return source_ == SlopeSource::directions ? direction_count() : noises_;
 }
 
 double Slopes::work() const {
@@ -69,18 +70,18 @@ double Slopes::work() const {
   const double calls = source_ == SlopeSource::f_slopes
                            ? given_calls
                            : static_cast<double>(1 + u_nudges() + z_nudges());
-  return (calls * model_.f.work()) + (count * (2 + count) * static_cast<double>(dim_) / 4);
+  return (calls * model_.f.work()) + (count * (2 + count) * static_cast<double>(noises_) / 4);
 }
 
 void Slopes::fill_direction(Arena& arena, std::size_t index, const Tile& at, Matrix z,
                             Matrix out) const {
-  const Extent extent{dim_, at.lanes};
+  const Extent extent{noises_, at.lanes};
   const auto each = [&](auto shape) {
-    for (std::size_t i = 0; i < dim_; ++i) std::transform(z[i], z[i] + at.lanes, out[i], shape);
+    for (std::size_t i = 0; i < noises_; ++i) std::transform(z[i], z[i] + at.lanes, out[i], shape);
   };
   if (index >= varying_.size()) {
-    const float* fixed = &fixed_[(index - varying_.size()) * dim_];
-    for (std::size_t i = 0; i < dim_; ++i) std::fill_n(out[i], at.lanes, fixed[i]);
+    const float* fixed = &fixed_[(index - varying_.size()) * noises_];
+    for (std::size_t i = 0; i < noises_; ++i) std::fill_n(out[i], at.lanes, fixed[i]);
     return;
   }
   switch (varying_[index]) {
@@ -99,24 +100,24 @@ void Slopes::fill_direction(Arena& arena, std::size_t index, const Tile& at, Mat
   const Rows<float> in = arena.rows<float>(extent);
   const Rows<float> mapped = arena.rows<float>(extent);
   kernels_.assign(extent, out, z, 1 / z_unit(0));
-  for (std::size_t i = 0; i < dim_; ++i) std::copy_n(out[i], at.lanes, in[i]);
+  for (std::size_t i = 0; i < noises_; ++i) std::copy_n(out[i], at.lanes, in[i]);
   kernels_.product(map_.data(), /*lower=*/false, extent, in, mapped);
   kernels_.assign(extent, out, mapped);
 }
 
 Matrix Slopes::directions(Arena& arena, const Tile& at, Matrix z) const {
   constexpr double dependent = 1e-12;  // of its square, if that is all that is left of a direction
-  const Extent extent{dim_, at.lanes};
-  const Matrix basis = arena.rows({direction_count() * dim_, at.lanes});
+  const Extent extent{noises_, at.lanes};
+  const Matrix basis = arena.rows({direction_count() * noises_, at.lanes});
   double* before = arena.row(at.lanes);
   double* factor = arena.row(at.lanes);
   for (std::size_t index = 0; index < direction_count(); ++index) {
-    const Matrix next = basis.from_row(index * dim_);
+    const Matrix next = basis.from_row(index * noises_);
     fill_direction(arena, index, at, z, next);
     kernels_.dot(extent, next, next, before);
     for (std::size_t earlier = 0; earlier < index; ++earlier) {
-      kernels_.dot(extent, next, basis.from_row(earlier * dim_), factor);
-      kernels_.add(extent, next, basis.from_row(earlier * dim_), {-1.0, factor});
+      kernels_.dot(extent, next, basis.from_row(earlier * noises_), factor);
+      kernels_.add(extent, next, basis.from_row(earlier * noises_), {-1.0, factor});
     }
     if (index > 0) kernels_.dot(extent, next, next, factor);
     for (std::size_t lane = 0; lane < at.lanes; ++lane) {
@@ -144,10 +145,10 @@ void Slopes::nudge(std::size_t index, std::size_t lanes, Matrix basis, Matrix so
   }
   const std::size_t direction = index - 1 - u_nudges();
   for (std::size_t component = 0; component < components_; ++component) {
-    const Matrix z = solution.from_row(components_ + (component * dim_));
+    const Matrix z = solution.from_row(components_ + (component * noises_));
     const double size = relative_nudge * z_unit(component);
     if (source_ == SlopeSource::directions) {
-      kernels_.add({dim_, lanes}, z, basis.from_row(direction * dim_), size);
+      kernels_.add({noises_, lanes}, z, basis.from_row(direction * noises_), size);
     } else {
       for (std::size_t lane = 0; lane < lanes; ++lane) z[direction][lane] += size;
     }
@@ -162,7 +163,7 @@ void Slopes::evaluate_nudged(Workspace& workspace, const Sites& at, Matrix solut
   const std::size_t count = 1 + u_nudges() + z_nudges();
   const std::size_t numbers = f.costly_calls() ? 1U << 16U : 1U << 11U;
   const std::size_t together = std::clamp<std::size_t>(
-      std::max(numbers / (extent.rows + dim_), pack) / extent.lanes, 1, count);
+      std::max(numbers / (extent.rows + noises_), pack) / extent.lanes, 1, count);
   const Sites wide = f.side_by_side(workspace.arena, at, together);
   const Matrix nudged = workspace.arena.rows({extent.rows, together * extent.lanes});
   const Matrix values = workspace.arena.rows({components_, together * extent.lanes});
@@ -187,11 +188,11 @@ void Slopes::operator()(Workspace& workspace, const Sites& at, Matrix solution, 
   const Extent values{components_, lanes};
   const std::size_t entries = components_ * components_;
   if (source_ == SlopeSource::f_slopes) {
-    const Matrix given = arena.rows({entries + dim_, lanes});
+    const Matrix given = arena.rows({entries + noises_, lanes});
     model_.f(workspace, at, solution, f);
     model_.f.slopes(workspace, at, solution, given);
     copy({entries, lanes}, given, a);
-    if (model_.f.uses_gradient()) copy({dim_, lanes}, given.from_row(entries), b);
+    if (model_.f.uses_gradient()) copy({noises_, lanes}, given.from_row(entries), b);
     return;
   }
   const bool directed = source_ == SlopeSource::directions;
@@ -212,7 +213,7 @@ void Slopes::operator()(Workspace& workspace, const Sites& at, Matrix solution, 
     kernels_.unary(Unary::reciprocal, lanes, 1.0, sizes[j], sizes[j]);
     kernels_.assign(values, {a[j], a.stride * components_}, change(j), sizes[j]);
   }
-  if (model_.f.uses_gradient() && z_nudges() == 0) fill({dim_, lanes}, b, 0.0);
+  if (model_.f.uses_gradient() && z_nudges() == 0) fill({noises_, lanes}, b, 0.0);
   for (std::size_t j = 0; j < z_nudges(); ++j) {
     const Matrix changes = change(u_nudges() + j);
     const Matrix slope = directed ? sizes : b.from_row(j);
@@ -220,7 +221,8 @@ void Slopes::operator()(Workspace& workspace, const Sites& at, Matrix solution, 
       kernels_.accumulate(i, {1, lanes}, slope, changes.from_row(i),
                           1 / (relative_nudge * z_unit(i) * static_cast<double>(components_)));
     }
-    if (directed) kernels_.accumulate(j, {dim_, lanes}, b, basis.from_row(j * dim_), slope[0]);
+    if (directed)
+      kernels_.accumulate(j, {noises_, lanes}, b, basis.from_row(j * noises_), slope[0]);
   }
 }
 

@@ -28,14 +28,15 @@ class Slopes {
   // Of the guidance, all is read but the fit.
   Slopes(const Model& model, const Guidance& guidance, double horizon);
 
-  // `a` is by [i][j], for df_i/du_j. `b` has `dim` rows, if f reads z.
+  // `a` is by [i][j], for df_i/du_j. `b` has a row for each noise, if f reads z.
   void operator()(Workspace& workspace, const Sites& at, Matrix solution, Matrix f, Matrix a,
                   Matrix b) const;
 
   // The same, with differences in z that go the other way.
   [[nodiscard]] Slopes reversed() const;
 
-  // Orthonormal for each lane, but for those that are 0. They have `dim` rows each, in the arena.
+  // Orthonormal for each lane, but for those that are 0. Each has a row for each noise, in the
+  // arena.
   [[nodiscard]] Matrix directions(Arena& arena, const Tile& at, Matrix z) const;
   [[nodiscard]] std::size_t direction_count() const;
 
@@ -55,7 +56,7 @@ class Slopes {
 
   const Model& model_;
   const Kernels& kernels_;
-  std::size_t dim_;
+  std::size_t noises_;
   std::size_t components_;
   double root_horizon_;
   double side_ = 1;

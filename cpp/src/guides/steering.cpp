@@ -8,13 +8,14 @@ void Steering::fill_solution(Workspace& workspace, const Sites& sites, Matrix so
                              Matrix grad, Matrix bend) const {
   const Arena::Scope scope(workspace.arena);
   const Setting& setting = model.setting;
-  const Extent extent{setting.components * setting.dim, sites.tile.lanes};
+  const std::size_t lanes = sites.tile.lanes;
   if (model.f.uses_gradient()) z = solution.from_row(setting.components);
   if (z.data == nullptr || surface->flat()) {
     (*surface)(workspace, sites.tile, {solution});
-    if (model.f.uses_gradient()) fill(extent, z, 0.0);
+    if (model.f.uses_gradient()) fill({setting.components * setting.noises, lanes}, z, 0.0);
   } else {
-    if (grad.data == nullptr) grad = workspace.arena.rows(extent);
+    if (grad.data == nullptr)
+      grad = workspace.arena.rows({setting.components * setting.dim, lanes});
     (*surface)(workspace, sites.tile, {solution, grad, bend});
     model.sampler->to_z(workspace, sites.tile, grad, z);
   }
@@ -41,7 +42,7 @@ void Steering::find_slopes(Workspace& workspace, const Sites& sites, Matrix solu
   const std::size_t lanes = sites.tile.lanes;
   if (surface->flat() && model.f.uses_gradient()) {
     const Arena::Scope scope(workspace.arena);
-    const Extent extent{model.setting.dim, lanes};
+    const Extent extent{model.setting.noises, lanes};
     const Matrix other = workspace.arena.rows(extent);
     slopes.reversed()(workspace, sites, solution, f, a_in(frozen), other);
     kernels.add(extent, b_in(frozen), other);
@@ -60,7 +61,8 @@ void Steering::take_out(Arena& arena, std::size_t lanes, Matrix frozen, Matrix u
   const Arena::Scope scope(arena);
   double* product = arena.row(lanes);
   for (std::size_t row = 0; row < setting.components; ++row) {
-    setting.kernels.dot({setting.dim, lanes}, b_in(frozen), z.from_row(row * setting.dim), product);
+    setting.kernels.dot({setting.noises, lanes}, b_in(frozen), z.from_row(row * setting.noises),
+                        product);
     setting.kernels.subtract({1, lanes}, values.from_row(row), as_row(product));
   }
 }

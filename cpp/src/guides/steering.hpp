@@ -31,7 +31,7 @@ struct Steering {
     return model.setting.components * model.setting.components;
   }
   [[nodiscard]] std::size_t frozen_rows() const {
-    return (2 * matrix_rows()) + (model.f.uses_gradient() ? model.setting.dim : 0);
+    return (2 * matrix_rows()) + (model.f.uses_gradient() ? model.setting.noises : 0);
   }
   [[nodiscard]] Matrix a_in(Matrix frozen) const { return frozen.from_row(matrix_rows()); }
   [[nodiscard]] Matrix b_in(Matrix frozen) const {

@@ -52,6 +52,8 @@ inline void unary(Unary function, std::size_t lanes, double factor, const double
       return apply([](F64 x) { return exp(x); });
     case Unary::log:
       return apply([](F64 x) { return log(x); });
+    case Unary::fading:
+      return apply([](F64 x) { return abs(x) < 1e-100 ? all(1.0) : expm1(-x) / -x; });
   }
 }
 

@@ -9,6 +9,7 @@
 
 #include "kernels/declaration.hpp"
 #include "kernels/layers.hpp"
+#include "kernels/markets.hpp"
 #include "random/draws.hpp"
 #include "support/rows.hpp"
 
@@ -111,7 +112,7 @@ struct Product {
   bool lower = false;  // it is triangular
 };
 
-enum class Unary : std::uint8_t { sqrt, reciprocal, exp, log };
+enum class Unary : std::uint8_t { sqrt, reciprocal, exp, log, fading /* (1 - exp(-y)) / y */ };
 
 struct Kernels {
   const char* name;
@@ -132,6 +133,18 @@ struct Kernels {
   // x += mu * dt + sigma * root * noise, item by item. Exact.
   void (*euler)(Extent extent, Matrix x, Matrix mu, const double* dt, Matrix sigma,
                 const double* root, Rows<float> noise);
+
+  // The stages of a square-root process's step, and jumps: see markets.hpp.
+  void (*root_terms)(std::size_t lanes, Matrix terms);
+  void (*root_latents)(const Draws& draws, std::uint32_t slot, const RootStep& step);
+  void (*root_step)(const RootStep& step);
+  void (*price_step)(const RootStep& step, const PriceStep& price);
+  void (*move_price)(std::size_t lanes, const PriceStep& sums, const double* time,
+                     const double* growth, double* price);
+  void (*poisson)(const Draws& draws, std::uint32_t slot, Extent extent, Matrix means,
+                  Rows<float> counts);
+  void (*normal_sizes)(const Sizes& sizes);
+  void (*exponential_sizes)(const Sizes& sizes);
 
   // False beyond the last built-in.
   bool (*declaration)(std::size_t builtin, Declaration& out);

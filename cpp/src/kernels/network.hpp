@@ -26,24 +26,6 @@ MLP_INLINE F32 clamp(F32 x, float low, float high) {
   return x > low ? (x < high ? x : all(high)) : all(low);
 }
 
-// To rounding, for |x| < 80: any roughness would be magnified in a difference of mirror images.
-MLP_INLINE F32 exp(F32 x) {
-  constexpr float round = 0x1.8p23F;
-  const F32 shifted = fma(x, all(1.442695F), all(round));
-  const F32 r = fma(shifted - round, all(-0.6931472F), x);
-  return bits_as<F32>((bits_as<U32>(shifted) + 127U) << 23U) *
-         horner(r, 1.0F, 0.9999997F, 0.4999915F, 0.1666764F, 0.0418979F, 0.0082903F);
-}
-
-// Likewise, for x >= 1.
-MLP_INLINE F32 log(F32 x) {
-  const I32 bits = bits_as<I32>(x);
-  const F32 m = bits_as<F32>((bits & 0x7FFFFF) | 0x3F800000);
-  const F32 s = (m - 1.0F) / (m + 1.0F);
-  return fma(__builtin_convertvector((bits >> 23) - 127, F32), all(0.6931472F),
-             s * horner(s * s, 2.0F, 2.0F / 3, 2.0F / 5, 2.0F / 7, 2.0F / 9, 2.0F / 11));
-}
-
 // The next sharpness. The floor keeps it a normal number.
 MLP_INLINE F32 sharpen(F32 soft) {
   const F32 floored = soft > 1e-3F ? soft : all(1e-3F);

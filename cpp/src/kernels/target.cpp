@@ -1,11 +1,13 @@
 // Compiled once for each instruction set, with MLP_TARGET as its name. Nothing here may call a
 // standard library function: its copy could be linked into code that runs on an older processor.
 #include "kernels/arithmetic.hpp"
+#include "kernels/compound.hpp"
 #include "kernels/formulas.hpp"
 #include "kernels/fused.hpp"
 #include "kernels/kernels.hpp"
 #include "kernels/network.hpp"
 #include "kernels/product.hpp"
+#include "kernels/square_root.hpp"
 #include "kernels/timing.hpp"
 #include "random/normals.hpp"
 
@@ -25,6 +27,14 @@ const Kernels MLP_TARGET_TABLE{
     target::outer,
     target::blend,
     target::euler,
+    target::root_terms,
+    target::root_latents,
+    target::root_step,
+    target::price_step,
+    target::move_price,
+    target::poisson,
+    target::normal_sizes,
+    target::exponential_sizes,
     target::declaration,
     target::formula,
     target::unary,

@@ -58,14 +58,15 @@ bool Census::meets_singular_sigma(Workspace& workspace, const Trips& trips) cons
   if (sampler.exact() || !sampler.can_mirror()) return false;
   const Arena::Scope scope(workspace.arena);
   const Extent extent{request_.components * request_.dim, 1};
-  const Matrix z = workspace.arena.rows(extent);
+  const Extent noises{request_.components * request_.noises, 1};
+  const Matrix z = workspace.arena.rows(noises);
   const Matrix grad = workspace.arena.rows(extent);
   const std::size_t node = trips.nodes() / 2;
   for (std::size_t path = 0; path < few; ++path) {
     const Tile at{1, workspace.arena.row(1),
                   repeated(workspace.arena, {request_.dim, 1}, 1, trips.x(node).from_lane(path))};
     at.remaining[0] = trips.times[node];
-    fill(extent, z, 1.0);
+    fill(noises, z, 1.0);
     try {
       sampler.to_grad(workspace, at, z, grad);
     } catch (const Error&) {

@@ -107,12 +107,12 @@ class Sketcher {
     for (std::size_t row = 0; row < model_.f.solution_rows(); ++row) {
       std::fill_n(solution[row], sketch_paths, model_.f.is_z(row) ? 0 : u[row % components_]);
     }
-    const Matrix b = arena.rows({request_.dim, sketch_paths});
+    const Matrix b = arena.rows({request_.noises, sketch_paths});
     Slopes(model_, result_.guidance, request_.horizon)(workspace_, sites, solution, f, a, b);
     Rate rate{{}, {}, {}, 0, 0};
     if (model_.f.uses_gradient()) {
       double* squares = arena.row(sketch_paths);
-      model_.setting.kernels.dot({request_.dim, sketch_paths}, b, b, squares);
+      model_.setting.kernels.dot({request_.noises, sketch_paths}, b, b, squares);
       rate.drift = std::sqrt(spread_of(squares, sketch_paths).mean);
     }
     for (std::size_t row = 0; row < components_; ++row) {

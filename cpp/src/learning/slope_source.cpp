@@ -24,7 +24,7 @@ class SlopeTrial {
         request_(request),
         model_(request.model),
         kernels_(model_.setting.kernels),
-        extent_{request.dim, lanes},
+        extent_{request.noises, lanes},
         solution_(workspace.arena.rows({model_.f.solution_rows(), lanes})) {
     constexpr int octaves = 8;
     const Fit& fit = *guidance.fit;
@@ -40,10 +40,10 @@ class SlopeTrial {
         tile.x[i][lane] = trips.x(trips.nodes() - 1 - knot)[i][pair % trips.paths()];
       tile.remaining[lane] = std::max(fit.times[knot], 1e-6 * request.horizon);
       const double size = std::ldexp(lane % 2 == 0 ? 1 : -1, static_cast<int>(pair % octaves) - 3) /
-                          std::sqrt(request.horizon * static_cast<double>(request.dim));
+                          std::sqrt(request.horizon * static_cast<double>(request.noises));
       for (std::size_t row = 0; row < model_.f.solution_rows(); ++row) {
         solution_[row][lane] = model_.f.is_z(row)
-                                   ? size * guidance.scale[(row - components) / request.dim] *
+                                   ? size * guidance.scale[(row - components) / request.noises] *
                                          static_cast<double>(noise[row][2 * pair])
                                    : fit.mean[(knot * components) + (row % components)];
       }
@@ -164,7 +164,7 @@ class SlopeTrial {
 };
 
 // Adds the direction that helps most, while any helps much. Returns whether they are enough.
-bool find_directions(const SlopeTrial& trial, std::size_t dim, double good_enough,
+bool find_directions(const SlopeTrial& trial, const Request& request, double good_enough,
                      Guidance& guidance) {
   constexpr std::size_t most_directions = 5;
   constexpr double worth_adding = 0.8;  // of what is missed may be left
@@ -181,12 +181,13 @@ bool find_directions(const SlopeTrial& trial, std::size_t dim, double good_enoug
     for (int kind = 0; kind < varying_kinds; ++kind) {
       Guidance candidate = guidance;
       candidate.varying_directions.push_back(kind);
+      if (kind == along_x && request.noises != request.dim) continue;
       if (kind != along_map || !guidance.direction_map.empty()) consider(candidate);
     }
     for (std::size_t index = 0; index <= pack; ++index) {
       Guidance candidate = guidance;
-      const std::vector<float> fixed =
-          index == 0 ? std::vector<float>(dim, 1) : trial.direction(index - 1, index % 2 == 0);
+      const std::vector<float> fixed = index == 0 ? std::vector<float>(request.noises, 1)
+                                                  : trial.direction(index - 1, index % 2 == 0);
       candidate.fixed_directions.insert(candidate.fixed_directions.end(), fixed.begin(),
                                         fixed.end());
       consider(candidate);
@@ -206,7 +207,7 @@ double choose_slope_source(Workspace& workspace, const Request& request, const T
   constexpr std::size_t largest_map = 256;
 
   const Driver& f = request.model.f;
-  const bool searches = f.uses_gradient() && request.dim > few_coordinates;
+  const bool searches = f.uses_gradient() && request.noises > few_coordinates;
   guidance.source = SlopeSource::every_coordinate;
   if (!searches && !f.has_slopes()) return 0;
 
@@ -222,13 +223,13 @@ double choose_slope_source(Workspace& workspace, const Request& request, const T
   none.scale = guidance.scale;
   none.source = SlopeSource::directions;
   Guidance directed = none;
-  bool found = find_directions(trial, request.dim, slack.of_directions, directed);
-  if (!found && request.dim > 2 * few_coordinates && request.dim <= largest_map) {
-    const SlopeTrial many(workspace, request, trips, guidance, padded((3 * request.dim) + pack));
+  bool found = find_directions(trial, request, slack.of_directions, directed);
+  if (!found && request.noises > 2 * few_coordinates && request.noises <= largest_map) {
+    const SlopeTrial many(workspace, request, trips, guidance, padded((3 * request.noises) + pack));
     work += many.work;
     directed = std::move(none);
     directed.direction_map = many.map_from_z();
-    found = find_directions(many, request.dim, slack.of_directions, directed);
+    found = find_directions(many, request, slack.of_directions, directed);
   }
   const auto cost = [&](const Guidance& each) {
     return Slopes(request.model, each, request.horizon).work();

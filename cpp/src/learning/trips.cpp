@@ -99,7 +99,7 @@ Tile Trips::starts(Workspace& workspace, const Share& share) const {
   constexpr std::size_t partner_every = 4;
   Arena& arena = workspace.arena;
   const Model& model = request_.model;
-  const Extent extent{request_.dim, share.count};
+  const Extent extent{request_.noises, share.count};
   const std::uint64_t first = (share.round * paths_) + share.first;
   const Tile tile = request_.independent_tile(workspace, stream_, first, share.count);
 
@@ -130,7 +130,7 @@ Tile Trips::starts(Workspace& workspace, const Share& share) const {
   }
   if (!model.f.uses(Argument::u2)) return tile;
   const Matrix partners = (*model.partner)(workspace, tile);
-  for (std::size_t i = 0; i < extent.rows; ++i) {
+  for (std::size_t i = 0; i < request_.dim; ++i) {
     for (std::size_t lane = 0; lane < share.count; lane += partner_every)
       tile.x[i][lane] = partners[i][lane];
   }

@@ -91,7 +91,8 @@ Stepping accurate_steps(Workspace& workspace, const Request& request,
   constexpr double most_at_once = 8;
   constexpr double margin = 1.3;
   Stepping found{least};
-  while (!request.model.sampler->exact() && least <= most) {
+  const Sampler& sampler = *request.model.sampler;
+  while (!sampler.exact() && sampler.own_steps(request.horizon) == 0 && least <= most) {
     try {
       found.bias =
           bias_of(workspace, request, stops, checkpoints * (1 + ((found.steps - 1) / checkpoints)));

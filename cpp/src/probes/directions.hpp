@@ -10,7 +10,10 @@ namespace mlp::detail {
 
 class Directions {
  public:
-  Directions(const Model& model, double horizon);
+  // They run over the noises, the coordinates that jump, or the prices.
+  Directions(const Model& model, double horizon, Push::Kind kind = Push::noise);
+
+  [[nodiscard]] Push::Kind kind() const { return kind_; }
 
   // The largest sigma sqrt(T - t) of a geometric process; else 0.
   [[nodiscard]] double widest_deviation() const { return widest_; }
@@ -25,7 +28,9 @@ class Directions {
   [[nodiscard]] std::vector<double> operator[](std::size_t index) const;
 
  private:
+  Push::Kind kind_;
   std::size_t dim_;
+  std::size_t entries_;
   const Volatility* volatility_;
   std::vector<std::size_t> axes_;
   std::size_t heavy_ = 0;

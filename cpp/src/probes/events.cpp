@@ -204,6 +204,13 @@ Events find_events(Workspace& workspace, const Request& request, Search search) 
     surveys.f.samples.insert(surveys.f.samples.end(), moves.samples.begin(), moves.samples.end());
   }
   Timeline f = timeline_of(workspace, model, surveys.f, request.horizon);
+  if (model.f.uses(Argument::z)) f.add("the diffusion's Curve", model.sampler->loudness());
+  if (const Piecewise* rate = model.f.discount()) f.add("the discount's Curve", *rate);
+  for (const Piecewise& shares : model.f.shares()) {
+    f.add("mu's Curve", Piecewise::combined([](double square) { return std::sqrt(square); },
+                                            shares.largest_square()));
+  }
+
   // Fast reversion makes two events in f: one as paths leave their start, and one as u leaves g.
   if (search.kind == Search::careful && model.f.exists()) {
     constexpr double most_relaxations = 1e12;  // beyond which rounding hides both

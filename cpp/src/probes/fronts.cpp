@@ -56,12 +56,12 @@ class Slice {
         noise_(line_.random_noise(slice_lanes, 1)),
         values_{request.components, slice_lanes} {
     for (const Grid& grid : {fine_grid, coarse_grid}) {
-      for (std::size_t i = 0; i < request.dim; ++i) {
+      for (std::size_t i = 0; i < request.noises; ++i) {
         for (std::size_t lane = grid.first; lane < grid.end(); ++lane)
           noise_[i][lane] = grid.place(lane) * line_.direction()[i];
       }
     }
-    fill({request.dim, 1}, noise_.from_lane(first_frozen), 0.0);
+    fill({request.noises, 1}, noise_.from_lane(first_frozen), 0.0);
     g_ = line_.g(noise_, slice_lanes);
   }
 
@@ -105,18 +105,16 @@ class Slice {
   // Whether all depends on the noise's sum along the line alone.
   [[nodiscard]] bool is_faithful() const {
     constexpr double slack = 0.03;  // of g's range
-    const Sampler& sampler = *request_.model.sampler;
-    if (!sampler.exact() || sampler.relaxation_time() < unbounded || !sampler.box().low.empty())
-      return false;
-    if (request_.dim == 1) return true;
+    if (!request_.model.sampler->uniform()) return false;
+    if (request_.noises == 1) return true;
     if (f_.uses_position() || f_.uses(Argument::grad)) return false;
     const Arena::Scope scope(workspace_.arena);
     const std::vector<double>& direction = line_.direction();
-    const Matrix onto = repeated(workspace_.arena, {request_.dim, slice_lanes}, 1, noise_);
+    const Matrix onto = repeated(workspace_.arena, {request_.noises, slice_lanes}, 1, noise_);
     for (std::size_t lane = first_frozen; lane < slice_lanes; ++lane) {
       double along = 0;
-      for (std::size_t i = 0; i < request_.dim; ++i) along += noise_[i][lane] * direction[i];
-      for (std::size_t i = 0; i < request_.dim; ++i) onto[i][lane] = along * direction[i];
+      for (std::size_t i = 0; i < request_.noises; ++i) along += noise_[i][lane] * direction[i];
+      for (std::size_t i = 0; i < request_.noises; ++i) onto[i][lane] = along * direction[i];
     }
     const Matrix g = line_.g(onto, slice_lanes);
     for (std::size_t row = 0; row < values_.rows; ++row) {
@@ -157,8 +155,8 @@ class Slice {
     const double unit = 1 / std::sqrt(request_.horizon);
     for (std::size_t row = 0; row + values_.rows < f_.solution_rows(); ++row) {
       kernels.assign({1, slice_lanes}, solution.from_row(values_.rows + row),
-                     slopes.from_row(row / request_.dim),
-                     unit * line_.direction()[row % request_.dim]);
+                     slopes.from_row(row / request_.noises),
+                     unit * line_.direction()[row % request_.noises]);
     }
     f_(workspace_, {tile}, solution, out);
     kernels.scale(values_, out, request_.horizon);

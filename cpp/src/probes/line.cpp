@@ -19,14 +19,14 @@ Line::Line(Workspace& workspace, const Request& request, std::size_t point, std:
       request_(request.alone(point)),
       component_(component),
       of_f_(of_f),
-      direction_(request.dim, 1 / std::sqrt(static_cast<double>(request.dim))) {
+      direction_(request.noises, 1 / std::sqrt(static_cast<double>(request.noises))) {
   constexpr std::size_t most_differences = 1024;  // beyond that, the diagonal must do
 
-  if (request.dim > 1 && request.dim <= most_differences) find_direction();
+  if (request.noises > 1 && request.noises <= most_differences) find_direction();
 }
 
 Matrix Line::random_noise(std::size_t lanes, double width) const {
-  const Extent extent{request_.dim, lanes};
+  const Extent extent{request_.noises, lanes};
   const Kernels& kernels = request_.model.setting.kernels;
   const Matrix noise = arena_.rows(extent);
   const Arena::Scope scope(arena_);
@@ -45,9 +45,9 @@ Tile Line::reached(Matrix noise, std::size_t lanes, double share) const {
   const Arena::Scope scope(arena_);
   const int steps = sampler.exact() ? 1 : euler_steps;
   const double length = share * request_.horizon / steps;
-  const Rows<float> normals = arena_.rows<float>({request_.dim, lanes});
+  const Rows<float> normals = arena_.rows<float>({request_.noises, lanes});
   const double factor = 1 / std::sqrt(share * steps);
-  for (std::size_t i = 0; i < request_.dim; ++i) {
+  for (std::size_t i = 0; i < request_.noises; ++i) {
     std::transform(noise[i], noise[i] + lanes, normals[i],
                    [&](double each) { return static_cast<float>(factor * each); });
   }
@@ -76,10 +76,10 @@ const double* Line::read(Matrix noise, std::size_t lanes) const {
   if (!of_f_) return g(noise, lanes)[component_];
   const Driver& f = request_.model.f;
   const Extent values{request_.components, lanes};
-  const Matrix none = arena_.rows({request_.dim, lanes});
+  const Matrix none = arena_.rows({request_.noises, lanes});
   const Matrix solution = arena_.rows({f.solution_rows(), lanes});
   const Matrix out = arena_.rows(values);
-  fill({request_.dim, lanes}, none, 0.0);
+  fill({request_.noises, lanes}, none, 0.0);
   fill({f.solution_rows(), lanes}, solution, 0.0);
   copy(values, g(none, lanes), solution);
   f(workspace_, {reached(noise, lanes, when)}, solution, out);
@@ -92,7 +92,7 @@ std::vector<double> Line::steepest_noise() const {
   constexpr double width = 3;
   constexpr std::size_t stations = pack;
   const Matrix wide = random_noise(samples, width);
-  fill({request_.dim, 1}, wide, 0.0);
+  fill({request_.noises, 1}, wide, 0.0);
   const double* row = read(wide, samples);
   const auto change = [&](std::size_t lane) {
     return finite_or_zero(std::abs(row[lane] - row[0]));
@@ -102,8 +102,8 @@ std::vector<double> Line::steepest_noise() const {
     if (change(lane) > change(farthest)) farthest = lane;
   }
   if (farthest == 0) return {};
-  const Matrix way = arena_.rows({request_.dim, stations});
-  for (std::size_t i = 0; i < request_.dim; ++i) {
+  const Matrix way = arena_.rows({request_.noises, stations});
+  for (std::size_t i = 0; i < request_.noises; ++i) {
     for (std::size_t lane = 0; lane < stations; ++lane)
       way[i][lane] = wide[i][farthest] * static_cast<double>(lane) / (stations - 1);
   }
@@ -115,8 +115,8 @@ std::vector<double> Line::steepest_noise() const {
   for (std::size_t lane = 1; lane + 1 < stations; ++lane) {
     if (rise(lane) > rise(steepest)) steepest = lane;
   }
-  std::vector<double> noise(request_.dim);
-  for (std::size_t i = 0; i < request_.dim; ++i)
+  std::vector<double> noise(request_.noises);
+  for (std::size_t i = 0; i < request_.noises; ++i)
     noise[i] = (way[i][steepest] + way[i][steepest + 1]) / 2;
   return noise;
 }
@@ -128,7 +128,7 @@ void Line::find_direction() {
 
   const std::vector<double> centre = steepest_noise();
   if (centre.empty()) return;
-  const std::size_t dim = request_.dim;
+  const std::size_t dim = request_.noises;
   const std::size_t lanes = padded(2 * dim);
   const Matrix noise = arena_.rows({dim, lanes});
   for (std::size_t i = 0; i < dim; ++i) {

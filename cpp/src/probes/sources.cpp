@@ -46,19 +46,20 @@ Extremes extremes_of(Extent extent, Matrix values, const std::vector<double>& fa
 
 TimedFunction f_at(const Model& model, const Extremes& g, const Standpoint& state, double horizon) {
   const std::size_t components = model.setting.components;
-  const std::size_t dim = model.setting.dim;
+  const std::size_t noises = model.setting.noises;
   std::vector<double> solution(model.f.solution_rows());
   for (std::size_t row = 0; row < solution.size(); ++row) {
     const bool is_z = model.f.is_z(row);
-    const std::size_t component = is_z ? (row - components) / dim : row % components;
+    const std::size_t component = is_z ? (row - components) / noises : row % components;
     double low = g.low[component];
     double range = g.high[component] - low;
     if (range == 0) {  // u still moves away from a constant g
       range = low == 0 ? 3 : 3 * std::abs(low);
       low -= range / 3;
     }
-    solution[row] = is_z ? state.z_sign * range / 4 / std::sqrt(horizon * static_cast<double>(dim))
-                         : low + (state.u_share * range);
+    solution[row] =
+        is_z ? state.z_sign * range / 4 / std::sqrt(horizon * static_cast<double>(noises))
+             : low + (state.u_share * range);
   }
   const auto read = [&model, solution](Workspace& workspace, const Tile& at, double /*dt*/) {
     const Matrix out = workspace.arena.rows({model.setting.components, at.lanes});

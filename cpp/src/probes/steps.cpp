@@ -36,6 +36,9 @@ Matrix drift_growth(Workspace& workspace, const Request& request, Units units) {
 int default_steps(Workspace& workspace, const Request& request) {
   if (request.model.sampler->exact()) return 1;
   if (request.model.sampler->given_steps() > 0) return request.model.sampler->given_steps();
+  constexpr int own_refined = 16;  // since nothing measures the bias that is left
+  if (const int own = request.model.sampler->own_steps(request.horizon); own > 0)
+    return own_refined * own;
   const Arena::Scope scope(workspace.arena);
   const Matrix growth = drift_growth(workspace, request, Units::common);
   double rate = 0;
@@ -50,6 +53,7 @@ int default_steps(Workspace& workspace, const Request& request) {
 // are close enough. Growth over two rounds, unlike that in one, does not depend on the units.
 int stable_steps(Workspace& workspace, const Request& request, const std::vector<double>& stops) {
   constexpr double most_steps = 4096;
+  if (const int own = request.model.sampler->own_steps(request.horizon); own > 0) return own;
   const Arena::Scope scope(workspace.arena);
   const Matrix growth = drift_growth(workspace, request, Units::own);
   double steps = fewest_steps;

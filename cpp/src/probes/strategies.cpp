@@ -52,7 +52,7 @@ class FreePaths {
   double curvature(const Steering& steering) {
     const Arena::Scope scope(workspace_.arena);
     const Kernels& kernels = model_.setting.kernels;
-    const Extent extent{request_.dim, lanes_};
+    const Extent extent{request_.noises, lanes_};
     const Matrix solution = workspace_.arena.rows({model_.f.solution_rows(), lanes_});
     const Matrix z = solution.from_row(1);
     const Matrix rows = workspace_.arena.rows({4, lanes_});

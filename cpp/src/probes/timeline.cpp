@@ -5,21 +5,37 @@
 
 namespace mlp::detail {
 
+void Timeline::cut_at(double edge) {
+  const auto next = std::lower_bound(edges_.begin(), edges_.end(), edge);
+  if (next == edges_.begin() || next == edges_.end()) return;
+  const double rounding = 0x1p-48 * edges_.back();  // a survey may have found this edge already
+  if (*next - edge <= rounding || edge - next[-1] <= rounding) return;
+  const auto piece = next - edges_.begin() - 1;
+  edges_.insert(next, edge);
+  for (Course& course : courses_) {
+    for (auto* by_piece : {&course.size, &course.square})
+      by_piece->insert(by_piece->begin() + piece, by_piece->begin()[piece]);
+  }
+}
+
+void Timeline::add(std::string name, const Piecewise& signal) {
+  if (signal.constant()) return;
+  const std::vector<double> stops = signal.stops();
+  std::for_each(stops.rbegin(), stops.rend(), [this](double stop) { cut_at(stop); });
+  Course& course = courses_.emplace_back(Course{std::move(name)});
+  for (std::size_t piece = 0; piece + 1 < edges_.size(); ++piece) {
+    course.size.push_back(std::abs(signal.at(edges_[piece] + (length(piece) / 2), 0)));
+    course.square.push_back(course.size.back() * course.size.back());
+  }
+}
+
 void Timeline::refine_ends(double shortest) {
   constexpr double growth = 4;  // the next piece then holds a decay that is this much slower
   const double horizon = edges_.back();
   double length = shortest;
   while (length * growth * growth < horizon) {
-    for (const double edge : {length, horizon - length}) {
-      const auto next = std::lower_bound(edges_.begin(), edges_.end(), edge);
-      if (*next == edge) continue;
-      const auto piece = next - edges_.begin() - 1;
-      edges_.insert(next, edge);
-      for (Course& course : courses_) {
-        for (auto* by_piece : {&course.size, &course.square})
-          by_piece->insert(by_piece->begin() + piece, by_piece->begin()[piece]);
-      }
-    }
+    cut_at(length);
+    cut_at(horizon - length);
     length *= growth;
   }
 }

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "diffusions/piecewise.hpp"
 #include "mlp/blocks.hpp"
 
 namespace mlp::detail {
@@ -39,6 +40,9 @@ class Timeline {
   [[nodiscard]] bool smooth() const { return edges_.size() == 2; }
   [[nodiscard]] std::vector<double> stops() const { return {edges_.begin() + 1, edges_.end() - 1}; }
 
+  // A signal that is known exactly, however short its pieces are.
+  void add(std::string name, const Piecewise& signal);
+
   // Cuts at this distance from either end, and at ever larger ones.
   void refine_ends(double shortest);
 
@@ -49,6 +53,7 @@ class Timeline {
   [[nodiscard]] std::optional<Missed> missed(double resolution, std::vector<double> stops) const;
 
  private:
+  void cut_at(double edge);
   [[nodiscard]] double length(std::size_t piece) const { return edges_[piece + 1] - edges_[piece]; }
 
   std::vector<double> edges_;

@@ -56,6 +56,15 @@ std::vector<double> scales_of(const std::vector<Series>& series, const Request& 
   return scales;
 }
 
+// The first may be empty.
+Unseen larger(const Unseen& first, Unseen second) {
+  for (std::size_t at = 0; at < first.mean.size(); ++at) {
+    second.mean[at] = std::max(second.mean[at], first.mean[at]);
+    second.root_mean_square[at] = std::max(second.root_mean_square[at], first.root_mean_square[at]);
+  }
+  return second;
+}
+
 class Lookout {
  public:
   Lookout(Workspace& workspace, const Evaluator& evaluator, const Directions& directions,
@@ -146,7 +155,7 @@ class Lookout {
       double likely = chance(radii, ring) * (found.excess[ring] / found.largest[ring]);
       if (!departed && flat(at)) {
         likely = std::max(likely, std::min(3 / static_cast<double>(series_.moments.count),
-                                           chance_beyond(radii[ring], request_.dim)));
+                                           chance_beyond(radii[ring], request_.noises)));
       }
       departed = true;
       unseen.mean[at] += likely * found.largest[ring];
@@ -179,20 +188,20 @@ class Lookout {
     Arena& arena = workspace_.arena;
     const Arena::Scope scope(arena);
     const std::size_t lanes = tile.rows * tile.lanes;
-    const Matrix direction = arena.rows({request_.dim, lanes});
+    const Matrix direction = arena.rows({std::max(request_.noises, request_.dim), lanes});
     double* radius = arena.row(lanes);
     std::vector<double> noise;
     for (std::size_t slab = 0; slab < tile.rows; ++slab) {
       const std::size_t index = first_probe + slab;
       if (slab == 0 || index % rings == 0) noise = directions_[index / rings];
       std::fill_n(radius + (slab * tile.lanes), tile.lanes, radii[1 + (index % rings)]);
-      for (std::size_t i = 0; i < request_.dim; ++i) {
+      for (std::size_t i = 0; i < noise.size(); ++i) {
         std::fill_n(direction[i] + (slab * tile.lanes), tile.lanes, noise[i]);
       }
     }
     const Tile points = request_.tile(workspace_, probing_stream, first_point, tile.lanes);
     const Matrix values = evaluator_.pushed(workspace_, {series_.term, first_probe, tile.rows},
-                                            points, {direction, radius});
+                                            points, {direction, radius, directions_.kind()});
     const Moments& moments = series_.moments;
     for (std::size_t row = 0; row < request_.components; ++row) {
       for (std::size_t lane = 0; lane < lanes; ++lane) {
@@ -223,12 +232,18 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evalu
                                     const std::vector<Series>& series) {
   const Trial trial(workspace);
   const double spent = evaluator.spent_work(series);
-  const Directions directions(evaluator.request().model, evaluator.request().horizon);
+  const Model& model = evaluator.request().model;
   const std::vector<double> scales = scales_of(series, evaluator.request());
-  std::vector<Unseen> unseen;
-  for (const Series& each : series) {
-    const Lookout lookout(workspace, evaluator, directions, scales, each);
-    unseen.push_back(lookout.needed() ? lookout(spent) : Unseen{});
+  std::vector<Unseen> unseen(series.size());
+  const Request& request = evaluator.request();
+  for (const Push::Kind kind : {Push::noise, Push::jumps, Push::prices}) {
+    if (kind == Push::jumps && !model.jumps) continue;
+    if (kind == Push::prices && model.sampler->assets() == request.dim) continue;
+    const Directions directions(model, request.horizon, kind);
+    for (std::size_t i = 0; i < series.size(); ++i) {
+      const Lookout lookout(workspace, evaluator, directions, scales, series[i]);
+      if (lookout.needed()) unseen[i] = larger(unseen[i], lookout(spent));
+    }
   }
   return unseen;
 }

@@ -24,6 +24,9 @@ inline constexpr std::uint32_t partner_tag = 255;
 MLP_INLINE constexpr std::uint32_t path_tag(std::uint32_t level) { return level << 16U; }
 MLP_INLINE constexpr std::uint32_t site_tag(std::uint32_t level) { return (level + 256) << 16U; }
 
+// Strictly inside (0, 1).
+MLP_INLINE constexpr double uniform_of(std::uint32_t word) { return (word + 0.5) * 0x1p-32; }
+
 // Slots that `count` normals take up.
 MLP_INLINE constexpr std::uint32_t slots_for(std::size_t count) {
   return static_cast<std::uint32_t>((count + 3) / 4);
@@ -37,6 +40,19 @@ struct Draws {
   std::uint64_t first_sample = 0;
   const std::uint32_t* sample_offset = nullptr;  // per lane
 };
+
+// What a path draws beside its normals, each from a stream of its own.
+enum class Aside : std::uint8_t { latents = 1, jump_counts, jump_sizes, jump_times, omen };
+
+MLP_INLINE Draws aside(Draws path, Aside purpose) {
+  path.tag += static_cast<std::uint32_t>(purpose) << 25U;
+  return path;
+}
+
+// Where a lane needs an unknown number of rounds at one slot. The golden ratio keeps them apart.
+MLP_INLINE constexpr std::uint32_t slot_in_round(std::uint32_t slot, std::uint32_t round) {
+  return slot + (round * 0x9E3779B9U);
+}
 
 // Those of the sites that belong to a path.
 MLP_INLINE Draws site_draws(Draws path) {

@@ -23,6 +23,11 @@ MLP_INLINE void horner_each(const F32* x, F32* out, float c0, Rest... rest) {
   }
 }
 
+// In (0, 1], and as fine near 0 as the word allows.
+MLP_INLINE F32 small_uniform(U32 word) {
+  return __builtin_convertvector(bits_as<I32>((word >> 1U) | 1U), F32) * 0x1p-31F;
+}
+
 // Enough pairs to fill the wait of each multiply-add, and few enough for the registers.
 inline constexpr unsigned pairs_together = 4;
 inline constexpr std::size_t group_rows = std::size_t{2} * pairs_together;

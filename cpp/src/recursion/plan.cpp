@@ -38,9 +38,9 @@ double Lineup::weight(std::size_t index) const {
 Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradient)
     : model_(model), scheme_(std::move(scheme)) {
   const bool any_gradient = gradient || model.f.uses_gradient();
-  const std::size_t rows =
-      std::max({model.sampler->rows_per_lane(path_kind({1, terminal_level, any_gradient})),
-                model.rows(any_gradient), model.f.partners() * model.setting.dim});
+  const std::size_t rows = std::max(
+      {model.sampler->rows_per_lane(path_kind({1, terminal_level, any_gradient})),
+       model.rows(any_gradient), model.setting.noises, model.f.partners() * model.setting.dim});
   constexpr std::size_t max_rows = 1U << 24U;
   require(rows <= max_rows, "each sample would hold ", rows, " numbers, above the limit of ",
           max_rows, ": lower dim or components, or use Adaptive for an SDE's gradient");
@@ -56,7 +56,7 @@ Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradien
   const double at_stops = sites * static_cast<double>(scheme_.stops.size()) * scheme_.split;
   const double slots =
       (*std::max_element(scheme_.steps.begin(), scheme_.steps.end()) + at_stops + max_nodes) *
-      scheme_.merge * slots_for(model.setting.dim) * legs(terminal_level);
+      scheme_.merge * slots_for(model.setting.noises) * legs(terminal_level);
   require(slots < 0x1p32, "a path would need over 2^34 normals: lower steps");
 
   constant_ = scheme_.baseline->constant(workspace);
@@ -77,7 +77,7 @@ Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradien
 std::size_t Plan::capacity(TermIndex term, std::size_t points) const {
   const Sampler& sampler = *model_.sampler;
   const bool never_stored = term.level == terminal_level && !term.gradient && model_.g.fused() &&
-                            sampler.fuses(path_kind(term)) && sampler.volatility()->diagonal() &&
+                            sampler.fuses(path_kind(term)) && sampler.streams() &&
                             std::lcm(points, pack) <= capacity_;
   if (!never_stored) return capacity_;
   // Short enough to stop soon when asked, and with room in the cache for its values.
@@ -120,6 +120,7 @@ PathKind Plan::path_kind(TermIndex term) const {
   kind.mirrored = mirrored(term);
   kind.several_sites = term.level != terminal_level && rule(term).nodes.size() > 1;
   kind.steered = scheme_.steered();
+  kind.whole = term.level == terminal_level && term.n == scheme_.depth();
   if (!scheme_.stops.empty()) kind.stops = kind.steered ? &no_stops() : &scheme_.stops;
   return kind;
 }
@@ -134,8 +135,9 @@ Effort Plan::sample_effort(TermIndex term) const {
   for (std::size_t node = 0; node < (one_site ? 1 : rule(term).nodes.size()); ++node) {
     const double fraction = one_site ? 1 : rule(term).nodes[node];
     if (needs_path(term)) {
-      const double normals = Walk::normals(*model_.sampler, kind, fraction - reached);
+      const double normals = Walk::normals(*model_.sampler, kind, fraction - reached, node == 0);
       effort.add({1, 0, 0, model_.sampler->work_per_normal(kind)}, normals * legs(term.level));
+      effort.work += Walk::jump_work(*model_.sampler, kind, model_.setting.clock.T);
     }
     if (const Steering* steering = scheme_.baseline->steering()) {
       effort.work += steering->cell_work(terminal) * static_cast<double>(steering->cell_count()) *
@@ -146,6 +148,7 @@ Effort Plan::sample_effort(TermIndex term) const {
                         : differences_[static_cast<std::size_t>(term.level)],
                kind.mirrored ? 2 : 1);
   }
+  if (branches(term)) effort.add(Effort(effort), 1);
   return effort;
 }
 

@@ -75,11 +75,17 @@ class Plan {
   [[nodiscard]] bool needs_partners(int level) const {
     return model_.partner && (level > 0 || model_.f.uses(Argument::x2));
   }
-  // The zero-mean control g(x), which mirrored paths make needless.
+  // The zero-mean control g(x), which mirrored paths with opposite weights make needless.
   [[nodiscard]] bool needs_control(TermIndex term) const {
-    return term.level == terminal_level && term.gradient && !scheme_.mirror;
+    return term.level == terminal_level && term.gradient &&
+           (!scheme_.mirror || model_.sampler->lead() > 0);
   }
   [[nodiscard]] bool mirrored(TermIndex term) const { return term.gradient && scheme_.mirror; }
+  // Whether a sample follows its path both with a rare jump and without.
+  [[nodiscard]] bool branches(TermIndex term) const {
+    return scheme_.rare && term.level <= 0 && needs_path(term);
+  }
+
   // The estimates of U_(l-1) in one difference.
   [[nodiscard]] int copies(int level) const { return nested(level) ? scheme_.copies : 1; }
   [[nodiscard]] bool nested(int level) const { return scheme_.copies > 0 && level > 1; }

@@ -150,19 +150,27 @@ void Recursion::sample(Workspace& workspace, TermIndex term, const Samples& samp
                        Matrix out) const {
   workspace.team->check();
   const Arena::Scope scope(workspace.arena);
-  if (term.level == terminal_level) return sample_terminal(workspace, term, samples, out);
   if (plan_.deterministic(term)) return sample_constant(workspace, samples.tile, out);
+  if (plan_.scheme().rare && plan_.needs_path(term))
+    return sample_rare(workspace, term, samples, out);
+  sample_paths(workspace, term, samples, out);
+}
+
+void Recursion::sample_paths(Workspace& workspace, TermIndex term, const Samples& samples,
+                             Matrix out) const {
+  const Arena::Scope scope(workspace.arena);
+  if (term.level == terminal_level) return sample_terminal(workspace, term, samples, out);
   sample_level(workspace, term, samples, out);
 }
 
 Path Recursion::path_of(TermIndex term, const Samples& samples) const {
-  const auto tag =
-      term.level == terminal_level ? terminal_tag : static_cast<std::uint32_t>(term.level);
-  return {samples.tile, samples.draws(path_tag(tag)), plan_.path_kind(term), samples.period,
-          samples.push};
+  return {samples.tile,          samples.path_draws(term.level),
+          plan_.path_kind(term), samples.period,
+          samples.push,          samples.omen};
 }
 
-// u = g(X_T) and z = (g(X_T) - g(x)) I; or, mirrored, the half-sum and the half-difference.
+// u = g(X_T) and z = (g(X_T) - g(x)) I; or their means over two mirror images, which for opposite
+// weights is the half-difference.
 void Recursion::sample_terminal(Workspace& workspace, TermIndex term, const Samples& samples,
                                 Matrix out) const {
   const Tile& tile = samples.tile;
@@ -173,31 +181,43 @@ void Recursion::sample_terminal(Workspace& workspace, TermIndex term, const Samp
   baseline_.to_end(workspace, walk, /*mirror_image=*/false, out,
                    controlled ? out.from_row(values.rows) : Matrix{});
 
-  const Matrix change = term.gradient ? workspace.arena.rows(values) : Matrix{};
-  if (path.kind.mirrored) {
-    baseline_.to_end(workspace, walk, /*mirror_image=*/true, change, {});
-    kernels_.subtract(values, change, out);
-    kernels_.scale(values, change, 0.5);
-    kernels_.add(values, out, change);
-  } else if (term.gradient) {
-    copy(values, out, change);
-    kernels_.subtract(values, change, samples.control);
-  }
-  if (baseline_.weighs()) {
-    double* weight = workspace.arena.row(tile.lanes);
+  double* weight = baseline_.weighs() ? workspace.arena.row(tile.lanes) : nullptr;
+  if (weight != nullptr) {
     const Tile distinct = tile.slice(0, std::min(samples.period, tile.lanes));
     baseline_.terminal_weight(distinct, weight);
     continue_row(weight, distinct.lanes, tile.lanes);
-    kernels_.scale(values, out, weight);
-    if (term.gradient) kernels_.scale(values, change, weight);
   }
-  if (!term.gradient) return;
-  kernels_.scale(values, change, path.weight_scale);
-  const std::size_t dim = model_.setting.dim;
-  for (std::size_t row = 0; row < values.rows; ++row) {
-    const Matrix z = out.from_row(values.rows + (row * dim));
-    kernels_.accumulate(controlled ? 1 : 0, {dim, tile.lanes}, z, path.weight, change[row]);
+
+  const Matrix change = term.gradient ? workspace.arena.rows(values) : Matrix{};
+  std::size_t summands = controlled ? 1 : 0;
+  const auto add_z = [&] {
+    const std::size_t noises = model_.setting.noises;
+    if (weight != nullptr) kernels_.scale(values, change, weight);
+    kernels_.scale(values, change, path.weight_scale);
+    for (std::size_t row = 0; row < values.rows; ++row) {
+      const Matrix z = out.from_row(values.rows + (row * noises));
+      kernels_.accumulate(summands, {noises, tile.lanes}, z, path.weight, change[row]);
+    }
+    ++summands;
+  };
+  const auto add_controlled_z = [&](Matrix value) {
+    copy(values, value, change);
+    kernels_.subtract(values, change, samples.control);
+    if (path.kind.mirrored) kernels_.scale(values, change, 0.5);
+    add_z();
+  };
+
+  if (plan_.needs_control(term)) add_controlled_z(out);
+  if (path.kind.mirrored) {
+    const Matrix image = workspace.arena.rows(values);
+    baseline_.to_end(workspace, walk, /*mirror_image=*/true, image, {});
+    if (plan_.needs_control(term)) add_controlled_z(image);
+    kernels_.subtract(values, image, out);
+    kernels_.assign(values, change, image, 0.5);
+    kernels_.add(values, out, change);
+    if (!plan_.needs_control(term)) add_z();
   }
+  if (weight != nullptr) kernels_.scale(values, out, weight);
 }
 
 // The sum over a path's sites, which are its quadrature nodes, or its one time and the mirror
@@ -207,6 +227,7 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
   Arena& arena = workspace.arena;
   const std::size_t lanes = samples.tile.lanes;
   const std::size_t dim = model_.setting.dim;
+  const std::size_t noises = model_.setting.noises;
   const std::size_t components = model_.setting.components;
   std::optional<Walk> walk;
   if (plan_.needs_path(term)) walk.emplace(workspace, *model_.sampler, path_of(term, samples));
@@ -221,7 +242,7 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
   if (!walk) sites.tile.x = {};
   if (const Steering* steering = baseline_.steering())
     sites.frozen = arena.rows({steering->frozen_rows(), wide});
-  if (term.gradient) sites.weight = arena.rows<float>({dim, wide});
+  if (term.gradient) sites.weight = arena.rows<float>({noises, wide});
   const Matrix values = arena.rows({components, wide});
 
   for (std::size_t first = 0; first < count; first += together) {
@@ -232,7 +253,7 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
       const Destination destination = draw_site(arena, term, samples, first + i, site);
       if (walk) baseline_.to_site(workspace, *walk, destination, {site.tile, {}, site.frozen});
       if (!term.gradient) continue;
-      copy({dim, lanes}, walk->path().weight, site.weight);
+      copy({noises, lanes}, walk->path().weight, site.weight);
       std::copy_n(walk->path().weight_scale, lanes, site.weight_scale);
     }
     const Sites reached{sites.tile.slice(0, now * lanes), {}, sites.frozen};
@@ -246,8 +267,8 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
       if (!term.gradient) continue;
       kernels_.scale({components, lanes}, value, site.weight_scale);
       for (std::size_t row = 0; row < components; ++row) {
-        const Matrix z = out.from_row(components + (row * dim));
-        kernels_.accumulate(first + i, {dim, lanes}, z, site.weight, value[row]);
+        const Matrix z = out.from_row(components + (row * noises));
+        kernels_.accumulate(first + i, {noises, lanes}, z, site.weight, value[row]);
       }
     }
   }

@@ -5,7 +5,7 @@
 //
 // where I is (1, the gradient's weight), and a Baseline gives U_0 and takes its share out of f.
 // recursion.cpp is the formula; averaging.cpp lays the samples of a mean out over tiles and
-// threads.
+// threads; rare.cpp makes some of them meet a rare jump.
 #pragma once
 
 #include <cstdint>
@@ -28,6 +28,7 @@ struct Samples {
   Matrix control{};                       // g at the points, if the term needs it
   std::uint32_t strata = 1;               // see Timing
   const Push* push = nullptr;  // if given, a level is taken late, when paths have got furthest
+  const Omen* omen = nullptr;
 
   // The samples [from, from + count), where count <= slabs.
   [[nodiscard]] Samples take(std::uint64_t from, std::size_t count) const {
@@ -38,6 +39,10 @@ struct Samples {
     return some;
   }
   [[nodiscard]] Draws draws(std::uint32_t tag) const { return tile.draws(tag, first, offset); }
+  [[nodiscard]] Draws path_draws(int level) const {
+    return draws(
+        path_tag(level == terminal_level ? terminal_tag : static_cast<std::uint32_t>(level)));
+  }
 };
 
 // Whether the samples of a point may all read one copy of its x.
@@ -75,6 +80,8 @@ class Recursion {
   };
 
   void estimate(Workspace& workspace, int n, bool gradient, const Tile& tile, Matrix out) const;
+  void sample_paths(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
+  void sample_rare(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
   void sample_terminal(Workspace& workspace, TermIndex term, const Samples& samples,
                        Matrix out) const;
   void sample_level(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;

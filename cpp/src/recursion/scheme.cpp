@@ -140,6 +140,7 @@ Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon, c
   scheme.copies = tuning.M;
   scheme.jackknife = tuning.jackknife;
   scheme.mirror = tuning.mirror;
+  scheme.rare = RareClocks::within(model.setting, horizon);
   scheme.stops = all_stops(model, tuning.stops, horizon);
   if (!tuning.guidance) {
     scheme.baseline = shift_baseline(model, tuning);

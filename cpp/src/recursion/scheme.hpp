@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "diffusions/omen.hpp"
 #include "mlp/method.hpp"
 #include "recursion/baseline.hpp"
 
@@ -27,6 +28,7 @@ struct Scheme {
   bool mirror = false;
   bool early_times = false;  // see Timing::singular
   std::shared_ptr<const Baseline> baseline;
+  std::shared_ptr<const RareClocks> rare;  // jumps that are sampled on purpose
 
   // See PathKind.
   int merge = 1;

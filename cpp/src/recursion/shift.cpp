@@ -1,7 +1,9 @@
 // The baselines that do not depend on x. Random times have a density in proportion to the weight.
 #include <algorithm>
 #include <cmath>
+#include <limits>
 
+#include "diffusions/forwards.hpp"
 #include "recursion/baseline.hpp"
 
 namespace mlp::detail {
@@ -13,7 +15,12 @@ class Shift : public Baseline {
       : model_(model),
         kernels_(model.setting.kernels),
         shift_(tuning.shift),
-        start_(tuning.start) {}
+        start_(tuning.start),
+        hedge_(tuning.hedge),
+        power_hedge_(tuning.power_hedge),
+        forwards_(hedge_.empty() && power_hedge_.empty() ? std::nullopt
+                                                         : Forwards::of(*model.sampler)),
+        plain_g_(model.g.without_logarithms()) {}
 
   void fill_start(Workspace& /*workspace*/, const Sites& sites, Matrix solution) const final {
     const std::size_t components = model_.setting.components;
@@ -33,16 +40,18 @@ class Shift : public Baseline {
     const Arena::Scope scope(workspace.arena);
     const Tile& tile = walk.path().from;
     const Destination end{tile.remaining, 1.0, mirror_image};
-    if (model_.sampler->exact()) {
+    const bool hedged = forwards_ && !walk.path().kind.weighted;
+
+    // A process's own functions need the memory in which a user's g would have its x put.
+    if (!hedged && model_.sampler->exact() && !(model_.jumps && model_.jumps->own() != nullptr)) {
       const Reading reading = model_.g.reading(workspace, tile.lanes);
       walk.to(end, reading);
-      model_.g.finish(workspace, tile.lanes, reading, out);
-    } else {
-      // The coefficients need the memory in which a user's g would have its x put.
-      const Matrix x = workspace.arena.rows({model_.setting.dim, tile.lanes});
-      walk.to(end, {Statistic::store, x});
-      model_.g(workspace, tile.lanes, x, out);
+      return model_.g.finish(workspace, tile.lanes, reading, out);
     }
+    const Matrix x = workspace.arena.rows({model_.setting.dim, tile.lanes});
+    walk.to(end, {Statistic::store, x, model_.sampler->logarithmic()});
+    plain_g_(workspace, tile.lanes, x, out);
+    if (hedged) hedge(workspace.arena, walk.path(), x, out);
   }
 
   void to_site(Workspace& /*workspace*/, Walk& walk, const Destination& destination,
@@ -62,6 +71,9 @@ class Shift : public Baseline {
 
   std::vector<double> constant(Workspace& workspace) const final {
     const Driver& f = model_.f;
+    const bool from_zero =
+        std::all_of(start_.begin(), start_.end(), [](double each) { return each == 0; });
+    if (f.discount() != nullptr && from_zero) return std::vector<double>(model_.setting.components);
     if (!f.exists() || f.uses(Argument::t) || f.uses_position()) return {};
     const Arena::Scope scope(workspace.arena);
     std::vector<double> values(model_.setting.components);
@@ -84,8 +96,31 @@ class Shift : public Baseline {
   const Kernels& kernels_;
 
  private:
+  void hedge(Arena& arena, const Path& path, Matrix ends, Matrix g) const {
+    constexpr double residue = 1e-9;  // probes go so far out that only rounding is left of g
+    const std::size_t lanes = path.from.lanes;
+    double* surprise = forwards_->surprise(arena, path.from, path.period, ends);
+    for (std::size_t row = 0; row < hedge_.size(); ++row) {
+      kernels_.add({1, lanes}, g.from_row(row), as_row(surprise), -hedge_[row]);
+      for (std::size_t lane = 0; path.push != nullptr && lane < lanes; ++lane) {
+        if (std::abs(g[row][lane]) < residue * std::abs(hedge_[row] * surprise[lane]))
+          g[row][lane] = std::numeric_limits<double>::quiet_NaN();
+      }
+    }
+    if (power_hedge_.empty() || !path.kind.whole) return;
+    const Matrix powers = forwards_->power_surprises(arena, path.from, ends);
+    for (std::size_t at = 0; at < power_hedge_.size(); ++at) {
+      kernels_.add({1, lanes}, g.from_row(at / hedging_powers.size()),
+                   powers.from_row(at % hedging_powers.size()), -power_hedge_[at]);
+    }
+  }
+
   double shift_;
   std::vector<double> start_;
+  std::vector<double> hedge_;
+  std::vector<double> power_hedge_;
+  std::optional<Forwards> forwards_;
+  Payoff plain_g_;
 };
 
 // Where f has short events, each piece of time has its own shift and its own emphasis.

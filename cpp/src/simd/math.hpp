@@ -1,4 +1,4 @@
-// Elementary functions in double precision. exp, expm1, log and log1p are within 1e-15
+// Elementary functions. In double precision, exp, expm1, log and log1p are within 1e-15
 // relative; sin is within 1e-15 absolute for |x| < 1e6. Subnormal results of exp become 0.
 #pragma once
 
@@ -59,6 +59,24 @@ MLP_INLINE F64 log(F64 x) {
 MLP_INLINE F64 log1p(F64 x) {
   const F64 sum = x + 1.0;
   return sum == 1.0 ? x : log(sum) * (x / (sum - 1.0));
+}
+
+// To rounding, for |x| < 80: a network's mirror images would magnify any roughness.
+MLP_INLINE F32 exp(F32 x) {
+  constexpr float round = 0x1.8p23F;
+  const F32 shifted = fma(x, all(1.442695F), all(round));
+  const F32 r = fma(shifted - round, all(-0.6931472F), x);
+  return bits_as<F32>((bits_as<U32>(shifted) + 127U) << 23U) *
+         horner(r, 1.0F, 0.9999997F, 0.4999915F, 0.1666764F, 0.0418979F, 0.0082903F);
+}
+
+// Likewise for x >= 1, and below that to the rounding of 1.
+MLP_INLINE F32 log(F32 x) {
+  const I32 bits = bits_as<I32>(x);
+  const F32 m = bits_as<F32>((bits & 0x7FFFFF) | 0x3F800000);
+  const F32 s = (m - 1.0F) / (m + 1.0F);
+  return fma(__builtin_convertvector((bits >> 23) - 127, F32), all(0.6931472F),
+             s * horner(s * s, 2.0F, 2.0F / 3, 2.0F / 5, 2.0F / 7, 2.0F / 9, 2.0F / 11));
 }
 
 MLP_INLINE F64 sin(F64 x) {

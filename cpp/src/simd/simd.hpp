@@ -184,6 +184,27 @@ MLP_INLINE U32 xor_of(U32 a, U32 b, U32 c) {
 #endif
 }
 
+// Two vectors of doubles as one of floats.
+MLP_INLINE F32 narrowed(const double* from) {
+  using Both = double __attribute__((vector_size(2 * vector_bytes)));
+  Both both;
+  __builtin_memcpy(&both, from, sizeof both);
+  return __builtin_convertvector(both, F32);
+}
+
+// A bit for each lane.
+MLP_INLINE std::uint32_t lane_bits(I32 mask) {
+#if defined(MLP_TARGET_avx512)
+  return _mm512_test_epi32_mask(bits_as<__m512i>(mask), bits_as<__m512i>(mask));
+#elif defined(MLP_TARGET_avx2)
+  return static_cast<std::uint32_t>(_mm256_movemask_ps(bits_as<F32>(mask)));
+#else
+  return static_cast<std::uint32_t>((mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8));
+#endif
+}
+
+MLP_INLINE bool any(I32 mask) { return lane_bits(mask) != 0; }
+
 // max and min return their second argument if either is NaN, so this lets a NaN through.
 MLP_INLINE F64 positive_part(F64 a) { return max(F64{}, a); }
 MLP_INLINE F64 abs(F64 a) { return bits_as<F64>(bits_as<U64>(a) & (~std::uint64_t{0} >> 1U)); }

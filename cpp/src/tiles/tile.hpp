@@ -68,6 +68,15 @@ inline Matrix repeated(Arena& arena, Extent extent, std::size_t slabs, Matrix fr
   return to;
 }
 
+// The first `period` lanes of each row, over and over.
+inline void continue_rows(Extent extent, std::size_t period, Matrix from, Matrix to) {
+  period = std::min(period, extent.lanes);
+  for (std::size_t row = 0; row < extent.rows; ++row) {
+    std::copy_n(from[row], period, to[row]);
+    continue_row(to[row], period, extent.lanes);
+  }
+}
+
 inline Matrix as_row(double* lanes) { return {lanes, 0}; }
 
 // Turns T - t into the time that users' functions see.
@@ -86,12 +95,16 @@ struct Clock {
   }
 };
 
+class JumpLaw;
+
 // What every piece of a problem needs to know.
 struct Setting {
   const Kernels& kernels;
   std::size_t dim;
   std::size_t components;
   Clock clock;
+  std::size_t noises = dim;  // the entries of W, and of each component's z
+  const JumpLaw* jumps = nullptr;
 };
 
 }  // namespace mlp::detail

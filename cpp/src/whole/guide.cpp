@@ -94,18 +94,18 @@ class GivenPoints {
 
 // No training path has shown how u changes in a direction that has no noise.
 void require_full_noise(const Fit& fit, const Sampler& sampler) {
-  require(!fit.region || !fit.region->singular,
-          "the SDE's sigma is singular, so this guide has not learned the whole gradient: use z");
+  require(
+      !fit.region || !fit.region->singular,
+      "the diffusion's sigma is singular, so this guide has not learned the whole gradient: use z");
   if (sampler.can_mirror()) sampler.require_gradient();
 }
 
 Guide::Numbers read_one(const Guide& guide, const Guide::Numbers& t, const Guide::Numbers& x,
                         double* GuideOutputs::* which) {
   const Setting& setting = model_of(guide).setting;
-  const std::size_t items =
-      which == &GuideOutputs::distance
-          ? 1
-          : setting.components * (which == &GuideOutputs::u ? 1 : setting.dim);
+  std::size_t items = which == &GuideOutputs::distance ? 1 : setting.components;
+  if (which == &GuideOutputs::z) items *= setting.noises;
+  if (which == &GuideOutputs::grad) items *= setting.dim;
   Guide::Numbers values(x.size() / setting.dim * items);
   GuideOutputs out;
   out.*which = values.data();
@@ -168,12 +168,12 @@ void Guide::read(Span t, Span x, const GuideOutputs& out, const Host& host) cons
                                rows_for(out.grad, slopes),
                                {},
                                rows_for(out.distance, 1)};
-    const Matrix z_rows = rows_for(out.z, slopes);
+    const Matrix z_rows = rows_for(out.z, setting.components * setting.noises);
     read_tile(workspace, model, *surface, at, wanted_rows, z_rows);
     if (out.grad != nullptr && model.sampler->logarithmic())
       scale_by_prices(setting, arena, at, -1, wanted_rows.grad);
     hand_over(wanted_rows.u, setting.components, out.u);
-    hand_over(z_rows, slopes, out.z);
+    hand_over(z_rows, setting.components * setting.noises, out.z);
     hand_over(wanted_rows.grad, slopes, out.grad);
     hand_over(wanted_rows.distance, 1, out.distance);
   });

@@ -21,9 +21,9 @@ void read_tile(Workspace& workspace, const Model& model, const Surface& surface,
   Readings wanted = out;
   if (surface.flat()) {
     wanted.grad = {};
-    for (const Matrix slopes : {out.grad, z}) {
-      if (slopes.data != nullptr) fill(extent, slopes, 0.0);
-    }
+    if (out.grad.data != nullptr) fill(extent, out.grad, 0.0);
+    if (z.data != nullptr)
+      fill({model.setting.components * model.setting.noises, at.lanes}, z, 0.0);
     return surface(workspace, at, wanted);
   }
   if (z.data != nullptr && out.grad.data == nullptr) wanted.grad = workspace.arena.rows(extent);

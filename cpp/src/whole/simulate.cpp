@@ -77,9 +77,9 @@ Paths allocate(const SimulateOptions& options, const Request& request) {
   const std::array<std::pair<std::vector<double> Paths::*, std::size_t>, 5> widths{
       {{&Paths::x, request.dim},
        {&Paths::u, guided * request.components},
-       {&Paths::z, guided * request.components * request.dim},
+       {&Paths::z, guided * request.components * request.noises},
        {&Paths::distance, guided},
-       {&Paths::control, options.controlled ? request.dim : 0}}};
+       {&Paths::control, options.controlled ? request.noises : 0}}};
   double path_bytes = 0;
   for (const auto& each : widths)
     path_bytes += static_cast<double>(sizeof(double) * each.second * options.times.size());
@@ -207,9 +207,9 @@ void write_down(Arena& arena, const Route& route, Voyage& voyage, Entries at, Pa
   if (!route.surface) return;
   voyage.look();
   write(voyage.solution, request.components, paths.u);
-  write(voyage.solution.from_row(request.components), request.components * request.dim, paths.z);
+  write(voyage.solution.from_row(request.components), request.components * request.noises, paths.z);
   write(voyage.distance, 1, paths.distance);
-  write(voyage.control, request.dim, paths.control);
+  write(voyage.control, request.noises, paths.control);
 }
 
 }  // namespace

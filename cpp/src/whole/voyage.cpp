@@ -26,8 +26,8 @@ Voyage::Voyage(Workspace& workspace, const Route& route, const Tile& starts)
                   {std::max(route.request.model.rows(true), route.request.model.f.solution_rows()),
                    starts.lanes})),
       distance(rows_if(route.surface != nullptr, workspace.arena, {1, starts.lanes})),
-      control(
-          rows_if(route.steering.has_value(), workspace.arena, {route.request.dim, starts.lanes})),
+      control(rows_if(route.steering.has_value(), workspace.arena,
+                      {route.request.noises, starts.lanes})),
       workspace_(workspace),
       route_(route),
       model_(route.request.model),
@@ -56,7 +56,8 @@ void Voyage::leg(double elapsed) {
   double* until = workspace_.arena.row(starts_.lanes);
   std::fill_n(until, starts_.lanes, elapsed);
   // A fold reverses the drift that it is given.
-  const Matrix drift = repeated(workspace_.arena, {route_.request.dim, starts_.lanes}, 1, control);
+  const Matrix drift =
+      repeated(workspace_.arena, {route_.request.noises, starts_.lanes}, 1, control);
   walk_.leg({until, 1.0, /*mirror_image=*/false, starts_.remaining, drift});
   last_dt_ = elapsed - elapsed_;
   elapsed_ = elapsed;
@@ -84,7 +85,7 @@ void Voyage::look() {
   const Matrix frozen = arena.rows({steering.frozen_rows(), lanes});
   steering.find_slopes(workspace_, sites, solution, arena.rows({setting.components, lanes}),
                        frozen);
-  const Extent extent{setting.dim, lanes};
+  const Extent extent{setting.noises, lanes};
   double* squares = arena.row(lanes);
   setting.kernels.subtract(extent, control, steering.b_in(frozen));
   setting.kernels.dot(extent, control, control, squares);

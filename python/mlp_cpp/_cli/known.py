@@ -16,7 +16,7 @@ class Kind(StrEnum):
     """How a value was obtained, from the strongest evidence to the weakest."""
 
     EXACT = "exact"  # a closed form or a one-dimensional integral
-    DETERMINISTIC = "deterministic"  # a grid in one variable, at two resolutions
+    DETERMINISTIC = "deterministic"  # a grid in one or two variables, at two resolutions
     MONTE_CARLO = "Monte Carlo"  # a long run of a separate multilevel Picard code
     PUBLISHED = "published"
 
@@ -138,6 +138,14 @@ KNOWN = (
     Known("long_cva", 1, "-21.8885", _GRID),
     Known("penalty", 1, "4.328683", _GRID),
     Known("penalty", 1, "4.464822", _GRID, parameters={"n": 40}),
+    Known("earnings", 1, "11.234432", _EXACT),
+    Known("vasicek_bond", 10, "0.640208", _EXACT),
+    Known("cir_bond", 1, "0.851478", _EXACT),
+    Known("heston", 2, "13.084670", _EXACT),
+    Known("heston", 2, "7.615747", _EXACT, parameters={"T": 1, "kappa": 2, "xi": 0.3, "rho": -0.7}),
+    Known("heston_cva", 2, "3.045", _GRID),
+    Known("merton_cva", 100, "4.139463", _GRID),
+    Known("kou", 1, "9.14732", _EXACT),
 )
 
 

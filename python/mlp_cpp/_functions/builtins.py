@@ -9,6 +9,7 @@ import numpy as np
 from .. import _core
 from .._values import coerce, labelling
 from .._values.coerce import Array
+from .._values.curve import Curve
 from .._values.text import brief
 
 _REQUIRED = object()
@@ -54,8 +55,18 @@ class _Family(Enum, metaclass=_Members):
             form = ", ".join(f"{name}=..." for name in defaults)
             raise TypeError(f"{self} {fault}: write {self}({form})")
         is_list = self._declared()["takes_list"]
-        tidied = ((name, _tidy(name, value, is_list)) for name, value in values.items())
+        tidied = ((name, self._tidy(name, value, is_list)) for name, value in values.items())
         return Builtin(self, tuple(tidied))
+
+    def _tidy(self, name: str, value: Any, is_list: bool) -> Any:
+        if not isinstance(value, Curve):
+            return _tidy(name, value, is_list)
+        if self.name != "DISCOUNT":
+            raise TypeError(
+                f"{name} is a Curve, which only DISCOUNT takes among the built-ins: write a "
+                "function that calls it, such as f = lambda t, u: -curve(t) * u"
+            )
+        return value
 
     def _declared(self) -> dict[str, Any]:
         return _DECLARED[type(self).__name__, self.name]
@@ -132,6 +143,8 @@ class Builtin:
         declared, values = self.kind._declared(), dict(self.parameters)
         numbers = [values[name] for name in declared["parameters"]]
         items = {"type": f"Builtin{declared['family']}", "kind": declared["kind"]}
+        if isinstance(rate := values.get("rate"), Curve):
+            return items | {"rate": rate._converted()}
         if declared["takes_basket"]:
             items |= {"basket": _core.baskets.index(values["basket"]), "weights": values["weights"]}
         return items | {"parameters": numbers[0] if declared["takes_list"] else numbers}

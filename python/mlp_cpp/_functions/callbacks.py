@@ -200,6 +200,8 @@ class Callback:
         role = self._role
         if role.positional is None and self.arguments == ("x",) and shape == (n, role.dim):
             hint = "Its parameter is called x, which is the position: call it u for the solution"
+        elif len(role.output) == 2 and role.name == "the SDE's sigma":
+            hint = "Give it a row for each coordinate, and a column for each of the SDE's `noises`"
         elif shape == (*role.output, n) and role.output:
             hint = "Join the components with np.stack([...], axis=-1)"
         elif shape == (n,) and role.takes_scalar:
@@ -274,8 +276,3 @@ def shape_at(function: Any, role: Role, t: float, x: Array) -> tuple[int, ...]:
     given = {"t": np.full(n, t), "x": np.tile(x, (n, 1))}
     shape = callback.raw(n, [given[name] for name in callback.arguments]).shape
     return shape[1:] if len(shape) == 3 or shape[:1] == (n,) else shape
-
-
-def returns_matrices(sigma: Any, role: Role, t: float, x: Array) -> bool:
-    """Whether an SDE's sigma is a full matrix."""
-    return len(shape_at(sigma, role, t, x)) == 2

@@ -26,8 +26,8 @@ class Compiled(Compilable):
     names: tuple[str, ...]
 
     def _arguments(self, role: Role) -> tuple[str, ...]:
-        allowed = role.positional or F_ARGUMENTS
-        names = self.names or role.positional or ("u",)
+        allowed = role.positional or role.names
+        names = self.names or role.unnamed
         for name in names:
             if name not in allowed:
                 raise TypeError(
@@ -51,7 +51,8 @@ class Compiled(Compilable):
     def _shape_at(self, role: Role, point: list[Any]) -> NoReturn:
         raise TypeError(
             f"{role.name} is a C function, so its shape cannot be tried out: give SDE(..., "
-            "full=False) if it writes a diagonal, or full=True if it writes a matrix"
+            "full=False) if it writes a diagonal, full=True if it writes a square matrix, or "
+            "noises=m for m columns"
         )
 
 

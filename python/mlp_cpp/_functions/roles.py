@@ -11,8 +11,10 @@ import numpy as np
 
 from .. import _core
 from .._values.coerce import Array
+from .._values.curve import Curve
 
 F_ARGUMENTS = ("t", "x", "u", "z", "grad", "x2", "u2")
+JUMP_ARGUMENTS = ("t", "x", "noise")
 GUIDE_U, GUIDE_GRAD = "the guide's u", "the guide's grad"
 
 
@@ -24,18 +26,29 @@ class Role:
     dim: int
     components: int
     output: tuple[int, ...]
-    positional: tuple[str, ...] | None  # None: the function asks by name, as f does
+    positional: tuple[str, ...] | None  # None: the function asks by name, as f does...
+    names: tuple[str, ...] = F_ARGUMENTS  # ...for any of these
+    noises: int | None = None  # the entries of z, if they are not `dim`
 
     def shape_of(self, argument: str) -> tuple[int, ...]:
         system = system_shape(self.components)
         if argument in ("u", "u2"):
             return system
         if argument in ("z", "grad"):
-            return (*system, self.dim)
+            return (*system, self.z_size if argument == "z" else self.dim)
         return () if argument == "t" else (self.dim,)
 
     def size_of(self, argument: str) -> int:
         return math.prod(self.shape_of(argument))
+
+    @property
+    def z_size(self) -> int:
+        return self.noises or self.dim
+
+    @property
+    def unnamed(self) -> tuple[str, ...]:
+        """What a function is given if it names nothing."""
+        return self.positional or ("u" if "u" in self.names else "x",)
 
     @property
     def output_size(self) -> int:
@@ -95,17 +108,22 @@ class Binding:
 
 
 def bind(function: Callable[..., Any], role: Role) -> Binding:
-    form = ", ".join(role.positional or ("u",))
+    form = ", ".join(role.unnamed)
+    if isinstance(function, Curve):
+        raise TypeError(
+            f"{role.name} must be a function of ({form}), not a Curve: call the curve in one, as "
+            "in lambda t, u: -curve(t) * u, which is also Nonlinearity.DISCOUNT(rate=curve)"
+        )
     if not callable(function) or isinstance(function, type):
         raise TypeError(
             f"{role.name} must be a function of ({form}), not {function!r:.80}. "
             + _remedy(role, form)
         )
-    if isinstance(function, np.ufunc) and function.nin != len(role.positional or "u"):
+    if isinstance(function, np.ufunc) and function.nin != len(role.unnamed):
         raise TypeError(f"{role.name} is {function}: wrap it in a lambda that names its arguments")
     signature = _signature(function)
     if role.positional is None:
-        return _by_name(function, signature, role.name) if signature else Binding(("u",), (None,))
+        return _by_name(function, signature, role) if signature else Binding(role.unnamed, (None,))
     if signature is None:
         return Binding(role.positional, (None,) * len(role.positional))
     try:
@@ -125,6 +143,8 @@ def _remedy(role: Role, form: str) -> str:
     if role.name in ("g", "f"):
         family = "Terminal" if role.name == "g" else "Nonlinearity"
         return f"Give a member of mlp.{family}, or write `lambda {form}: ...`"
+    if role.names == JUMP_ARGUMENTS:
+        return "For a fall of 30%, write `lambda x: 0.7 * x`"
     if "noise" in form:
         return "Or give partner=Uniform(low, high) or Normal(std)"
     return f"For a constant, write `lambda {form}: 0.5`"
@@ -143,7 +163,8 @@ def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
         return None
 
 
-def _by_name(function: Callable[..., Any], signature: inspect.Signature, who: str) -> Binding:
+def _by_name(function: Callable[..., Any], signature: inspect.Signature, role: Role) -> Binding:
+    who, (unnamed,) = role.name, role.unnamed
     fixed = function.keywords if isinstance(function, functools.partial) else {}
     parameters = [
         parameter
@@ -151,17 +172,17 @@ def _by_name(function: Callable[..., Any], signature: inspect.Signature, who: st
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
         and parameter.name not in fixed
     ]
-    known = (*F_ARGUMENTS, "y")
+    known = (*role.names, "y") if unnamed == "u" else role.names
     needed = [each for each in parameters if each.name in known or each.default is each.empty]
     if not needed and (parameters or "*" in str(signature)):
-        return Binding(("u",), (None,))
+        return Binding((unnamed,), (None,))
     strangers = [each.name for each in needed if each.name not in known]
     if strangers and len(needed) > 1:
         raise TypeError(
             f"{who} has the parameter {strangers[0]}, which is none of {', '.join(known)}: "
             "rename it, or give it a default"
         )
-    arguments = tuple(each.name if each.name in F_ARGUMENTS else "u" for each in needed)
+    arguments = tuple(each.name if each.name in role.names else unnamed for each in needed)
     if len(set(arguments)) < len(arguments):
         raise TypeError(f"{who} names both u and y, which are the same: keep one")
     in_order = needed == list(signature.parameters.values())[: len(needed)]

@@ -1,5 +1,6 @@
 """The pair that `f_slopes` returns, as the one row for each point that the core takes."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,8 @@ from .._values.coerce import Array
 from .roles import Role, system_shape
 
 
-def slopes_role(dim: int, components: int) -> Role:
-    return Role("f_slopes", dim, components, (components**2 + dim,), None)
+def slopes_role(f: Role) -> Role:
+    return replace(f, name="f_slopes", output=(f.components**2 + f.z_size,))
 
 
 def joined_slopes(pair: Any, n: int, role: Role) -> Array:
@@ -19,7 +20,7 @@ def joined_slopes(pair: Any, n: int, role: Role) -> Array:
             "what f does not read"
         )
     in_u = _broadcast(pair[0], "∂f/∂u", (n, *system_shape(role.components) * 2))
-    in_z = _broadcast(pair[1], "∂f/∂z", (n, role.dim))
+    in_z = _broadcast(pair[1], "∂f/∂z", (n, role.z_size))
     return np.concatenate([in_u.reshape(n, -1), in_z], axis=1)
 
 

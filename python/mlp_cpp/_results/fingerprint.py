@@ -10,6 +10,7 @@ from .._functions.builtins import Builtin, Nonlinearity, Terminal
 from .._stating.part import Part
 from .._stating.query import Query
 from .._values.coerce import Array
+from .._values.curve import Curve
 from .._values.json import floats, plain
 from .probes import Probes
 
@@ -63,6 +64,8 @@ def _describe(value: Any) -> Any:
     if isinstance(value, Builtin):
         parameters = {name: _describe(each) for name, each in value.parameters}
         return {"kind": str(value.kind), **parameters}
+    if isinstance(value, Curve):
+        return {"kind": "Curve", "times": _describe(value.times), "values": _describe(value.values)}
     if isinstance(value, Part):
         described = {name: _describe(each) for name, each in value.__getstate__().items()}
         # Unset fields are left out, so that a later release may add its own.

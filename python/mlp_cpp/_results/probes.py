@@ -19,6 +19,7 @@ from .._stating.query import Query
 from .._values.coerce import Array
 
 _NUMBERS_IN_A_CALL = 2**21
+_REACH_OF_JUMPS = 4
 _TIMES_IN_A_SWEEP = 2**14
 _NUMBERS_IN_A_SWEEP = 2**20
 
@@ -108,6 +109,8 @@ class Probes:
         count = self._count
         common = 1.5 * _bell("common", count, 1) * (np.arange(count)[:, None] % 2)
         noise = 2 * uniforms("reach", count, 1) * _bell("x", count, self._problem.dim) + common
+        if self._problem.jumps:  # which reach further
+            noise[::3] *= _REACH_OF_JUMPS
 
         def evaluate(function: Any, role: Role, share: float, x: Array, reduce: Any) -> Array:
             return self._evaluate(function, role, [self._clock(np.full(count, share)), x], reduce)

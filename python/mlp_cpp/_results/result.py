@@ -25,7 +25,8 @@ class Level(NamedTuple):
     """One term of the top-level sum. The means of all terms add up to the value.
 
     `level` is −1 for the term in g. A positive `refinement` marks the change that comes from
-    halving an SDE's time step for that many times. `variance` is that of one sample.
+    halving the time step for that many times. Where the bias is extrapolated away, the finest
+    change counts twice. `variance` is that of one sample.
     """
 
     level: int
@@ -173,7 +174,7 @@ def from_native(raw: dict[str, Any], query: Query, method: Any, origin: Origin) 
     for name in ("value", "standard_error", "error"):
         raw[name] = shaped(raw[name], shape)
     for name in ("z", "z_standard_error", "grad", "grad_standard_error"):
-        raw[name] = shaped(raw[name], (*shape, query.problem.dim)) if raw[name] else None
+        raw[name] = shaped(raw[name], (*shape, -1)) if raw[name] else None
     for term in raw["levels"]:
         level, halved, count, mean, variance, used = term.values()
         mean, variance = shaped(mean, shape), shaped(variance, shape)

@@ -53,7 +53,7 @@ def simulate(
     rng: coerce.Seed = None,
     threads: int | None = None,
 ) -> Paths:
-    """n independent paths of the problem's diffusion.
+    """n independent paths of the problem's diffusion, with its jumps.
 
     Args:
         problem: The equation.
@@ -62,7 +62,7 @@ def simulate(
         x, t: Where and when they start. x is as for `solve`: one point, or (n, dim).
         guide: Gives u and z along them.
         controlled: Add the drift σ ∂f/∂z, taken at the guide. That is the optimal policy.
-        steps: From t to T, for an `SDE` or a controlled path. The default is at least 100.
+        steps: From t to T, for an `SDE`, `Heston` or a controlled path. The default is 100 or more.
         rng, threads: As for `solve`. A path depends on neither n nor the threads.
 
     A request that would not fit in memory raises a ValueError before anything is simulated.
@@ -95,8 +95,8 @@ def simulate(
         reading.warn_of_time_guide(stacklevel=2)
     else:
         reading.warn_if_outside(raw["distance"], stacklevel=2)
-    system, dim = system_shape(problem.components), problem.dim
-    shapes = {"x": (dim,), "u": system, "z": (*system, dim), "control": (dim,)}
+    system, noises = system_shape(problem.components), problem._noises
+    shapes = {"x": (problem.dim,), "u": system, "z": (*system, noises), "control": (noises,)}
     arrays = {
         name: raw[name].reshape(n, len(raw["t"]), *shape) if raw[name].size else None
         for name, shape in shapes.items()

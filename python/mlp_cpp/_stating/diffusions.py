@@ -1,5 +1,6 @@
 """The forward process X. A new one is a class here, with its name in `__all__` and `Diffusion`."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -7,17 +8,31 @@ from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from .._functions.callbacks import native_function, returns_matrices
+from .._functions.callbacks import native_function, shape_at
+from .._functions.compiled import Compiled, is_pointer
 from .._functions.roles import Role
 from .._values import coerce, labelling
 from .._values.coerce import Array
 from .._values.correlation import correlation, entries
+from .._values.curve import Curve
 from .._values.labelling import Order
-from .part import COUNT, FLAG, PER_COORDINATE, Items, Part, form
+from .part import COEFFICIENT, COUNT, FLAG, PER_ASSET, PER_COORDINATE, Items, Part, form, or_curve
 
-__all__ = ["SDE", "Brownian", "GeometricBrownian", "OrnsteinUhlenbeck", "ReflectedBrownian"]
+__all__ = [
+    "CIR",
+    "SDE",
+    "Brownian",
+    "GeometricBrownian",
+    "Heston",
+    "OrnsteinUhlenbeck",
+    "ReflectedBrownian",
+]
 
 _PROBING_STEPS = 4
+# Above this dim, a trial call of a square sigma might itself use up the memory.
+_LARGEST_TRIED = 2048
+# A variance this far above both θ and a price has changed places with that price.
+_ASTRAY = 100
 
 
 class Scatter(NamedTuple):
@@ -42,6 +57,12 @@ class _Process(Part):
     def _walls(self) -> tuple[Any, Any] | None:
         """The box outside which no function is ever called, if there is one."""
         return None
+
+    def _noises(self, dim: int) -> int:
+        return dim
+
+    def _require_plausible(self, x: Array) -> None:
+        """Refuses a start that is valid, but all but surely a slip."""
 
     @property
     def _is_settled(self) -> bool:
@@ -69,6 +90,11 @@ _CORRELATION = form(
 )
 
 
+def _typical(coefficient: Any) -> Any:
+    is_curve = isinstance(coefficient, Curve)
+    return np.asarray(coefficient.values).mean(axis=0) if is_curve else coefficient
+
+
 def _deviation(sigma: Any, horizon: float) -> Any:
     """Of each coordinate of σW, after that time."""
     scales = np.linalg.norm(sigma, axis=1) if np.ndim(sigma) == 2 else np.abs(sigma)
@@ -76,19 +102,31 @@ def _deviation(sigma: Any, horizon: float) -> Any:
 
 
 def _move(sigma: Any, mu: Any, start: Scatter) -> Any:
-    return mu * start.horizon * start.shares + _deviation(sigma, start.horizon) * start.noise
+    drift = _typical(mu) * start.horizon * start.shares
+    return drift + _deviation(_typical(sigma), start.horizon) * start.noise
+
+
+def _reverted(kappa: Any, theta: Any, sigma: Any, start: Scatter) -> Any:
+    pull = -np.expm1(-kappa * start.horizon * start.shares)
+    deviation = sigma * np.sqrt(start.horizon / (1 + 2 * kappa * start.horizon))
+    return start.x + (theta - start.x) * pull + deviation * start.noise
+
+
+def _square_root(kappa: Any, theta: Any, sigma: Any, start: Scatter) -> Any:
+    kappa, theta, sigma = map(_typical, (kappa, theta, sigma))
+    return np.abs(_reverted(kappa, theta, sigma * np.sqrt((start.x + theta) / 2), start))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Brownian(_Process):
     """dXᵢ = μᵢ dt + σᵢ dBᵢ, where B has correlation `corr`. Sampled exactly.
 
-    `sigma` and `mu` are scalars or (dim,) arrays. `sigma` may also be a (dim, dim) matrix.
+    `sigma` and `mu` are scalars, (dim,) arrays or Curves. `sigma` may also be a (dim, dim) matrix.
     `corr` is one number for every pair, or a matrix, of which one triangle may be NaN.
     """
 
-    sigma: Any = field(default=1.0, metadata=form(_scales_or_matrix, _sigma_or_matrix))
-    mu: Any = field(default=0.0, metadata=PER_COORDINATE)
+    sigma: Any = field(default=1.0, metadata=or_curve(form(_scales_or_matrix, _sigma_or_matrix)))
+    mu: Any = field(default=0.0, metadata=COEFFICIENT)
     corr: Any = field(default=None, metadata=_CORRELATION)
 
     def _scattered(self, start: Scatter) -> Array:
@@ -97,10 +135,13 @@ class Brownian(_Process):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GeometricBrownian(_Process):
-    """dXᵢ = Xᵢ(μᵢ dt + σᵢ dBᵢ), where B has correlation `corr`. Sampled exactly."""
+    """dXᵢ = Xᵢ(μᵢ dt + σᵢ dBᵢ), where B has correlation `corr`. Sampled exactly.
 
-    sigma: Any = field(metadata=PER_COORDINATE)
-    mu: Any = field(default=0.0, metadata=PER_COORDINATE)
+    `sigma` and `mu` are scalars, (dim,) arrays or Curves.
+    """
+
+    sigma: Any = field(metadata=COEFFICIENT)
+    mu: Any = field(default=0.0, metadata=COEFFICIENT)
     corr: Any = field(default=None, metadata=_CORRELATION)
 
     def _scattered(self, start: Scatter) -> Array:
@@ -132,18 +173,85 @@ class ReflectedBrownian(_Process):
 class OrnsteinUhlenbeck(_Process):
     """dXᵢ = κᵢ(θᵢ − Xᵢ)dt + σᵢ dBᵢ, where B has correlation `corr`. Sampled exactly.
 
-    `kappa`, `theta` and `sigma` are scalars or (dim,) arrays, and a `kappa` may be 0.
+    `kappa`, `theta` and `sigma` are scalars, (dim,) arrays or Curves, and a `kappa` may be 0.
     """
 
-    kappa: Any = field(metadata=PER_COORDINATE)
-    theta: Any = field(metadata=PER_COORDINATE)
-    sigma: Any = field(metadata=PER_COORDINATE)
+    kappa: Any = field(metadata=COEFFICIENT)
+    theta: Any = field(metadata=COEFFICIENT)
+    sigma: Any = field(metadata=COEFFICIENT)
     corr: Any = field(default=None, metadata=_CORRELATION)
 
     def _scattered(self, start: Scatter) -> Array:
-        pull = -np.expm1(-self.kappa * start.horizon * start.shares)
-        deviation = self.sigma * np.sqrt(start.horizon / (1 + 2 * self.kappa * start.horizon))
-        return np.asarray(start.x + (self.theta - start.x) * pull + deviation * start.noise)
+        kappa, theta, sigma = map(_typical, (self.kappa, self.theta, self.sigma))
+        return np.asarray(_reverted(kappa, theta, sigma, start))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CIR(_Process):
+    """dXᵢ = κᵢ(θᵢ − Xᵢ)dt + σᵢ √Xᵢ dWᵢ, which is never negative. Sampled exactly.
+
+    Each argument is a scalar, a (dim,) array or a Curve. 2κθ may be below σ².
+    """
+
+    kappa: Any = field(metadata=COEFFICIENT)
+    theta: Any = field(metadata=COEFFICIENT)
+    sigma: Any = field(metadata=COEFFICIENT)
+
+    def _walls(self) -> tuple[Any, Any]:
+        return 0.0, math.inf
+
+    def _scattered(self, start: Scatter) -> Array:
+        return np.asarray(_square_root(self.kappa, self.theta, self.sigma, start))
+
+
+def _asset_correlation(name: str, corr: float | Array, dim: int) -> Items:
+    assets = max(dim // 2, 1)
+    if np.shape(corr) not in ((), (assets, assets)) and dim % 2 == 0:
+        raise ValueError(
+            f"corr has shape {np.shape(corr)} but there are {assets} assets: give a scalar or a "
+            f"({assets}, {assets}) matrix, for the prices alone"
+        )
+    return {} if dim % 2 else {name: entries(corr, assets)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Heston(_Process):
+    """k assets with stochastic variance: dim is 2k, and x is (S₁ … S_k, v₁ … v_k).
+
+    dS = S(μ dt + √v dB) and dv = κ(θ − v)dt + ξ √v (ρ dB + √(1 − ρ²) dW′), where B has correlation
+    `corr`. Each other argument is a scalar, a (k,) array or a Curve. 2κθ may be below ξ². Built-in
+    baskets read the prices alone.
+    """
+
+    kappa: Any = field(metadata=PER_ASSET)
+    theta: Any = field(metadata=PER_ASSET)
+    xi: Any = field(metadata=PER_ASSET)
+    rho: Any = field(metadata=PER_ASSET)
+    mu: Any = field(default=0.0, metadata=PER_ASSET)
+    corr: Any = field(default=None, metadata=form(_CORRELATION["tidy"], _asset_correlation))
+
+    def _walls(self) -> tuple[Any, Any]:
+        return 0.0, math.inf
+
+    def _require_plausible(self, x: Array) -> None:
+        prices, variances = np.split(x, 2)
+        level = np.max(self.theta.values if isinstance(self.theta, Curve) else self.theta)
+        if level > 0 and prices.min() > 0 and variances.max() > _ASTRAY * max(level, prices.min()):
+            raise ValueError(
+                f"under Heston, x has a variance of {variances.max():g} and a price of "
+                f"{prices.min():g}: give all the prices first, and then all the variances"
+            )
+
+    def _scattered(self, start: Scatter) -> Array:
+        prices, variances = (
+            start._replace(x=x, noise=noise)
+            for x, noise in zip(np.hsplit(start.x, 2), np.hsplit(start.noise, 2), strict=True)
+        )
+        volatility = np.sqrt((variances.x + _typical(self.theta)) / 2 * start.horizon)
+        moves = _move(0.0, self.mu, prices) + volatility * prices.noise
+        return np.hstack(
+            [prices.x * np.exp(moves), _square_root(self.kappa, self.theta, self.xi, variances)]
+        )
 
 
 def _times(name: str, times: Any) -> tuple[float, ...]:
@@ -163,11 +271,13 @@ def _times(name: str, times: Any) -> tuple[float, ...]:
 class SDE(_Process):
     """dX = mu(t, X) dt + sigma(t, X) dW, by Euler steps.
 
-    `mu` returns (n, dim). `sigma` returns (n, dim) for a diagonal, or (n, dim, dim); `full` says
-    which, and is found by a trial call if left out. `steps` is per path; by default it follows the
-    drift's stiffness. Each Jacobian appends an axis for the coordinate of x. Without them, the
-    gradient uses finite differences. `times` are the dates, on the clock that `mu` and `sigma`
-    see, at which they may jump: time steps stop there under every method.
+    `mu` returns (n, dim). `sigma` returns (n, dim) for a diagonal, or (n, dim, m) for m noises,
+    and z then has m entries. `full` says which, and `noises` is m; a trial call finds both if they
+    are left out. `steps` is per path; by default it follows the drift's stiffness.
+
+    Each Jacobian appends an axis for the coordinate of x. Without them, the gradient uses finite
+    differences. `times` are the dates, on the clock that `mu` and `sigma` see, at which they may
+    jump: time steps stop there under every method.
     """
 
     mu: Callable[..., Any]
@@ -178,9 +288,26 @@ class SDE(_Process):
     sigma_jacobian: Callable[..., Any] | None = None
     full: bool | None = field(default=None, metadata=FLAG)
     times: Any = field(default=(), metadata=form(_times))
+    noises: int | None = field(default=None, metadata=COUNT)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("mu", "sigma"):
+            if isinstance(getattr(self, name), Curve):
+                raise TypeError(
+                    f"an SDE's {name} is a function of (t, x), not a Curve: give "
+                    "lambda t, x: curve(t)[:, None] * ..., and times=curve.times"
+                )
+        if self.noises is not None and self.full is False:
+            raise ValueError(
+                "noises is given, but full=False says that sigma is a diagonal: drop one"
+            )
+
+    def _noises(self, dim: int) -> int:
+        return self.noises or dim
 
     def _roles(self, dim: int) -> dict[str, Role]:
-        sigma = (dim, dim) if self.full else (dim,)
+        sigma = (dim, self._noises(dim)) if self.full or self.noises else (dim,)
         outputs = {
             "mu": (dim,),
             "sigma": sigma,
@@ -198,10 +325,18 @@ class SDE(_Process):
 
     @property
     def _is_settled(self) -> bool:
-        return self.full is not None
+        untried = is_pointer(self.sigma) or isinstance(self.sigma, Compiled)
+        return self.full is False or self.noises is not None or (bool(self.full) and untried)
 
     def _settled(self, t: float, x: Array) -> Self:
-        return replace(self, full=returns_matrices(self.sigma, self._roles(len(x))["sigma"], t, x))
+        shape: tuple[int, ...] = ()
+        with contextlib.suppress(*[Exception] * bool(self.full)):  # the solve then reports it
+            if not self.full or len(x) <= _LARGEST_TRIED:
+                shape = shape_at(self.sigma, self._roles(len(x))["sigma"], t, x)
+        if len(shape) != 2 and not self.full:
+            return replace(self, full=False)
+        fits = len(shape) == 2 and shape[0] == len(x) and shape[1] > 0
+        return replace(self, full=True, noises=shape[1] if fits else len(x))
 
     def _scattered(self, start: Scatter) -> Array:
         x, roles = start.x, self._roles(start.x.shape[1])
@@ -209,7 +344,10 @@ class SDE(_Process):
         noise = start.noise * math.sqrt(step / _PROBING_STEPS)
 
         def shock(rows: slice, sigma: Array) -> Array:
-            return np.einsum("nij,nj->ni", sigma, noise[rows]) if self.full else sigma * noise[rows]
+            if sigma.ndim == 2:
+                return sigma * noise[rows]
+            each = noise[rows].take(range(sigma.shape[2]), axis=1, mode="wrap")
+            return np.asarray(np.einsum("nij,nj->ni", sigma, each))
 
         for share in np.arange(_PROBING_STEPS) / _PROBING_STEPS:
             drift = step * start.evaluate(self.mu, roles["mu"], share, x, lambda _, mu: mu)
@@ -220,4 +358,6 @@ class SDE(_Process):
         return x
 
 
-Diffusion: TypeAlias = Brownian | GeometricBrownian | ReflectedBrownian | OrnsteinUhlenbeck | SDE
+Diffusion: TypeAlias = (
+    Brownian | GeometricBrownian | ReflectedBrownian | OrnsteinUhlenbeck | CIR | Heston | SDE
+)

@@ -7,6 +7,7 @@ from typing import Any, Self, get_args
 
 from .. import _core
 from .._functions.builtins import Terminal
+from .._values.curve import Curve
 from .._values.json import floats, plain
 from .._values.labelling import Order
 from .diffusions import Brownian, Diffusion
@@ -58,6 +59,10 @@ class Frame:
         return _core.Problem(items)
 
     @property
+    def noises(self) -> int:
+        return self.process._noises(self.dim) if self.process else self.dim
+
+    @property
     def _holds_code(self) -> bool:
         diffusion = self.diffusion
         return isinstance(diffusion, bytes) or bool(diffusion and diffusion._roles(self.dim))
@@ -79,7 +84,7 @@ class Frame:
     def restored(cls, stored: Items) -> Self:
         labels, diffusion = stored["labels"], stored["diffusion"]
         if diffusion:
-            fields = {key: floats(each) for key, each in diffusion.items() if key != "name"}
+            fields = {key: _coefficient(each) for key, each in diffusion.items() if key != "name"}
             diffusion = _DIFFUSIONS[diffusion["name"]](**fields)
         sizes = (stored["dim"], stored["components"], float(stored["T"]), stored["forward_time"])
         return cls(*sizes, labels and tuple(labels), diffusion)
@@ -93,6 +98,12 @@ class Frame:
             return vars(replace(self, diffusion=cloudpickle.dumps(self.diffusion)))
         except Exception:  # a result pickles even if its problem does not
             return vars(replace(self, diffusion=None))
+
+
+def _coefficient(stored: Any) -> Any:
+    if isinstance(stored, dict):
+        return Curve(floats(stored["times"]), floats(stored["values"]))
+    return floats(stored)
 
 
 def _plain_label(label: Any) -> int | str:

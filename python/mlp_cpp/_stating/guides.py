@@ -133,7 +133,8 @@ class Guide:
         frame = frame or self._frame_around(points)
         native = self._attached if self._frame else self._native(frame).on(frame.native())
         system = system_shape(frame.components)
-        shape = {"distance": (), "u": system}.get(what, (*system, frame.dim))
+        shapes = {"distance": (), "u": system, "z": (*system, frame.noises)}
+        shape = shapes.get(what, (*system, frame.dim))
         arrays = {"distance": np.empty(points.shape)} | {what: np.empty(points.shape + shape)}
         native.read(points.t, points.x, arrays, reading.host())
         if what in ("z", "grad") and self.kind == "time":

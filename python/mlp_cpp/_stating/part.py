@@ -16,6 +16,7 @@ from .._functions.callbacks import native_function
 from .._functions.roles import Role
 from .._values import coerce
 from .._values.coerce import Array
+from .._values.curve import Curve
 from .._values.labelling import Order, arranged, per_coordinate
 from .._values.text import brief
 
@@ -36,11 +37,33 @@ def flat(name: str, value: float | Array, dim: int) -> Items:
     return {name: coerce.flat(name, value, dim)}
 
 
+def or_curve(plain: Items) -> Items:
+    """The same form, for a field that may also hold a Curve."""
+
+    def tidy(name: str, value: Any) -> Any:
+        if callable(value) and not isinstance(value, Curve):
+            raise TypeError(
+                f"{name} is a function: for one that changes with time, give Curve(times, values)"
+            )
+        return value if isinstance(value, Curve) else plain["tidy"](name, value)
+
+    def convert(name: str, value: Any, dim: int) -> Items:
+        if isinstance(value, Curve):
+            return {name: value._converted()}
+        return dict(plain["convert"](name, value, dim))
+
+    return form(tidy, convert)
+
+
 INTEGER = form(coerce.integer)
 COUNT = form(functools.partial(coerce.integer, low=1))
 REAL = form(coerce.real)
 FLAG = form(coerce.flag)
 PER_COORDINATE = form(per_coordinate, flat)
+COEFFICIENT = or_curve(PER_COORDINATE)
+
+# Only the core knows how many coordinates are assets.
+PER_ASSET = or_curve(form(per_coordinate, lambda name, value, _: {name: np.ravel(value).tolist()}))
 
 
 class Part:
@@ -86,13 +109,22 @@ class Part:
         return native_function(function, role, labels)
 
     def _arrays(self) -> dict[str, Array]:
-        """All of them run over the coordinates."""
-        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
+        """All of them run over the coordinates, or the assets. So do a Curve's rows."""
+        tables = {
+            name: each.values if isinstance(each, Curve) and each.values[0].size > 1 else each
+            for name, each in vars(self).items()
+        }
+        return {name: each for name, each in tables.items() if isinstance(each, np.ndarray)}
 
     def _arranged(self, order: Order) -> Self:
         given = self._arrays()
         moved: Items = {name: arranged(each, order) for name, each in given.items()}
-        return self if all(moved[name] is given[name] for name in moved) else replace(self, **moved)
+        if all(moved[name] is given[name] for name in moved):
+            return self
+        for name, values in moved.items():
+            if isinstance(curve := getattr(self, name), Curve):
+                moved[name] = Curve(curve.times, values)
+        return replace(self, **moved)
 
     def __repr__(self) -> str:
         shown = (f"{name}={brief(value)}" for name, value in self._shown().items())

@@ -8,12 +8,14 @@ import numpy as np
 
 from .. import _core
 from .._functions.builtins import Builtin, as_builtin
+from .._functions.callbacks import native_function
 from .._functions.roles import Role, system_shape
 from .._functions.slopes import slopes_role
-from .._values import coerce, labelling
+from .._values import coerce, labelling, pairing
 from .._values.coerce import Array
 from .._values.labelling import Labels, Order, arranged, labels_of
-from .diffusions import Brownian, Diffusion
+from .diffusions import Brownian, Diffusion, Heston
+from .jumps import AnyJumps
 from .part import COUNT, FLAG, PER_COORDINATE, REAL, Part, form
 from .partners import Partner, Sampled
 
@@ -23,8 +25,17 @@ def _diffusion(name: str, diffusion: Any) -> Diffusion:
         *others, last = (kind.__name__ for kind in get_args(Diffusion))
         raise TypeError(
             f"{name} must be a {', '.join(others)} or {last} object, not {diffusion!r:.80}"
+            + ". Give that as jumps=, beside a diffusion" * isinstance(diffusion, AnyJumps)
         )
     return diffusion
+
+
+def _jumps(name: str, jumps: Any) -> AnyJumps:
+    if not isinstance(jumps, AnyJumps):
+        raise TypeError(
+            f"{name} must be one MertonJumps, KouJumps or Jumps object, not {jumps!r:.80}"
+        )
+    return jumps
 
 
 def _bounds(name: str, bounds: Any) -> tuple[float, float]:
@@ -36,6 +47,11 @@ def _bounds(name: str, bounds: Any) -> tuple[float, float]:
         -math.inf if low is None else coerce.real(name, low),
         math.inf if high is None else coerce.real(name, high),
     )
+
+
+def _inputs_of(owner: str, part: Part | None) -> dict[str, Labels | None]:
+    arrays = part._arrays() if part else {}
+    return {f"{owner} {name}": labels_of(each) for name, each in arrays.items()}
 
 
 _TERMINALS = form(lambda _, g: tuple(g) if type(g) is list else g)
@@ -59,6 +75,8 @@ class Problem(Part):
     arguments, and returns (∂f/∂u, ∂f/∂z) with shapes (n,) and (n, dim). For a system the first is
     (n, components, components), and the components share the second.
 
+    `jumps` adds those to the diffusion, and their integral term to the equation.
+
     Labelled inputs, such as Series, DataFrames and dicts, are aligned by label: see `labels`.
     """
 
@@ -75,17 +93,17 @@ class Problem(Part):
     partner: Any = field(default=None, metadata=_PARTNER)
     forward_time: bool = field(default=False, metadata=FLAG)
     f_slopes: Any = None
+    jumps: AnyJumps | None = field(default=None, metadata=form(_jumps))
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._align()
+        self._set(_ready=None, _process=self.diffusion)
         # No function is called before a solve gives it a point, so this may serve only as a check.
-        native = _core.Problem(items := self._converted(self.dim, self.labels))
+        native = _core.Problem(self._converted(self.dim, self.labels))
         native.validate()
         if self.diffusion._is_settled:
             self._set(_ready=(self.diffusion, native))
-        else:
-            self._set(_ready=None, _items=items)
 
     @classmethod
     def from_initial_value(
@@ -110,7 +128,8 @@ class Problem(Part):
         """The coordinates' labels, in the order in which functions and gradients see them.
 
         It is the order of the first labelled input among the diffusion's arguments, `x0`, g's
-        weights and the partner's arguments. None if there is none.
+        weights, and the arguments of the partner and the jumps. None if there is none.
+        Under Heston, a variance that has no label of its own is "<asset> variance".
         """
         order: Order | None = vars(self)["_order"]
         return order
@@ -125,17 +144,24 @@ class Problem(Part):
             for i, each in enumerate(terminals)
             if isinstance(each, Builtin) and (array := each._weights()) is not None
         }
+        paired = isinstance(self.diffusion, Heston)
+        self._set(x0=pairing.distinct(self.x0) if paired else self.x0)
         given = self.diffusion._arrays() | self._arrays() | weights
-        if self.partner is not None:
-            given |= {f"the partner's {key}": each for key, each in self.partner._arrays().items()}
         inputs = {name: labels_of(each) for name, each in given.items()}
+        of_jumps = _inputs_of("the jumps'", self.jumps)
+        assets, inputs = pairing.over_coordinates(inputs | of_jumps) if paired else (None, inputs)
+        inputs |= _inputs_of("the partner's", self.partner) | ({} if paired else of_jumps)
         order = labelling.common_order(inputs)
         self._set(_inputs=inputs, _order=order)
         if order is not None:
-            g = [each._arranged(order) if isinstance(each, Builtin) else each for each in terminals]
+            assets = assets or order
+            g = [
+                each._arranged(assets) if isinstance(each, Builtin) else each for each in terminals
+            ]
             self._set(
                 g=tuple(g) if terminals is self.g else g[0],
-                diffusion=self.diffusion._arranged(order),
+                diffusion=self.diffusion._arranged(assets),
+                jumps=self.jumps and self.jumps._arranged(assets),
                 x0=arranged(self.x0, order),
                 partner=self.partner and self.partner._arranged(order),
             )
@@ -146,13 +172,19 @@ class Problem(Part):
         inputs = {name: each for name, each in given if each or name != "x0"}
         return labelling.common_order(inputs | {"x": points})
 
+    @property
+    def _noises(self) -> int:
+        """The entries of z. An SDE's are known once it has settled."""
+        return int(vars(self)["_process"]._noises(self.dim))
+
     def _roles(self, dim: int) -> dict[str, Role]:
         output = system_shape(self.components)
         roles = {"g": Role("g", dim, self.components, output, ("x",))}
+        f = Role("f", dim, self.components, output, None, noises=self._noises)
         if self.f is not None:
-            roles["f"] = Role("f", dim, self.components, output, None)
+            roles["f"] = f
         if self.f_slopes is not None:
-            roles["f_slopes"] = slopes_role(dim, self.components)
+            roles["f_slopes"] = slopes_role(f)
         return roles
 
     def _converted_function(self, function: Any, role: Role, labels: Order | None) -> Any:
@@ -166,7 +198,8 @@ class Problem(Part):
             return [builtin._converted() for builtin in builtins if builtin]
         if builtin := as_builtin(role.name, function):
             return builtin._converted()
-        return super()._converted_function(function, role, labels)
+        provisional = role.name != "g" and not vars(self)["_process"]._is_settled
+        return native_function(function, role, labels, provisional=provisional)
 
     def _settled(self, t: float, x: Array) -> tuple[Diffusion, _core.Problem]:
         """The diffusion with nothing left open, and the core's problem. (t, x) is there to try."""
@@ -174,7 +207,8 @@ class Problem(Part):
         if ready is None:
             time = self.T - t if self.forward_time else t
             diffusion = self.diffusion._settled(time, np.resize(x, self.dim))
+            self._set(_process=diffusion)
             converted = {"diffusion": diffusion._converted(self.dim, self.labels)}
-            ready = diffusion, _core.Problem(vars(self)["_items"] | converted)
+            ready = diffusion, _core.Problem(self._converted(self.dim, self.labels) | converted)
             self._set(_ready=ready)
         return ready

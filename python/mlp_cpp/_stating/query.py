@@ -8,10 +8,10 @@ import numpy as np
 
 from .. import _core
 from .._functions.roles import Role, system_shape
-from .._values import coerce, labelling
+from .._values import coerce, labelling, pairing
 from .._values.coerce import Array
 from .._values.labelling import Labels, Order, labels_of
-from .diffusions import Diffusion
+from .diffusions import Diffusion, Heston
 from .frame import Frame
 from .guides import Guide
 from .problem import Problem
@@ -34,6 +34,7 @@ class Query:
         self.x = np.asarray(problem.x0)
         if x is not None:
             self.x, self._order_of_x = _points(problem, x)
+        problem.diffusion._require_plausible(self.starts[0])
         self.t = _time(problem, t)
         self.shape = self.x.shape[:-1] + system_shape(problem.components)
         if self.x.ndim == 2 and len(axes := labelling.container_axes(x)) == 2:
@@ -70,7 +71,9 @@ class Query:
         """All of them, built in or the user's."""
         return [
             (getattr(part, name), role)
-            for part in filter(None, (self.problem, self.diffusion, self.problem.partner))
+            for part in filter(
+                None, (self.problem, self.diffusion, self.problem.partner, self.problem.jumps)
+            )
             for name, role in part._roles(self.problem.dim).items()
         ] + (self.guide._roles(self.problem) if self.guide else [])
 
@@ -98,6 +101,8 @@ def _points(problem: Problem, x: Any) -> tuple[Array, Order | None]:
         if points.ndim == 2:
             _refuse_transposed(labelling.axes_of(points), problem.labels)
         points = labelling.along(points, -1)
+        if isinstance(problem.diffusion, Heston):
+            points = pairing.distinct(points)
         order = problem._order_with(labels_of(points))
         points = np.asarray(labelling.arranged(points, order))
     if points.ndim and points.shape[-1] != dim:

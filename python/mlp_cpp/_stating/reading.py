@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import GuideWarning
-from .._values import coerce, labelling
+from .._values import coerce, labelling, pairing
 from .._values.coerce import Array
 from .._values.labelling import Labels, Order
 from .part import Items
@@ -67,6 +67,7 @@ def _points(x: Any, order: Order | None) -> Array:
     if points.ndim == 0:
         return points
     points = labelling.along(points, -1)
+    points = pairing.distinct(points) if pairing.is_paired(order) else points
     theirs = labelling.labels_of(points)
     if order and theirs:  # a file holds most labels as text
         by_text = {str(name): name for name in theirs.names}

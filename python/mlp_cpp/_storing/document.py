@@ -102,5 +102,5 @@ def _level(fields: dict[str, Any]) -> Level:
     return Level(level, refinement, samples, floats(mean), floats(variance), Cost(**cost))
 
 
-_RESULT = Kind("mlp_cpp result", 4, ("seed", "method", "result", "fingerprint", "state"), _decode)
+_RESULT = Kind("mlp_cpp result", 5, ("seed", "method", "result", "fingerprint", "state"), _decode)
 _GUIDE = Kind("mlp_cpp guide", 1, ("frame", "fit"), _decode_guide)

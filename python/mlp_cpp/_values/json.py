@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .curve import Curve
+
 
 def plain(value: Any, specials: tuple[str | None, ...] = ("NaN", "Infinity", "-Infinity")) -> Any:
     """`value` as dicts, lists and scalars, with `specials` for NaN, inf and −inf."""
@@ -15,6 +17,8 @@ def plain(value: Any, specials: tuple[str | None, ...] = ("NaN", "Infinity", "-I
         return items.tolist()
     if isinstance(value, tuple) and hasattr(value, "_asdict"):
         value = value._asdict()
+    if isinstance(value, Curve):
+        value = value._converted()
     if isinstance(value, dict):
         return {key: plain(each, specials) for key, each in value.items()}
     if isinstance(value, list | tuple):

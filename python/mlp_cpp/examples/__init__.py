@@ -1,4 +1,4 @@
-"""Problems with known values: mild ones from the literature, and strongly nonlinear ones."""
+"""Problems with known values: from the literature, strongly nonlinear, and on market models."""
 
 from ._literature import (
     allen_cahn,
@@ -16,6 +16,7 @@ from ._literature import (
     sine_gordon,
     two_rates,
 )
+from ._markets import cir_bond, earnings, heston, heston_cva, kou, merton_cva, vasicek_bond
 from ._nonlinear import (
     blow_up,
     burgers,
@@ -41,17 +42,23 @@ __all__ = [
     "blow_up",
     "burgers",
     "burgers_wide",
+    "cir_bond",
     "control_of_max",
     "counterparty_risk",
     "default_risk",
     "double_well",
+    "earnings",
     "explicit",
     "fisher_kpp_box",
     "front",
+    "heston",
+    "heston_cva",
     "hjb",
     "interface",
+    "kou",
     "long_cva",
     "lqg",
+    "merton_cva",
     "norm_of_z",
     "pde_system",
     "penalty",
@@ -63,5 +70,6 @@ __all__ = [
     "sine_gordon",
     "takeoff",
     "two_rates",
+    "vasicek_bond",
     "wind",
 ]
