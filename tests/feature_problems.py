@@ -3,7 +3,7 @@
 import numpy as np
 
 import mlp_cpp as mlp
-from mlp_cpp import Nonlinearity, Problem, Terminal
+from mlp_cpp import Curve, Nonlinearity, Problem, Terminal
 
 CORR = np.array([[1.0, 0.5, -0.2], [0.5, 1.0, 0.3], [-0.2, 0.3, 1.0]])
 MATRIX = np.array([[0.8, 0.3, -0.2], [-0.4, 0.9, 0.1], [0.2, 0.5, 0.7]])
@@ -56,6 +56,14 @@ def full(t, x):
 
 def full_jacobian(t, x):
     return diagonal_jacobian(t, x)[:, :, None, :] * MATRIX[:, :, None]
+
+
+def wide(t, x):
+    return np.concatenate([full(t, x), 0.3 * np.cos(x)[:, :, None] * [1.0, -0.5]], axis=2)
+
+
+def narrow(t, x):
+    return full(t, x)[:, :, :2]
 
 
 def sde(sigma, jacobian=None):
@@ -123,3 +131,95 @@ FEATURES = {
         partner=mlp.Uniform(0.1, 2, samples=2),
     ),
 }
+
+# Market models. The knots lie before the tests' start of 0.1, on it, between it and T, and after T.
+LEVELS = Curve([0.05, 0.1, 0.25, 0.45, 0.7, 1.0], [0.9, 0.2, 0.6, 0.3, 0.5, 0.8])
+ROWS = Curve([0.05, 0.2, 0.35, 1.0], [SCALES, SCALES[::-1], [0.4, 0.2, 0.6], 1.5 * SCALES])
+MULTIPLES = Curve(LEVELS.times, np.outer(LEVELS.values, 2 * SCALES))
+PRICES_AND_VARIANCES = np.array([1.0, 0.8, 0.09, 0.2])
+
+MERTON = mlp.MertonJumps([3.0, 0.5, 12.0], [-0.1, 0.2, 0.02], 0.15)
+KOU = mlp.KouJumps([3.0, 0.0, 12.0], [0.3, 0.5, 0.6], 9.0, [6.0, 8.0, 12.0])
+BUSY = Curve([0.3, 0.4, 1.0], [2.0, 0.0, 6.0])
+OWN_JUMPS = mlp.Jumps(BUSY, lambda t, x, noise: x * np.exp(0.2 * np.sin(noise + t[:, None])))
+TWO_RATES = Nonlinearity.TWO_RATES(lend=0.04, borrow=0.3)
+
+SQUARE_ROOT = mlp.CIR([2.0, 0.0, 0.5], [0.3, 0.2, 0.1], [0.4, 0.5, 0.9])  # 2κθ/σ² is 7.5, 0, 0.12
+SQUARE_ROOT_CURVES = mlp.CIR(LEVELS, 0.3, ROWS)
+
+
+def f_of_x_and_u(t, x, u):
+    return np.sin(u + t) + np.cos(3 * x[:, -1])
+
+
+def heston(f=f_of_all, g=g, jumps=None, **changes):
+    """The first asset's variance keeps away from 0, and the second's does not."""
+    given = {"kappa": [3, 1], "theta": 0.1, "xi": [0.4, 0.8], "rho": [-0.7, 0.3], "mu": 0.05}
+    process = mlp.Heston(**given | changes)
+    return Problem(4, 0.6, g, f, process, x0=PRICES_AND_VARIANCES, jumps=jumps)
+
+
+CURVES = {
+    "one curve": problem(f_of_all, mlp.Brownian(LEVELS, ROWS)),
+    "a curve for each": problem(f_of_all, mlp.GeometricBrownian(ROWS, LEVELS)),
+    "correlated multiples of a curve": problem(f_of_all, mlp.Brownian(MULTIPLES, 0.1, CORR)),
+    "correlated curves": problem(f_of_all, mlp.GeometricBrownian(ROWS, ROWS, CORR)),
+    "drift curve": problem(f_of_all, mlp.Brownian(MATRIX, ROWS)),
+    "curves in forward time": problem(f_of_all, mlp.Brownian(ROWS, LEVELS), forward_time=True),
+    "reverting to a curve": problem(f_of_all, mlp.OrnsteinUhlenbeck(1.5, ROWS, SCALES, CORR)),
+    "reverting curves": problem(f_of_all, mlp.OrnsteinUhlenbeck(ROWS, LEVELS, LEVELS)),
+    "correlated reverting curves": problem(f_of_all, mlp.OrnsteinUhlenbeck(ROWS, 0, LEVELS, CORR)),
+    "discount curve": problem(Nonlinearity.DISCOUNT(rate=LEVELS)),
+    "discount curve in forward time": problem(
+        Nonlinearity.DISCOUNT(rate=LEVELS), forward_time=True
+    ),
+    "two rates under curves": problem(TWO_RATES, mlp.GeometricBrownian(LEVELS, ROWS, CORR)),
+}
+
+NOISES = {
+    "more noises": problem(f_of_all, sde(wide)),
+    "fewer noises": problem(lambda u, z: np.sin(u + z[:, 0] - z[:, 1]), sde(narrow), z_bound=0.8),
+}
+
+SQUARE_ROOTS = {
+    "CIR": problem(f_of_x_and_u, SQUARE_ROOT),
+    "CIR with z": problem(lambda u, z: np.sin(u) + np.tanh(z.sum(axis=1)), SQUARE_ROOT),
+    "CIR curves": problem(f_of_x_and_u, SQUARE_ROOT_CURVES),
+    "CIR curves with grad": problem(f_of_all, SQUARE_ROOT_CURVES),
+    "Heston": heston(),
+    "correlated Heston": heston(corr=0.6),
+    "Heston curves": heston(xi=LEVELS, rho=Curve([0.3, 1], [-0.5, 0.2]), mu=LEVELS),
+    "Heston basket": heston(Nonlinearity.SINE, Terminal.CALL(strike=0.5, weights=[0.3, 0.7])),
+    "two rates under Heston": heston(TWO_RATES, Terminal.BASKET(basket="min"), mu=LEVELS, corr=0.6),
+}
+
+JUMPS = {
+    "Merton": problem(f_of_all, DIFFUSIONS["correlated"], jumps=MERTON),
+    "Merton prices": problem(f_of_all, DIFFUSIONS["geometric"], jumps=MERTON),
+    "Merton curves on one clock": problem(
+        f_of_all,
+        mlp.GeometricBrownian(ROWS, 0.1, CORR),
+        jumps=mlp.MertonJumps(BUSY, -0.1, ROWS, common=True, compensated=False),
+    ),
+    "Merton under Heston": heston(jumps=mlp.MertonJumps([3.0, 1.0], -0.1, 0.2)),
+    "Merton reverting": problem(f_of_all, DIFFUSIONS["reverting at several speeds"], jumps=MERTON),
+    "Merton SDE": problem(f_of_all, DIFFUSIONS["full SDE"], jumps=MERTON),
+    "Kou": problem(f_of_all, jumps=KOU),
+    "Kou prices": problem(f_of_all, DIFFUSIONS["correlated geometric"], jumps=KOU),
+    "Kou under Heston": heston(corr=0.6, jumps=mlp.KouJumps(BUSY, 0.4, 9, 6, common=True)),
+    "Kou reverting": problem(f_of_all, mlp.OrnsteinUhlenbeck(LEVELS, 0.2, ROWS), jumps=KOU),
+    "Kou SDE with more noises": problem(f_of_all, sde(wide), jumps=KOU),
+    "own jumps": problem(f_of_all, jumps=OWN_JUMPS, forward_time=True),
+    "own jumps of prices": problem(f_of_all, mlp.GeometricBrownian(ROWS, 0, CORR), jumps=OWN_JUMPS),
+    "own jumps in a box": problem(
+        f_of_all, DIFFUSIONS["box"], jumps=mlp.Jumps(4, lambda x: x / 2 + 0.1)
+    ),
+    "own jumps under CIR": problem(f_of_x_and_u, SQUARE_ROOT_CURVES, jumps=OWN_JUMPS),
+    "own jumps under Heston": heston(jumps=OWN_JUMPS),
+    "own jumps of an SDE": problem(f_of_all, DIFFUSIONS["diagonal SDE"], jumps=OWN_JUMPS),
+}
+
+MARKETS = CURVES | NOISES | SQUARE_ROOTS | JUMPS
+
+# Whatever reads FEATURES starts from START, and expects a cost that is known in advance.
+FEATURES |= {name: MARKETS[name] for name in ("reverting curves", "Kou", "CIR curves")}

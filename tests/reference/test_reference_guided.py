@@ -4,7 +4,20 @@ import numpy as np
 import pytest
 
 import mlp_cpp as mlp
-from feature_problems import FEATURES, diagonal, drift, f_of_all, problem
+from feature_problems import (
+    CORR,
+    FEATURES,
+    LEVELS,
+    MARKETS,
+    ROWS,
+    diagonal,
+    drift,
+    f_of_all,
+    f_of_x_and_u,
+    problem,
+    sde,
+    wide,
+)
 from mlp_cpp import _core
 from mlp_cpp._stating.query import Query
 
@@ -46,7 +59,7 @@ def compare(made, *, gradient=True, with_grad=True, deepest=2, count=2, **choice
     method = mlp.Adaptive(guide=guide, **{"M1": 2, "cells": 2} | choices)
     result = mlp.solve(made, t=START, method=method, atol=1e6, gradient=gradient, rng=1)
     for level in result.levels[:1] if made.f is None else result.levels:
-        if level.level + level.refinement > deepest:
+        if max(level.level, 0) + level.refinement > deepest:
             continue
         ours = mlp.reference.guided_samples(made, result, level, t=START, count=count)
         ours = np.hstack([ours[:, :, 0], ours[:, :, 1:].reshape(count, -1)])
@@ -57,9 +70,58 @@ def compare(made, *, gradient=True, with_grad=True, deepest=2, count=2, **choice
     return result
 
 
-@pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.parametrize("name", [name for name in FEATURES if name not in MARKETS])
 def test_every_feature(name):
     compare(FEATURES[name], count=1)
+
+
+@pytest.mark.parametrize(
+    "made",
+    [
+        problem(f_of_x_and_u, mlp.GeometricBrownian(ROWS, LEVELS)),
+        problem(f_of_x_and_u, mlp.Brownian(ROWS, 0.1, CORR)),
+        problem(f_of_x_and_u, mlp.OrnsteinUhlenbeck(ROWS, 0, LEVELS, CORR)),
+        problem(f_of_all, mlp.OrnsteinUhlenbeck(LEVELS, ROWS, 0.5)),
+        MARKETS["two rates under curves"],
+        MARKETS["fewer noises"],
+        problem(lambda u, z: np.sin(u + z.sum(axis=1)), sde(wide)),
+    ],
+    ids=["curves", "correlated", "reverting", "with z", "two rates", "fewer noises", "more noises"],
+)
+def test_curves_and_noises(made):
+    compare(made, count=1, deepest=1)
+
+
+@pytest.mark.parametrize(
+    ("name", "named"),
+    [
+        ("CIR", "under CIR"),
+        ("Heston basket", "under Heston"),
+        ("Merton", "under MertonJumps"),
+        ("Kou", "under KouJumps"),
+        ("own jumps", "under Jumps"),
+        ("discount curve", "a Curve's knots"),
+    ],
+)
+def test_what_is_not_followed_is_refused_by_name(name, named):
+    made = MARKETS[name]
+    guide = mlp.Guide(lambda t, x: np.sin(x[:, 0]))
+    result = mlp.solve(made, method=mlp.Adaptive(guide=guide, M1=2, cells=2), atol=1e6, rng=1)
+    with pytest.raises(ValueError, match=named):
+        mlp.reference.guided_samples(made, result, result.levels[0])
+
+
+def test_the_finest_changes_of_an_sde_count_twice():
+    made = problem(lambda u: np.sin(u), mlp.SDE(drift, diagonal, steps=1))
+    result = compare(made, gradient=False, deepest=0, cells=1)
+    finest = max(level.refinement for level in result.levels)
+    for level in result.levels:
+        if level.level == -1 and level.refinement >= finest - 1:
+            samples = mlp.reference.guided_samples(made, result, level, t=START)
+            assert samples.mean() == pytest.approx(level.mean, abs=1e-4 * samples.std())
+            drawn = core_samples(made, result, level, 1)[0, 0]
+            times = 2 if level.refinement == finest else 1
+            assert samples[0, 0, 0] == pytest.approx(times * drawn, abs=1e-4 * samples.std())
 
 
 def test_a_stiff_driver_and_a_strong_control():

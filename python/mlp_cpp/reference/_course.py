@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._values.coerce import Array
+from ._diffusions.move import Move
 from ._equation import Equation
 from ._pointwise import Pointwise
 from ._streams import Stream, Theta
@@ -24,7 +25,7 @@ _NEAREST_END, _SLACK = 1e-9, 1e-8
 
 
 class Site(NamedTuple):
-    """The guide at a point and at its partners. A value is (components, 1 + dim): u, then z."""
+    """The guide at a point and at its partners. A value is (components, 1 + noises): u, then z."""
 
     t: float
     x: Array
@@ -124,13 +125,15 @@ class Course:
         self._stream = Stream(*key)
         self._t, self.x = start
         self._horizon = self._T - self._t
-        self._cells = self._process.cells(self._t, self._horizon, steering.cells)
-        self._drift = np.zeros(len(self.x))  # b, as the last leg left it
+        self._cells = self._process.spans(
+            self._t, self._horizon, steering.cells, self._process.stops
+        )
+        self._drift = np.zeros(self._process.noises)  # b, as the last leg left it
         self._first: tuple[Array, Array] | None = None
 
     @property
     def first_step(self) -> tuple[Array, Array]:
-        """Its normals, and the weight that it gives z."""
+        """Of a mirrored path: its normals, and the weight that it gives z."""
         assert self._first is not None
         return self._first
 
@@ -186,18 +189,17 @@ class Course:
 
     def _leg(self, begin: float, length: float, b: Array, site: Site | None) -> Array:
         """Returns the increment of the guide's martingale, which leaves out a mirrored step."""
-        dt, martingale = length / self._stride.steps, np.zeros(len(self._steering.scale))
-        for index in range(self._stride.steps):
+        process, martingale = self._process, np.zeros(len(self._steering.scale))
+        for t, dt in process.spans(begin, length, self._stride.steps, process.breaks):
             mirrored = self._first is None and self._image != 0
-            normals = self._stream.normals(len(self.x))
+            normals = self._stream.normals(process.noises)
             if self._stride.merged:
-                second = self._stream.normals(len(self.x))
+                second = self._stream.normals(process.noises)
                 normals = normals if mirrored else (normals + second) / math.sqrt(2)
-            step = self._process.step(
-                begin + index * dt, self.x, dt, normals * (self._image if mirrored else 1), b
-            )
-            if self._first is None:
-                self._first = normals, step.weight
+            move = Move(t, dt, normals * (self._image if mirrored else 1))
+            if mirrored:
+                self._first = normals, process.weight(self.x, move)
+            step = process.steered(self.x, move, b)
             if site and not mirrored:
                 martingale += step.gain(site.value[:, 1:], site.grad)
             self.x, b = step.x, step.b

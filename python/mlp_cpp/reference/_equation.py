@@ -2,35 +2,32 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from .._functions.builtins import as_builtin
-from .._functions.roles import Role
 from .._stating.partners import Normal, Sampled, Uniform
 from .._stating.query import Query
 from .._values.coerce import Array
-from ._diffusions import Grid, process_of
-from ._pointwise import Formula, Pointwise, UserFunction
+from ._diffusions import process_of
+from ._diffusions.walk import Grid, legs
+from ._pointwise import UserFunction, pointwise, reads_gradient
 from ._streams import PARTNER, Stream, Theta
 
 
 class Equation:
-    """A value of U is (components, 1), or with the gradient (components, 1 + dim): u, then z."""
+    """A value of U has a row for each component: u, and with the gradient then z."""
 
     def __init__(self, query: Query) -> None:
         self._problem = problem = query.problem
         self.process = process_of(query)
         roles = problem._roles(problem.dim)
         terminals = problem.g if type(problem.g) is tuple else [problem.g]
-        self._g = [self._function(each, roles["g"]) for each in terminals]
+        self._g = [pointwise(problem, each, roles["g"]) for each in terminals]
         self.has_f = problem.f is not None
         if self.has_f:
-            self._f = self._function(problem.f, roles["f"])
-        reads = self._f.arguments if self.has_f else ()
-        self.reads_gradient = "z" in reads or "grad" in reads
-        self.reads_u2 = "u2" in reads
+            self._f = pointwise(problem, problem.f, roles["f"])
+        self.reads_gradient = reads_gradient(problem)
+        self.reads_u2 = self.has_f and "u2" in self._f.arguments
         if isinstance(problem.partner, Sampled):
             role = problem.partner._roles(problem.dim)["sampler"]
             self._sampler = UserFunction(problem, problem.partner.sampler, role)
@@ -39,7 +36,7 @@ class Equation:
         self.counts: Counter[str] = Counter()
 
     def zero(self, gradient: bool) -> Array:
-        return np.zeros((self._problem.components, 1 + gradient * self._problem.dim))
+        return np.zeros((self._problem.components, 1 + gradient * self.process.noises))
 
     def g(self, x: Array) -> Array:
         self.counts["g_evals"] += 1
@@ -68,7 +65,7 @@ class Equation:
     def path(
         self, stream: Stream, grid: Grid, x: Array, gradient: bool
     ) -> list[tuple[Array, Array]]:
-        points = list(self.process.path(stream, grid, x, gradient))
+        points = list(self.process.path(legs(self.process, stream, grid, x, gradient), x, gradient))
         self.counts["normals"] += stream.normals_drawn
         return points
 
@@ -96,8 +93,3 @@ class Equation:
         if bound is None:
             return z
         return np.asarray(z / np.maximum(1, np.linalg.norm(z, axis=1, keepdims=True) / bound))
-
-    def _function(self, function: Any, role: Role) -> Pointwise:
-        if builtin := as_builtin(role.name, function):
-            return Formula(self._problem, role.name, builtin)
-        return UserFunction(self._problem, function, role)

@@ -1,4 +1,4 @@
-"""The built-in g and f at one point. x is (dim,), u is (components,), z is (components, dim)."""
+"""The built-in g and f at one point. x is (dim,), u is (components,), z is (components, noises)."""
 
 from collections.abc import Callable
 from typing import Any
@@ -38,8 +38,8 @@ def _default_risk(
     return -((1 - recovery) * intensity + rate) * u
 
 
-def _two_rates(x: Array, u: Array, grad: Array, lend: float, borrow: float, mu: Any) -> Any:
-    holdings = x * grad
+def _two_rates(x: Array, u: Array, grad: Array, lend: float, borrow: float, mu: Array) -> Any:
+    holdings = (x * grad)[:, : len(mu)]
     excess_return = np.sum((mu - lend) * holdings, axis=1)
     return -lend * u - excess_return + (borrow - lend) * _plus(holdings.sum(axis=1) - u)
 
@@ -49,7 +49,7 @@ def _replicator_mutator(x: Array, u: Array, x2: Array, u2: Array, volume: float)
     return u * (fitness - volume * u2 * partner_fitness)
 
 
-# Each names what it reads, and then its parameters. `mu` is the diffusion's.
+# Each names what it reads, and then its parameters. `mu` is the drift of each asset.
 FORMULAS: dict[Any, Callable[..., Any]] = {
     Terminal.CONSTANT: lambda x, value: value,
     Terminal.INVERSE_MAX_SQUARE: lambda x: 1 / (1 + np.max(x**2)),

@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._results.result import Level, Result
+from .._stating.diffusions import CIR, Heston
+from .._stating.jumps import AnyJumps
 from .._stating.problem import Problem
 from .._stating.query import Query
 from .._values.coerce import Array, integer
@@ -23,6 +25,10 @@ from ._pointwise import UserFunction
 from ._streams import TERMINAL, Theta
 
 _LEVEL_0 = -1  # as `Level` numbers it
+
+# As the core has them.
+_LEAST_EXTRAPOLATED_DEPTH = 3
+_LEAST_JUDGED_SAMPLES = 16
 
 
 @dataclass(frozen=True)
@@ -58,9 +64,11 @@ class _Nested:
                 frozen = course.to_site(s)
                 site = theta.site(level, i, 0)
                 value = q * (T - t) * frozen.weight @ self.D(level, site, s, course.x, frozen)
+            if not gradient:
+                return total + value[:, None]
             normals, weight = course.first_step
-            total += np.outer(value, np.append(1, weight) / 2 if gradient else 1)
-        if level == _LEVEL_0 and gradient:
+            total += np.outer(value, np.append(1, weight) / 2)
+        if level == _LEVEL_0:
             z = start.value[:, 1:]
             total[:, 1:] += z - np.outer(z @ normals, normals)
         return total
@@ -123,11 +131,18 @@ def guided_samples(
     """The samples behind one of `result.levels`, again, in plain Python.
 
     `result` is from `solve(problem, x, t, method=Adaptive(guide=Guide(...)))` at one point. The
-    array is (count, components, 1), or with the gradient (count, components, 1 + dim): u, then z.
-    By default there are `level.samples`, and the mean of u is `level.mean` to about 1e-4 of their
-    size.
+    array is (count, components, 1), or with the gradient (count, components, 1 + noises): u, then
+    z. By default there are `level.samples`, and the mean of u is `level.mean` to about 1e-4 of
+    their size. So an SDE's finest changes are doubled, as they are in the value.
+
+    With over four noises the core may seek f's slope in z along a few directions alone. If those
+    miss some of it, the samples differ, and only the sum of the levels keeps its mean.
+
+    `CIR`, `Heston` and jumps are refused. So is a solve that samples some times more than others,
+    as it does for a `Curve` in `DISCOUNT`, or in a volatility when f reads z.
     """
     query = Query(problem, x, t)
+    _require_steerable(problem)
     tuning = _tuning_of(result, query)
     guidance, equation = tuning["guidance"], Equation(query)
     u, *grad = (UserFunction(problem, *each) for each in result.method.guide._roles(problem))
@@ -149,7 +164,38 @@ def guided_samples(
     fine = np.array([sample(i, Stride(steps)) for i in indices])
     if level.refinement == 0:
         return fine
-    return np.asarray(fine - [sample(i, Stride(steps // 2, merged=True)) for i in indices])
+    coarse = [sample(i, Stride(steps // 2, merged=True)) for i in indices]
+    return np.asarray(_times_counted(result, level) * (fine - coarse))
+
+
+def _times_counted(result: Result, level: Level) -> int:
+    """Richardson's extrapolation: the bias that Euler's steps leave is as large as the change from
+    their last halving. A depth whose sampling was cut short is left out, with all beyond it."""
+
+    def depth(level: int, refinement: int) -> int:
+        return max(level, 0) + refinement
+
+    assert result._state is not None
+    depths, unjudged = [], []
+    for series in result._state.to_dict()["series"]:
+        if refinement := series["term"]["refinement"]:
+            depths.append(depth(series["term"]["level"], refinement))
+            if series["moments"]["count"] < min(series["goal"], _LEAST_JUDGED_SAMPLES):
+                unjudged.append(depths[-1])
+    finest = min(unjudged) - 1 if unjudged else max(depths)
+    own = depth(level.level, level.refinement)
+    if finest < _LEAST_EXTRAPOLATED_DEPTH or own < finest:
+        return 1
+    return 2 if own == finest else 0
+
+
+def _require_steerable(problem: Problem) -> None:
+    for part in (problem.diffusion, problem.jumps):
+        if isinstance(part, CIR | Heston | AnyJumps):
+            raise ValueError(
+                f"the reference follows no guide under {type(part).__name__}: check the process "
+                "with reference.solve and a fixed method"
+            )
 
 
 def _tuning_of(result: Result, query: Query) -> dict[str, Any]:
@@ -164,7 +210,8 @@ def _tuning_of(result: Result, query: Query) -> dict[str, Any]:
         raise ValueError("the reference takes the points one at a time: give one of them as x")
     if tuning["stops"] or tuning["emphasis"]["weights"]:
         raise ValueError(
-            "the solver found short events in t, which the reference does not follow: give an "
-            "SDE's dates as its times, and f without any"
+            "the solver split the time at short events or at a Curve's knots, which the reference "
+            "does not follow: give an SDE's dates as its times, and f without any. Check a Curve "
+            "with reference.solve and a fixed method"
         )
     return tuning

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from .._errors import NonFiniteError
-from .._functions.builtins import Builtin, Nonlinearity
+from .._functions.builtins import Builtin, Nonlinearity, as_builtin
 from .._functions.callbacks import Callback
 from .._functions.roles import F_ARGUMENTS, Role
+from .._stating.diffusions import Heston
 from .._stating.problem import Problem
 from .._values.coerce import Array
+from .._values.curve import Curve
+from ._coefficient import Coefficient
 from ._formulas import FORMULAS
 
 
@@ -44,10 +47,23 @@ class Formula(Pointwise):
     def __init__(self, problem: Problem, name: str, builtin: Builtin) -> None:
         self._formula = FORMULAS[builtin.kind]
         self._parameters = dict(builtin.parameters)
+        self._assets = problem.dim // 2 if isinstance(problem.diffusion, Heston) else problem.dim
+        self._curves = {
+            key: Coefficient.of(problem, value, 1)
+            for key, value in builtin.parameters
+            if isinstance(value, Curve)
+        }
         if builtin.kind is Nonlinearity.TWO_RATES:
-            self._parameters["mu"] = vars(problem.diffusion)["mu"]
+            mu = vars(problem.diffusion)["mu"]
+            self._curves["mu"] = Coefficient.of(problem, mu, self._assets)
         named = inspect.signature(self._formula).parameters
         super().__init__(problem, name, tuple(each for each in named if each in F_ARGUMENTS))
+
+    def __call__(self, **known: Any) -> Array:
+        self._parameters |= {key: curve.at(known["t"]) for key, curve in self._curves.items()}
+        if "basket" in self._parameters:
+            known["x"] = known["x"][: self._assets]
+        return super().__call__(**known)
 
     def _evaluate(self, given: dict[str, Any]) -> Any:
         with np.errstate(all="ignore"):  # the result is checked instead
@@ -82,3 +98,17 @@ class UserFunction(Pointwise):
             pairs = zip(self._first, batch, strict=True)
             self._callback(4, [np.concatenate(pair).repeat(2, axis=0) for pair in pairs])
             self._unvaried -= varied
+
+
+def pointwise(problem: Problem, function: Any, role: Role) -> Pointwise:
+    if builtin := as_builtin(role.name, function):
+        return Formula(problem, role.name, builtin)
+    return UserFunction(problem, function, role)
+
+
+def reads_gradient(problem: Problem) -> bool:
+    """Whether f names z or grad."""
+    if problem.f is None:
+        return False
+    f = pointwise(problem, problem.f, problem._roles(problem.dim)["f"])
+    return "z" in f.arguments or "grad" in f.arguments

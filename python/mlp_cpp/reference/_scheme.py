@@ -14,7 +14,7 @@ import numpy as np
 
 from .._values.coerce import Array
 from ._counts import Counts
-from ._diffusions import Grid
+from ._diffusions.walk import Grid
 from ._equation import Equation
 from ._streams import TERMINAL, Stream, Theta
 
@@ -45,7 +45,7 @@ class Scheme:
         equation, counts, h = self.equation, self.table[n], self.equation.T - t
         control = equation.g(x) if gradient else 0.0  # it cancels in u
         for i in range(counts.terminal_samples):
-            grid = Grid(t, [h], h / counts.steps)
+            grid = Grid(t, [h], h / counts.steps, whole=n == len(self.table))
             [(X, weight)] = equation.path(Stream(theta, TERMINAL, i), grid, x, gradient)
             sample = np.outer(equation.g(X) - control, weight)
             sample[:, 0] += control

@@ -37,7 +37,8 @@ def solve(
     """Estimate u(t, x) as `mlp_cpp.solve` does, in plain Python.
 
     `method` is a `GaussLegendre`, `RandomTime` or `Schedule`. On the same `rng` the two solvers
-    agree to about 1e-5 of the samples' size; the core's normals are in single precision.
+    agree to about 1e-5 of the samples' size; the core's normals are in single precision. Where one
+    of several correlated `Curve`s of volatility is 0 from t to T, only their laws agree.
 
     `cost` counts the whole scheme as the paper does. The core's is lower where f does not name x,
     since it then skips paths that cannot change the result.
@@ -47,7 +48,8 @@ def solve(
     _require_runnable(query, method, runs, gradient)
     t, points, seed = query.t, query.starts, coerce.seed(rng)
     equation = Equation(query)
-    grad = equation.process.grad
+    process = equation.process
+    tells_grad = gradient and process.noises >= problem.dim
     steps = _core.default_steps(query.native, query.options(method._native, 1, False))
     table, exact = table_of(method, steps), t == problem.T
 
@@ -59,7 +61,7 @@ def solve(
         theta = Theta.root(seed, run)
         for term in Scheme(equation, table).terms(len(table), theta, t, point, gradient):
             U = np.array(list(term))
-            yield np.append(U, grad(t, point, U[..., 1:]), axis=-1) if gradient else U
+            yield np.append(U, process.grad(t, point, U[..., 1:]), axis=-1) if tells_grad else U
 
     terms = []
     solves = [samples_at(point, run) for run in range(runs) for point in points]
@@ -70,7 +72,7 @@ def solve(
         cost = Cost(*(equation.counts.pop(name, 0) for name in Cost._fields))
         terms.append(Term(by_run.swapaxes(1, 2), cost))
     return Result(
-        **statistics(terms, query.shape, exact),
+        **statistics(terms, query.shape, process.noises, exact),
         success=True,
         status=Status.EXACT if exact else Status.COMPLETED,
         message="finished; a fixed method's bias is not estimated",

@@ -3,6 +3,8 @@
 The layout is that of cpp/src/random/draws.hpp, and the normals are those of normals.hpp.
 """
 
+import math
+from enum import IntEnum
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,9 +16,22 @@ from .._values.coerce import Array
 TERMINAL = 254
 PARTNER = 255
 
+WORDS_IN_A_SLOT = 4
+
 _SITE = 256  # added to a level, it tells a site's words from a path's
 _WORD = 0xFFFFFFFF
 _SLOTS_WORTH_AN_ARRAY = 16
+_ASIDE = 512  # times an `Aside`, it is added to a level
+_ROUND = 0x9E3779B9  # the slots from one round of a draw to the next
+
+
+class Aside(IntEnum):
+    """What a path draws beside its normals, each from a stream of its own."""
+
+    LATENTS = 1
+    JUMP_COUNTS = 2
+    JUMP_SIZES = 3
+    JUMP_TIMES = 4
 
 
 def philox(counter: tuple[Any, Any, Any, Any], key: tuple[int, int]) -> tuple[Any, Any, Any, Any]:
@@ -66,10 +81,23 @@ class Theta(NamedTuple):
 class Stream:
     """The random numbers of (θ, l, i), in order. Each slot holds four, and each draw starts one."""
 
-    def __init__(self, theta: Theta, level: int, sample: int) -> None:
+    def __init__(self, theta: Theta, level: int, sample: int, slot: int = 0) -> None:
         self._theta, self._level, self._sample = theta, level, sample
-        self._slot = 0
+        self._slot = slot
         self.normals_drawn = 0
+
+    def aside(self, purpose: Aside) -> "Stream":
+        return Stream(self._theta, self._level + _ASIDE * purpose, self._sample)
+
+    def at(self, slots: int, round_number: int = 0) -> "Stream":
+        """A copy that is so many slots on. A draw of unknown length goes there in rounds."""
+        slot = (self._slot + slots + round_number * _ROUND) & _WORD
+        return Stream(self._theta, self._level, self._sample, slot)
+
+    def key(self) -> tuple[Theta, float]:
+        """For further streams, and a uniform number."""
+        *digest, last = self._words(WORDS_IN_A_SLOT).tolist()
+        return Theta(*digest), _uniform(last)
 
     def uniforms(self, count: int) -> Array:
         return np.array(_uniform(self._words(count)[:count]))
@@ -85,7 +113,7 @@ class Stream:
         return np.array(point.view(np.float64)[:count])
 
     def _words(self, count: int) -> Any:
-        first, self._slot = self._slot, self._slot + (count + 3) // 4
+        first, self._slot = self._slot, self._slot + math.ceil(count / WORDS_IN_A_SLOT)
         words = partial(self._theta.words, self._level, self._sample)
         if self._slot - first < _SLOTS_WORTH_AN_ARRAY:
             return np.array([words(slot) for slot in range(first, self._slot)], np.uint32).ravel()

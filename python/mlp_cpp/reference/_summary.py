@@ -16,8 +16,10 @@ class Term(NamedTuple):
     cost: Cost
 
 
-def statistics(terms: list[Term], shape: tuple[int, ...], exact: bool) -> dict[str, Any]:
-    """`shape` is that of the value. `exact` says that the samples are not random."""
+def statistics(
+    terms: list[Term], shape: tuple[int, ...], noises: int, exact: bool
+) -> dict[str, Any]:
+    """`shape` is that of the value, and z has `noises` entries. `exact` samples are not random."""
 
     def variance(samples: Array) -> Any:
         if len(samples) > 1:
@@ -34,8 +36,8 @@ def statistics(terms: list[Term], shape: tuple[int, ...], exact: bool) -> dict[s
     error = np.sqrt(sum(variance(each) / len(each) for each in independent))
 
     def z_and_grad(outputs: Array) -> list[Array | None]:
-        halves = np.split(outputs[..., 1:], 2, axis=-1)
-        return [half.reshape(*shape, -1) if half.size else None for half in halves]
+        parts = np.split(outputs[..., 1:], [noises], axis=-1)
+        return [part.reshape(*shape, -1) if part.size else None for part in parts]
 
     return {
         "value": u_of(mean),
