@@ -7,7 +7,7 @@ from pathlib import Path
 
 import mlp_cpp as mlp
 
-from . import adaptive, fixed, guided, native, peer, whole
+from . import adaptive, fixed, guided, markets, native, peer, whole
 from .timing import stolen_seconds
 
 SECTIONS = {
@@ -23,6 +23,7 @@ SECTIONS = {
     "others": guided.others,
     "whole": whole.guides,
     "deep-bsde": whole.beside_deep_bsde,
+    "markets": markets.targets,
 }
 
 

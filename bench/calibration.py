@@ -15,8 +15,9 @@ import mlp_cpp as mlp
 
 from .cases import CASES
 from .hard_cases import HARD_CASES, QUICK_HARD_CASES
+from .market_cases import MARKET_CASES
 
-EVERY_CASE = CASES | HARD_CASES
+EVERY_CASE = CASES | HARD_CASES | MARKET_CASES
 # For each multiple of a case's tolerance.
 FIRST_SEEDS = {9.0: 10_000, 3.0: 20_000, 1.0: 30_000}
 
@@ -75,10 +76,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.calibration", description=__doc__)
     parser.add_argument("--seeds", type=int, default=100, help="for each problem and tolerance")
     parser.add_argument("--only", nargs="*", choices=EVERY_CASE, metavar="PROBLEM")
-    parser.add_argument("--guided", action="store_true", help="the hard cases, at ε alone")
+    group = parser.add_mutually_exclusive_group()
+    group.add_argument("--guided", action="store_true", help="the hard cases, at ε alone")
+    group.add_argument("--markets", action="store_true", help="the market models")
     arguments = parser.parse_args()
     looseness = [1.0] if arguments.guided else list(FIRST_SEEDS)
-    names = arguments.only or list(QUICK_HARD_CASES if arguments.guided else CASES)
+    cases = MARKET_CASES if arguments.markets else CASES
+    names = arguments.only or list(QUICK_HARD_CASES if arguments.guided else cases)
     covered_at = "ε" if arguments.guided else "9ε, 3ε, ε"
     print(
         f"| Problem | Tolerance ε | Covered at {covered_at} | `error` / RMSE | CPU seconds at ε |"

@@ -1,0 +1,31 @@
+"""QuantLib's Monte Carlo price of a Heston call, to measure against."""
+
+import statistics
+from collections.abc import Sequence
+
+
+def heston_call(law: Sequence[float], years: int, pairs: int, steps: int) -> tuple[float, float]:
+    """The value and its 95% half-width, at the money from S = 100 and v = 0.04, with no rates."""
+    import QuantLib as ql
+
+    today = ql.Date(1, 1, 2025)
+    ql.Settings.instance().evaluationDate = today
+    flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
+    spot = ql.QuoteHandle(ql.SimpleQuote(100.0))
+    scheme = ql.HestonProcess.QuadraticExponentialMartingale
+    process = ql.HestonProcess(flat, flat, spot, 0.04, *law, scheme)
+    option = ql.VanillaOption(
+        ql.PlainVanillaPayoff(ql.Option.Call, 100.0), ql.EuropeanExercise(today + 365 * years)
+    )
+    # Mirrored paths are the faster setting for a given half-width.
+    option.setPricingEngine(
+        ql.MCEuropeanHestonEngine(
+            process,
+            "pseudorandom",
+            timeSteps=steps,
+            antitheticVariate=True,
+            requiredSamples=pairs,
+            seed=1,
+        )
+    )
+    return option.NPV(), statistics.NormalDist().inv_cdf(0.975) * option.errorEstimate()
