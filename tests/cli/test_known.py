@@ -2,18 +2,45 @@
 
 import numpy as np
 import pytest
+from bench import market_truth
+from bench.cases import black_scholes
 from scipy import stats
 
 import mlp_cpp as mlp
 from mlp_cpp._cli.known import KNOWN, Kind, known_values
 
 
-def is_strongly_nonlinear(known):
-    return getattr(mlp.examples, known.example).__module__.endswith("_nonlinear")
+def comes_from(known, module):
+    return getattr(mlp.examples, known.example).__module__.endswith(module)
+
+
+def market_price(name, problem):
+    T, process = problem.T, problem.diffusion
+    if name == "earnings":
+        return black_scholes(100, 100, 0.05, np.sqrt(0.2**2 + (1.5**2 - 0.2**2) / 252), T)
+    if name == "cir_bond":
+        return market_truth.cir_bond(0.03, T, process.kappa, process.theta, process.sigma)
+    if name == "vasicek_bond":  # the integral of the mean rate is normal
+        span = -np.expm1(-0.4 * T) / 0.4
+        variance = (0.05 / 0.4) ** 2 * (T - span - 0.2 * span**2) / problem.dim
+        return np.exp(-0.05 * T + 0.02 * span + variance / 2)
+    if name == "heston":
+        law = process.kappa, process.theta, process.xi, process.rho
+        return market_truth.fourier_call(
+            lambda w: market_truth.heston_log_cf(w, T, 0.04, *law), 100, 100
+        )
+
+    def log_cf(w):
+        smooth = market_truth.lognormal_exponent(w, 0.16, 0.05)
+        return T * (smooth + market_truth.kou_exponent(w, 1, 0.4, 10, 5))
+
+    return market_truth.fourier_call(log_cf, 100, 98, np.exp(-0.05 * T))
 
 
 def closed_form(known):
     problem = known.problem()
+    if comes_from(known, "_markets"):
+        return market_price(known.example, problem)
     if known.example in ("explicit", "burgers_wide"):
         return 0.5
     if known.example == "norm_of_z":
@@ -44,14 +71,16 @@ def test_exact_values(known):
 @pytest.mark.parametrize(
     "known",
     [
-        pytest.param(each, marks=[pytest.mark.slow] if is_strongly_nonlinear(each) else [])
+        pytest.param(each, marks=[pytest.mark.slow] if comes_from(each, "_nonlinear") else [])
         for each in KNOWN
-        if each.kind is not Kind.EXACT
+        if each.kind is not Kind.EXACT or comes_from(each, "_markets")
     ],
     ids=lambda k: f"{k.example}-{k}",
 )
 def test_other_values_belong_to_their_problems(known):
-    dear = known.example in ("counterparty_risk", "two_rates") or known.problem().T > 1
+    dear = (
+        known.example in ("counterparty_risk", "two_rates", "heston_cva") or known.problem().T > 1
+    )
     floor = 0.002 if known.example == "wind" else None  # which is near 0
     result = mlp.solve(known.problem(), rtol=0.04 if dear else 0.005, atol=floor, rng=0)
     value, error = (np.ravel(each)[known.component or 0] for each in (result.value, result.error))
