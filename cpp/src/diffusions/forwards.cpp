@@ -37,8 +37,7 @@ double* Forwards::surprise(Arena& arena, const Tile& from, std::size_t period, M
 Matrix Forwards::power_surprises(Arena& arena, const Tile& from, Matrix ends) const {
   const Setting& setting = sampler_.setting();
   const Extent extent{hedging_powers.size(), from.lanes};
-  const Matrix out = arena.rows(extent);
-  fill(extent, out, 0.0);
+  const Matrix out = cleared(arena, extent.rows, extent.lanes);
   const Arena::Scope scope(arena);
   const Matrix powers = arena.rows(extent);
   const double horizon = from.remaining[0];

@@ -182,8 +182,7 @@ class HestonSampler final : public Sampler {
 
   [[nodiscard]] double price_cumulant(std::size_t i, double power, const double* point,
                                       double horizon) const override {
-    return detail::price_cumulant(variances_.parameters(), i, power, point[count_ + i], horizon,
-                                  horizon);
+    return detail::price_cumulant(variances_, i, power, point[count_ + i], horizon, horizon);
   }
 
   [[nodiscard]] bool knows_moments(double horizon) const override {
@@ -194,7 +193,6 @@ class HestonSampler final : public Sampler {
   // One at a time and all at once, which overstates what sets correlated prices apart, and what a
   // guide's martingale leaves. Those paths are spared unless the third moment is infinite.
   void push_prices(Path& path, const double* length) const override {
-    const RootParameters& given = variances_.parameters();
     for (std::size_t i = 0; i < count_; ++i) {
       for (std::size_t lane = 0; lane < path.from.lanes; ++lane) {
         const double side = path.push->direction[i][lane];
@@ -203,10 +201,11 @@ class HestonSampler final : public Sampler {
         const std::size_t start = lane % path.period;
         const double v = path.from.x[count_ + i][start];
         if ((correlated() || path.kind.steered) &&
-            detail::price_cumulant(given, i, 3, v, remaining, length[lane]) < unbounded)
+            detail::price_cumulant(variances_, i, skew_power, v, remaining, length[lane]) <
+                unbounded)
           continue;
-        const double rise =
-            price_quantile(given, i, side * path.push->radius[lane], v, remaining, length[lane]);
+        const double rise = price_quantile(variances_, i, side * path.push->radius[lane], v,
+                                           remaining, length[lane]);
         path.x[i][lane] =
             path.from.x[i][start] * std::exp(drift_.integral(remaining, length[lane], i) + rise);
       }

@@ -6,12 +6,6 @@
 
 namespace mlp::detail {
 
-inline Matrix cleared(Arena& arena, std::size_t rows, std::size_t lanes) {
-  const Matrix zeros = arena.rows({rows, lanes});
-  fill({rows, padded(lanes)}, zeros, 0.0);
-  return zeros;
-}
-
 inline PriceStep sums_in(Matrix rows) { return {rows[0], rows[1], rows[2]}; }
 
 // Path::lead has these for each asset.

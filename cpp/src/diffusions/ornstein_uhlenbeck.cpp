@@ -95,10 +95,7 @@ class RevertingSampler final : public Sampler {
   }
 
   void require_gradient() const override { volatility_.inverse(); }
-  [[nodiscard]] double relaxation_time() const override {
-    const double fastest = kappa_.most();
-    return fastest > 0 ? 1 / fastest : unbounded;
-  }
+  [[nodiscard]] double relaxation_time() const override { return relaxation_time_of(kappa_); }
   [[nodiscard]] const Volatility* volatility() const override { return &volatility_; }
 
   [[nodiscard]] bool uniform() const override {

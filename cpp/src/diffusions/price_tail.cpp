@@ -6,10 +6,11 @@ namespace mlp::detail {
 
 // It is level + slope v. Backwards through each piece, the slope's Riccati equation is linear in
 // y = exp(-integral of (xi^2 slope + pull) / 2): y'' = curvature y. It explodes where y is 0.
-double price_cumulant(const RootParameters& given, std::size_t i, double power, double v,
+double price_cumulant(const Variances& variances, std::size_t i, double power, double v,
                       double remaining, double length) {
   constexpr double least_xi = 1e-4;  // the formula cancels below it
-  const Piecewise grid = Piecewise::grid_of({&given.kappa, &given.theta, &given.xi, &given.rho});
+  const RootParameters& given = variances.parameters();
+  const Piecewise& grid = variances.grid();
   double level = 0;
   double slope = 0;
   for (std::size_t piece = grid.pieces(); piece-- > 0;) {
@@ -37,7 +38,7 @@ double price_cumulant(const RootParameters& given, std::size_t i, double power, 
 }
 
 // By the saddle point's approximation, or by Chernoff's bound where the moments end too abruptly.
-double price_quantile(const RootParameters& given, std::size_t i, double deviations, double v,
+double price_quantile(const Variances& variances, std::size_t i, double deviations, double v,
                       double remaining, double length) {
   constexpr int halvings = 16;
   constexpr double nudge = 1e-4;
@@ -48,7 +49,7 @@ double price_quantile(const RootParameters& given, std::size_t i, double deviati
   for (int done = 0; done < halvings; ++done) {
     const double size = std::sqrt(low * high);
     const auto cumulant = [&](double factor) {
-      return price_cumulant(given, i, std::copysign(size * factor, deviations), v, remaining,
+      return price_cumulant(variances, i, std::copysign(size * factor, deviations), v, remaining,
                             length);
     };
     const double above = cumulant(1 + nudge);

@@ -18,6 +18,12 @@ class Volatility;
 inline constexpr Rule volatility_rule{"sigma", "a volatility cannot be negative", 0};
 inline constexpr Rule speed_rule{"kappa", "give a speed of mean reversion that is 0 or more", 0};
 
+// Of the fastest of those speeds of mean reversion.
+inline double relaxation_time_of(const Piecewise& kappa) {
+  const double fastest = kappa.most();
+  return fastest > 0 ? 1 / fastest : unbounded;
+}
+
 // A user's function that may change with t, at a tile whose lanes stand `dt` apart in time.
 struct TimedFunction {
   std::string name;

@@ -45,6 +45,8 @@ Variances::Variances(const Setting& setting, std::size_t count, RootParameters p
     : kernels_(setting.kernels),
       count_(count),
       parameters_(std::move(parameters)),
+      grid_(Piecewise::grid_of(
+          {&parameters_.kappa, &parameters_.theta, &parameters_.xi, &parameters_.rho})),
       xi_name_(xi_name),
       alike_(std::max({parameters_.kappa.columns(), parameters_.theta.columns(),
                        parameters_.xi.columns(), parameters_.rho.columns()}) == 1),
@@ -55,16 +57,6 @@ Variances::Variances(const Setting& setting, std::size_t count, RootParameters p
 }
 
 void Variances::match_moments() { dispersion_ = matched_dispersion; }
-
-Piecewise Variances::grid() const {
-  return Piecewise::grid_of(
-      {&parameters_.kappa, &parameters_.theta, &parameters_.xi, &parameters_.rho});
-}
-
-double Variances::relaxation_time() const {
-  const double fastest = parameters_.kappa.most();
-  return fastest > 0 ? 1 / fastest : unbounded;
-}
 
 Piecewise Variances::loudness() const { return parameters_.xi.largest_square(); }
 

@@ -25,8 +25,8 @@ class Variances {
             const char* xi_name);
 
   [[nodiscard]] const RootParameters& parameters() const { return parameters_; }
-  [[nodiscard]] Piecewise grid() const;
-  [[nodiscard]] double relaxation_time() const;
+  [[nodiscard]] const Piecewise& grid() const { return grid_; }
+  [[nodiscard]] double relaxation_time() const { return relaxation_time_of(parameters_.kappa); }
   [[nodiscard]] Piecewise loudness() const;
 
   // The steps whose bias is small, where something else depends on the way that v takes.
@@ -89,6 +89,7 @@ class Variances {
   const Kernels& kernels_;
   std::size_t count_;
   RootParameters parameters_;
+  Piecewise grid_;
   const char* xi_name_;
   bool alike_;
   double dispersion_ = 0;

@@ -8,12 +8,6 @@
 namespace mlp::detail {
 namespace {
 
-double* zeros(Arena& arena, std::size_t lanes) {
-  double* row = arena.row(lanes);
-  std::fill_n(row, lanes, 0.0);
-  return row;
-}
-
 // A site's slot 0 is its own, so the times along its path take those after it.
 std::uint32_t node_slot(std::size_t index) { return static_cast<std::uint32_t>(1 + (2 * index)); }
 std::uint32_t source_slot(std::size_t index) { return node_slot(index) + 1; }
@@ -31,7 +25,7 @@ Sites sites_on(Workspace& workspace, const Model& model, const Path& path, Tile 
 Path grid_of(Arena& arena, const Steering& steering, const Path& path) {
   Path grid{path.from, path.draws, {steering.cells}};
   if (!steering.cuts.empty()) grid.kind.stops = &steering.cuts;
-  grid.elapsed = zeros(arena, path.from.lanes);
+  grid.elapsed = cleared(arena, 1, path.from.lanes)[0];
   return grid;
 }
 
@@ -46,8 +40,8 @@ Course::Course(Workspace& workspace, const Steering& steering, Walk& walk, bool 
       lanes_(path_.from.lanes),
       growth_(model_.setting, lanes_),
       mirror_image_(mirror_image),
-      begin_(zeros(arena_, lanes_)),
-      end_(zeros(arena_, lanes_)),
+      begin_(cleared(arena_, 1, lanes_)[0]),
+      end_(cleared(arena_, 1, lanes_)[0]),
       grid_(grid_of(arena_, steering, path_)),
       cells_(arena_, model_.setting.clock, grid_, {path_.from.remaining}, steering.cells),
       frozen_(arena_.rows({steering.frozen_rows(), lanes_})) {
@@ -240,7 +234,7 @@ void Course::to_end(Matrix out, Log* log) {
 
     Sites sites{};
     if (index + 1 == count) {
-      sites.tile = {lanes_, zeros(arena_, lanes_), path_.x};
+      sites.tile = {lanes_, cleared(arena_, 1, lanes_)[0], path_.x};
       model_.g(workspace_, lanes_, path_.x, next.solution);
     } else {
       // The source's trend across the cell is a control for the random time.

@@ -6,6 +6,7 @@
 #include <numeric>
 
 #include "diffusions/forwards.hpp"
+#include "diffusions/price_tail.hpp"
 #include "diffusions/walk.hpp"
 
 namespace mlp::detail {
@@ -113,9 +114,6 @@ bool exceeds(const Request& request, double power) {
   }
   return false;
 }
-
-// A mean's error bar rests on this moment.
-constexpr double skew_power = 3;
 
 // The powers are fitted to the tails too, which takes more paths where those come cheaply.
 std::size_t paths_for(const Request& request, int steps) {

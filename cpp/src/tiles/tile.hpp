@@ -68,6 +68,13 @@ inline Matrix repeated(Arena& arena, Extent extent, std::size_t slabs, Matrix fr
   return to;
 }
 
+// Zeros, in the arena.
+inline Matrix cleared(Arena& arena, std::size_t rows, std::size_t lanes) {
+  const Matrix zeros = arena.rows({rows, lanes});
+  fill({rows, padded(lanes)}, zeros, 0.0);
+  return zeros;
+}
+
 // The first `period` lanes of each row, over and over.
 inline void continue_rows(Extent extent, std::size_t period, Matrix from, Matrix to) {
   period = std::min(period, extent.lanes);
