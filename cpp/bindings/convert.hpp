@@ -22,11 +22,16 @@ MLP_FIELDS(BuiltinNonlinearity, kind, parameters, rate);
 MLP_FIELDS(MertonJumps, rate, mean, std, common, compensated);
 MLP_FIELDS(KouJumps, rate, p, eta_up, eta_down, common, compensated);
 MLP_FIELDS(Jumps, rate, sampler);
+MLP_FIELDS(Fixing, times, update);
+MLP_FIELDS(Move, times, to);
+MLP_FIELDS(Cashflow, times, amount);
+MLP_FIELDS(KnockOut, times, when, rebate);
+MLP_FIELDS(Exercise, times, payoff);
 MLP_FIELDS(Uniform, low, high);
 MLP_FIELDS(Normal, std);
 MLP_FIELDS(Partner, law, samples);
 MLP_FIELDS(Problem, dim, T, g, f, diffusion, x0, components, u_low, u_high, z_bound, partner,
-           forward_time, f_slopes, jumps);
+           forward_time, f_slopes, jumps, events, m0);
 MLP_FIELDS(GaussLegendre, n, M, Q);
 MLP_FIELDS(RandomTime, n, M);
 MLP_FIELDS(Quadrature, nodes, weights);
@@ -38,34 +43,36 @@ MLP_FIELDS(Gap, coordinate, low, high);
 MLP_FIELDS(Region, low, high, middles, radii, gaps, singular);
 MLP_FIELDS(History, paths, misses);
 MLP_FIELDS(Fit, dim, components, logarithmic, times, mean, scale, low, high, network, box, region,
-           history);
+           history, memory, dates, cells);
 MLP_FIELDS(Guide, own_u, own_grad, fit, attachment);
 MLP_FIELDS(Host, threads, cancelled, around_thread);
-MLP_FIELDS(LearnOptions, x, t, effort, seed, max_time, progress, host);
+MLP_FIELDS(LearnOptions, x, t, effort, seed, max_time, progress, host, m);
 MLP_FIELDS(Learned, guide, doubt);
-MLP_FIELDS(SimulateOptions, times, n, x, t, guide, controlled, steps, seed, host);
-MLP_FIELDS(Paths, t, x, u, z, distance, control, seed, doubt);
+MLP_FIELDS(SimulateOptions, times, n, x, t, guide, controlled, steps, seed, host, m);
+MLP_FIELDS(Paths, t, x, u, z, distance, control, seed, doubt, m, alive, cash, exercise_time);
 MLP_FIELDS(Guidance, cells, stiff, scale, spread, source, varying_directions, fixed_directions,
            direction_map, fit, lessons);
 MLP_FIELDS(Adaptive, M, M1, shift, start, mirror, steps, min_levels, max_levels, guide, cells,
            jackknife);
 MLP_FIELDS(Options, x, t, method, runs, atol, rtol, gradient, seed, threads, max_time, progress,
-           cancelled, around_thread, executor, resume, component_atol, component_rtol);
+           cancelled, around_thread, executor, resume, component_atol, component_rtol, m);
 MLP_FIELDS(Cost, normals, g_evals, f_evals);
 MLP_FIELDS(Emphasis, edges, weights, shifts);
+MLP_FIELDS(Dual, paths, margin);
 MLP_FIELDS(Tuning, M, M1, shift, start, mirror, steps, min_levels, stream, stops, emphasis,
-           jackknife, guidance, hedge, power_hedge, unhedged_spread);
+           jackknife, guidance, hedge, power_hedge, unhedged_spread, dual);
 MLP_FIELDS(Term, level, refinement, first_target, targets);
 MLP_FIELDS(Block, term, first, count, work);
 MLP_FIELDS(Moments, count, mean, squares, low, high, cost);
 MLP_FIELDS(Series, term, goal, block, moments);
 MLP_FIELDS(Searches, spent, vain, unguided);
 MLP_FIELDS(Veil, depth, series);
-MLP_FIELDS(State, tuning, series, overhead, restarts, searches, veil);
+MLP_FIELDS(Bracket, gap, widths);
+MLP_FIELDS(State, tuning, series, overhead, restarts, searches, veil, bracket);
 MLP_FIELDS(Level, level, refinement, samples, mean, variance, cost);
 MLP_FIELDS(Result, points, value, standard_error, error, z, z_standard_error, grad,
            grad_standard_error, samples, levels, success, message, cost, seed, elapsed, state,
-           status, guide, guide_error);
+           status, guide, guide_error, lower, upper);
 MLP_FIELDS(Progress, fraction, elapsed, remaining, value, error, training);
 MLP_FIELDS(PredictedCost, normals, g_evals, f_evals);
 MLP_FIELDS(Info, version, simd, simd_available, openmp, threads);
@@ -161,9 +168,10 @@ void adopt(const py::object& /*source*/, Callback& /*callback*/) {
 // A given dict may leave out any key, and may have no other. A stored one must have all but those
 // that came after format 1. None, like a missing key, keeps the default.
 enum class Source : std::uint8_t { given, stored };
-inline constexpr std::array later_keys{"stops",    "emphasis",    "jackknife",      "guidance",
-                                       "searches", "veil",        "region",         "history",
-                                       "hedge",    "power_hedge", "unhedged_spread"};
+inline constexpr std::array later_keys{
+    "stops",  "emphasis", "jackknife", "guidance",    "searches",        "veil",
+    "region", "history",  "hedge",     "power_hedge", "unhedged_spread", "memory",
+    "dates",  "cells",    "dual",      "bracket"};
 
 template <Source From, class T>
 void load(py::handle source, T& value);
@@ -199,6 +207,8 @@ bool is_alternative(py::handle source) {
   if constexpr (has_fields<T>) {
     return py::isinstance<py::dict>(source) &&
            source["type"].cast<std::string_view>() == Fields<T>::type;
+  } else if constexpr (std::is_same_v<T, double>) {
+    return py::isinstance<py::float_>(source);
   } else if constexpr (std::is_enum_v<T>) {
     return py::isinstance<py::int_>(source);
   } else {

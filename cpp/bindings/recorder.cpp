@@ -19,7 +19,7 @@ using Row = std::vector<double>;  // one point's arguments, and then its outputs
 // visit(name, function, outputs)
 template <class Visit>
 void each_function(Problem& problem, Guide& guide, const Visit& visit) {
-  const auto offer = [&](const char* name, Function* function, std::size_t outputs) {
+  const auto offer = [&](const std::string& name, Function* function, std::size_t outputs) {
     if (function != nullptr && *function) visit(name, *function, outputs);
   };
   const auto dim = static_cast<std::size_t>(problem.dim);
@@ -35,6 +35,21 @@ void each_function(Problem& problem, Guide& guide, const Visit& visit) {
   }
   if (auto* jumps = std::get_if<Jumps>(&problem.jumps))
     offer("the jumps' sampler", &jumps->sampler, dim);
+  for (std::size_t index = 0; index < problem.events.size(); ++index) {
+    const std::string owner = "events[" + std::to_string(index) + "].";
+    Event& event = problem.events[index];
+    if (auto* fixing = std::get_if<Fixing>(&event))
+      offer(owner + "update", &fixing->update, problem.m0.size());
+    if (auto* move = std::get_if<Move>(&event)) offer(owner + "to", &move->to, dim);
+    if (auto* flow = std::get_if<Cashflow>(&event))
+      offer(owner + "amount", std::get_if<Function>(&flow->amount), components);
+    if (auto* barrier = std::get_if<KnockOut>(&event)) {
+      offer(owner + "when", &barrier->when, 1);
+      offer(owner + "rebate", std::get_if<Function>(&barrier->rebate), components);
+    }
+    if (auto* right = std::get_if<Exercise>(&event); right != nullptr && right->payoff)
+      offer(owner + "payoff", std::get_if<Function>(&*right->payoff), components);
+  }
   if (auto* sde = std::get_if<SDE>(&problem.diffusion)) {
     const std::size_t sigma = sde->is_full() ? dim * noises : dim;
     offer("the SDE's mu", &sde->mu, dim);
@@ -45,6 +60,7 @@ void each_function(Problem& problem, Guide& guide, const Visit& visit) {
 }
 
 std::size_t width_of(Argument argument, const Problem& problem) {
+  if (argument == Argument::m) return problem.m0.size();
   if (argument == Argument::z)
     return static_cast<std::size_t>(problem.components) *
            static_cast<std::size_t>(noises_of(problem));
@@ -132,13 +148,14 @@ class Recorder {
  public:
   Recorder(Problem problem, const std::optional<Guide>& guide)
       : problem_(std::move(problem)), guide_(guide.value_or(Guide{})) {
-    each_function(problem_, guide_, [&](const char* name, Function& function, std::size_t outputs) {
-      std::vector<std::size_t> widths(function.arguments.size() + 1, outputs);
-      std::transform(function.arguments.begin(), function.arguments.end(), widths.begin(),
-                     [&](Argument argument) { return width_of(argument, problem_); });
-      const auto tape = tapes_[name] = std::make_shared<Tape>(function, std::move(widths));
-      function.call = [tape](const Batch& batch) { tape->call(batch); };
-    });
+    each_function(
+        problem_, guide_, [&](const std::string& name, Function& function, std::size_t outputs) {
+          std::vector<std::size_t> widths(function.arguments.size() + 1, outputs);
+          std::transform(function.arguments.begin(), function.arguments.end(), widths.begin(),
+                         [&](Argument argument) { return width_of(argument, problem_); });
+          const auto tape = tapes_[name] = std::make_shared<Tape>(function, std::move(widths));
+          function.call = [tape](const Batch& batch) { tape->call(batch); };
+        });
   }
 
   // The problem and the user's guide, with functions that record.

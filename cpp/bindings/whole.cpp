@@ -15,14 +15,14 @@ Host interruptible(Host host) {
   return host;
 }
 
-void read_guide(const Guide& guide, const Doubles& t, const Doubles& x, const py::dict& arrays,
-                const py::dict& fields) {
+void read_guide(const Guide& guide, const Doubles& t, const Doubles& x, const Doubles& m,
+                const py::dict& arrays, const py::dict& fields) {
   const auto into = [&](const char* name) {
     return arrays.contains(name) ? arrays[name].cast<Doubles>().mutable_data() : nullptr;
   };
   const GuideOutputs out{into("u"), into("z"), into("grad"), into("distance")};
   const Host host = interruptible(loaded<Host>(fields));
-  released([&] { guide.read(span_of(t), span_of(x), out, host); });
+  released([&] { guide.read(span_of(t), span_of(x), out, host, span_of(m)); });
 }
 
 // The arrays take over the vectors, since the paths may fill most of the memory.

@@ -17,6 +17,7 @@ from ._running.simulate import Paths, simulate
 from ._running.solve import solve
 from ._stating import diffusions as _processes
 from ._stating.diffusions import *  # noqa: F403
+from ._stating.events import Cashflow, Exercise, Fixing, KnockOut, Move
 from ._stating.guides import Guide
 from ._stating.jumps import Jumps, KouJumps, MertonJumps
 from ._stating.methods import Adaptive, Cost, GaussLegendre, RandomTime, Schedule
@@ -33,17 +34,22 @@ if TYPE_CHECKING:
 __all__ = [
     "Adaptive",
     "Builtin",
+    "Cashflow",
     "ConvergenceWarning",
     "Cost",
     "Curve",
+    "Exercise",
+    "Fixing",
     "GaussLegendre",
     "Guide",
     "GuideWarning",
     "Info",
     "Jumps",
+    "KnockOut",
     "KouJumps",
     "Level",
     "MertonJumps",
+    "Move",
     "NonFiniteError",
     "Nonlinearity",
     "Normal",

@@ -121,7 +121,13 @@ class Guide:
     def fit(self) -> _Fields | None: ...
     def on(self, problem: Problem, /) -> Guide: ...
     def read(
-        self, t: NDArray[Any], x: NDArray[Any], into: dict[str, NDArray[Any]], host: _Fields, /
+        self,
+        t: NDArray[Any],
+        x: NDArray[Any],
+        m: NDArray[Any],
+        into: dict[str, NDArray[Any]],
+        host: _Fields,
+        /,
     ) -> None: ...
 
 class Learner:

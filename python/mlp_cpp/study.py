@@ -113,7 +113,7 @@ def convergence(
     """
     if not np.iterable(methods) or not (settings := [_split(entry) for entry in methods]):
         raise TypeError(f"methods is {methods!r}: give a list of fixed methods or tolerances")
-    query = Query(problem, options.get("x"), options.get("t", 0.0))
+    query = Query(problem, options.get("x"), options.get("t", 0.0), options.get("m"))
     if truth is not None:
         truth = labelling.read("truth", truth, (0, 1, 2), "a scalar or an array")
         truth = labelling.by_point("truth", truth, query.point_labels)

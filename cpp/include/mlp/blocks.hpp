@@ -34,6 +34,12 @@ struct Emphasis {
   std::vector<double> shifts{};   // likewise, and added to Tuning::shift
 };
 
+// How the gap between the bounds on early exercise is sampled: see src/recursion/dual.cpp.
+struct Dual {
+  int paths = 1;      // from an exercise date, at most
+  double margin = 0;  // between exercising and holding on, beyond which fewer will do
+};
+
 // What Adaptive chose. Fixed methods ignore it.
 struct Tuning {
   int M = 2;
@@ -60,9 +66,12 @@ struct Tuning {
 
   // If there is either: for each component, the spread of g without them.
   std::vector<double> unhedged_spread{};
+
+  std::optional<Dual> dual{};
 };
 
 inline constexpr int terminal_level = -1;
+inline constexpr int gap_level = -2;  // between the bounds on early exercise
 
 // One term of the top-level sum, for a range of targets. Target j is point j % points of run
 // j / points.
@@ -113,6 +122,12 @@ struct Veil {
   Series series{};
 };
 
+// With early exercise, the state's series give the lower bound, and this the way to the upper one.
+struct Bracket {
+  std::vector<Series> gap{};     // one series, once the tuning has its dual
+  std::vector<double> widths{};  // under each guide that was given up, in tolerances
+};
+
 // All that is needed to continue a solve.
 struct State {
   std::optional<Tuning> tuning{};
@@ -121,6 +136,7 @@ struct State {
   int restarts = 0;
   Searches searches{};
   std::optional<Veil> veil{};
+  Bracket bracket{};
 };
 
 // One round of blocks. They may be evaluated anywhere and absorbed in any order, each once.

@@ -66,6 +66,11 @@ struct Fit {
   Enclosure box{};
   std::optional<Region> region{};
   History history{};
+
+  // For a contract with dates. The network reads the memory as it does further coordinates.
+  int memory = 0;
+  std::vector<double> dates{};  // as T - t, increasing from 0; empty if it has none
+  int cells = 0;                // from which its times were laid out between those
 };
 
 }  // namespace mlp

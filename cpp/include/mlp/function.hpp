@@ -1,4 +1,4 @@
-// A user's own function: g, f, an SDE's coefficient or a partner sampler.
+// A user's own function: g, f, an SDE's coefficient, a sampler or part of an event.
 #pragma once
 
 #include <array>
@@ -14,8 +14,9 @@ namespace mlp {
 
 // What a function may ask for. grad holds `dim` items for each component in turn, and z one for
 // each noise. `noise` is `dim` independent standard normals, for a sampler of partners or jumps.
-enum class Argument : std::uint8_t { t, x, u, z, grad, x2, u2, noise };
-inline constexpr std::size_t argument_count = 8;
+// m is the memory of a problem that has an m0.
+enum class Argument : std::uint8_t { t, x, u, z, grad, x2, u2, noise, m };
+inline constexpr std::size_t argument_count = 9;
 
 enum class Layout : std::uint8_t {
   by_point,  // C order: the items of one point are adjacent
@@ -71,6 +72,7 @@ struct Span {
 struct Point {
   double t;
   Span x, u, z, grad, x2, u2, noise;
+  Span m{};
 };
 
 Point point_of(const Batch& batch, std::size_t index);

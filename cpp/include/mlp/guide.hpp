@@ -36,7 +36,7 @@ struct GuideOutputs {
   double* distance = nullptr;  // [point]
 };
 
-// Your own functions, which may ask for t and x; or else a fit. Nothing that it says is checked
+// Your own functions, which may ask for t, x and m; or else a fit. Nothing that it says is checked
 // until it has been through a solve.
 struct Guide {
   Function own_u{};
@@ -49,15 +49,16 @@ struct Guide {
   [[nodiscard]] Guide on(const Problem& problem) const;
 
   // x is by [point][coordinate]. t is the time that f sees: one for all points, or one for each.
+  // So is the memory m, if the guide reads one. On a date, u is the value after its events.
   using Numbers = std::vector<double>;
-  [[nodiscard]] Numbers u(const Numbers& t, const Numbers& x) const;
-  [[nodiscard]] Numbers z(const Numbers& t, const Numbers& x) const;
-  [[nodiscard]] Numbers grad(const Numbers& t, const Numbers& x) const;
+  [[nodiscard]] Numbers u(const Numbers& t, const Numbers& x, const Numbers& m = {}) const;
+  [[nodiscard]] Numbers z(const Numbers& t, const Numbers& x, const Numbers& m = {}) const;
+  [[nodiscard]] Numbers grad(const Numbers& t, const Numbers& x, const Numbers& m = {}) const;
   // Above 1 where a point lies outside the region that a fit was trained in; 0 for your own guide.
-  [[nodiscard]] Numbers distance(const Numbers& t, const Numbers& x) const;
+  [[nodiscard]] Numbers distance(const Numbers& t, const Numbers& x, const Numbers& m = {}) const;
 
   // Any of those in one pass.
-  void read(Span t, Span x, const GuideOutputs& out, const Host& host = {}) const;
+  void read(Span t, Span x, const GuideOutputs& out, const Host& host = {}, Span m = {}) const;
 };
 
 enum class GuideChoice : std::uint8_t { automatic, none, time, learned };

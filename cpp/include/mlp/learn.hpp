@@ -20,6 +20,7 @@ struct LearnOptions {
   std::optional<double> max_time{};                 // the training is shortened to fit
   std::function<bool(const Progress&)> progress{};  // its value is the guide's, and its error NaN
   Host host{};
+  std::vector<double> m{};  // as in Options
 };
 
 struct Learned {

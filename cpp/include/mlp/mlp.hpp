@@ -6,6 +6,7 @@
 #include "mlp/curve.hpp"
 #include "mlp/diffusion.hpp"
 #include "mlp/errors.hpp"
+#include "mlp/events.hpp"
 #include "mlp/fit.hpp"
 #include "mlp/function.hpp"
 #include "mlp/guide.hpp"

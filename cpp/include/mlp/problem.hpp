@@ -9,6 +9,7 @@
 
 #include "mlp/builtins.hpp"
 #include "mlp/diffusion.hpp"
+#include "mlp/events.hpp"
 #include "mlp/function.hpp"
 #include "mlp/jumps.hpp"
 
@@ -41,6 +42,10 @@ struct Problem {
   Function f_slopes{};
 
   std::variant<std::monostate, MertonJumps, KouJumps, Jumps> jumps{};
+
+  std::vector<Event> events{};
+  // The memory's first value, if paths carry one. g and f may then ask for m.
+  std::vector<double> m0{};
 };
 
 // Throws InvalidArgument, as solve would. Calls none of the problem's functions.

@@ -36,11 +36,12 @@ enum class Status : std::uint8_t {
   rare_events,     // the value depends on what the samples have not hit
   all_zero,        // every sample was 0, so a relative tolerance has no meaning
   missed_event,    // a fixed method stepped over a short event in time
+  wide_bracket,    // the bounds on the value of early exercise stay too far apart
 };
 inline constexpr std::array status_names{
-    "converged",   "completed", "exact",       "unfinished",   "max_time",
-    "cancelled",   "diverged",  "max_levels",  "out_of_reach", "below_rounding",
-    "rare_events", "all_zero",  "missed_event"};
+    "converged",   "completed", "exact",        "unfinished",   "max_time",
+    "cancelled",   "diverged",  "max_levels",   "out_of_reach", "below_rounding",
+    "rare_events", "all_zero",  "missed_event", "wide_bracket"};
 inline const char* status_name(Status status) {
   return status_names.at(static_cast<std::size_t>(status));
 }
@@ -73,6 +74,11 @@ struct Result {
 
   std::optional<Guide> guide{};       // the one that was followed
   std::vector<double> guide_error{};  // the given guide's u, or else that one's, less the value
+
+  // With early exercise, by point: estimates of the two bounds, halfway between which the value
+  // lies.
+  std::vector<double> lower{};
+  std::vector<double> upper{};
 };
 
 struct Progress {

@@ -20,6 +20,7 @@ struct SimulateOptions {
   std::optional<int> steps{};  // from t to T, for an SDE or a controlled path
   std::optional<std::uint64_t> seed{};
   Host host{};
+  std::vector<double> m{};  // as in Options
 };
 
 // All but t are by [path][time], and then as in GuideOutputs.
@@ -32,6 +33,13 @@ struct Paths {
   std::vector<double> control{};  // df/dz, if they are controlled
   std::uint64_t seed = 0;
   std::string doubt{};  // if the default steps are too few
+
+  // With events, all is as it stands after those of its time. A path that has ended stays where it
+  // is, and its u is 0. The guide decides on exercise, and without one there is none before T.
+  std::vector<double> m{};
+  std::vector<double> alive{};  // 1 or 0
+  std::vector<double> cash{};   // paid since the time before, undiscounted; g is no part of it
+  std::vector<double> exercise_time{};  // by path, and infinite for none
 };
 
 // Throws InvalidArgument before it starts if the paths would not fit in memory.

@@ -36,12 +36,14 @@ struct Options {
   std::function<void(const std::function<void()>&)> around_thread{};
 
   Executor executor{};
-  // From a result or a Solver with the same problem, x, t, method, runs, gradient and seed.
+  // From a result or a Solver with the same problem, x, m, t, method, runs, gradient and seed.
   std::optional<State> resume{};
 
   // For a system: one entry for each component, in place of atol and of rtol.
   std::vector<double> component_atol{};
   std::vector<double> component_rtol{};
+
+  std::vector<double> m{};  // the memory at t: one for all points, or [point][item]; default m0
 };
 
 // A solve that can be looked at while it runs and after it has thrown.

@@ -87,6 +87,12 @@ void validate(const Tuning& tuning, const Request& request) {
               (!tuning.mirror || model.sampler->can_mirror()) &&
               (!tuning.jackknife || tuning.M <= max_jackknife_parts),
           "the tuning does not fit this problem: take it from a solve of the same problem");
+  const bool exercises = model.exercises_within(request.horizon);
+  const Dual dual = tuning.dual.value_or(Dual{});
+  require(
+      (exercises ? tuning.guidance.has_value() : !tuning.dual) && dual.paths >= 1 &&
+          dual.paths <= max_inner_paths && dual.margin >= 0,
+      "the tuning does not fit this problem's exercise: take it from a solve of the same problem");
   if (!tuning.guidance) return;
   validate(*tuning.guidance, model);
   const std::optional<Fit>& fit = tuning.guidance->fit;

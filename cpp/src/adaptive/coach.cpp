@@ -20,16 +20,11 @@ constexpr double worth_a_guide = 0.4;
 constexpr const char* noise_remark =
     ": the noise in z may be too much for a kink or a strong curvature of f";
 
-double guide_patience(const Request& request) {
-  constexpr double usual = 0x1p35;  // about twenty seconds
-  constexpr double usual_dim = 300;
-  return usual * std::max(static_cast<double>(request.dim) / usual_dim, 1.0);
-}
-
 // Each event in time adds a cell, and an interpreter is called for each.
 double first_look_work(const Request& request, const Tuning& tuning) {
   const auto cells =
-      static_cast<double>(least_cells + tuning.stops.size() + tuning.emphasis.edges.size());
+      static_cast<double>(least_cells + tuning.stops.size() + tuning.emphasis.edges.size() +
+                          request.model.dates_within(request.horizon));
   return time_guide_work * cells / least_cells * (request.model.costly_calls() ? 2 : 1) *
          static_cast<double>(request.points);
 }
@@ -41,6 +36,12 @@ int lessons_before(const State& state) {
 bool has_learned(const State& state) { return state.tuning && lessons_before(state) > 0; }
 
 }  // namespace
+
+double guide_patience(const Request& request) {
+  constexpr double usual = 0x1p35;  // about twenty seconds
+  constexpr double usual_dim = 300;
+  return usual * std::max(static_cast<double>(request.dim) / usual_dim, 1.0);
+}
 
 bool too_deep(const Advice& advice) {
   constexpr double deep_work = 100;
@@ -56,6 +57,18 @@ Coach::Coach(Session& session, const Aim& aim)
       no_guide_(obstacle_to_guides(request_, aim.choices)),
       no_network_(obstacle_to_networks(request_)),
       trainer_(session, aim, no_network_.empty()) {
+  if (request_.model.exercises_within(request_.horizon)) {
+    const std::string& obstacle =
+        no_guide_.empty() && request_.guide == nullptr ? no_network_ : no_guide_;
+    require(obstacle.empty(),
+            "Exercise takes its stopping rule from a guide, and none can be learned here, since ",
+            obstacle, ": drop one of the two");
+    if (choice_ == GuideChoice::automatic) choice_ = GuideChoice::learned;
+    require(request_.guide != nullptr || choice_ == GuideChoice::learned,
+            "Exercise takes its stopping rule from a learned guide, so it cannot be combined with ",
+            choice_ == GuideChoice::time ? "a time guide" : "guide=False",
+            ": leave the guide to the solver");
+  }
   require(!insists() || no_guide_.empty(), "no guide can serve here, since ", no_guide_,
           ": drop one of the two");
   require(!aim.choices.cells || insists() || choice_ == GuideChoice::automatic,
@@ -96,14 +109,14 @@ double Coach::allowance(const Advice& advice, double work_left) const {
   const Tuning& tuning = *state_.tuning;
   const double patience = guide_patience(request_);
   if (!tuning.guidance) {
-    // A guide's steps cost much, unless the process takes steps anyway. Then a network pays even on
+    // A guide's steps cost much, unless the paths take steps anyway. Then a network pays even on
     // the first levels, and far more than its work shows if an interpreter takes those steps.
     const Sampler& sampler = *request_.model.sampler;
     const bool deep = work_left == unbounded || too_deep(advice);
-    if (!deep && sampler.exact()) return 0;
+    const bool steps = !sampler.exact() || request_.model.dates_within(request_.horizon) > 0;
+    if (!deep && !steps) return 0;
     const bool learns = state_.searches.spent > 0 || request_.model.f.uses_gradient();
-    double share =
-        (learns && work_left > sure_work) || !sampler.exact() ? deep_share : shallow_share;
+    double share = (learns && work_left > sure_work) || steps ? deep_share : shallow_share;
     if (sampler.costly_calls()) share *= 2;
     return std::min(share * work_left, patience);
   }
@@ -187,6 +200,18 @@ Found Coach::second_opinion(const Result& claim) {
     }
   }
   found.score = unbounded;
+  return found;
+}
+
+double Coach::next_lesson() const {
+  return no_network_.empty() ? trainer_.next_lesson(*state_.tuning) : unbounded;
+}
+
+Found Coach::better_rule() {
+  Found found{{*state_.tuning}};
+  if (!has_learned(state_) && !trainer_.draw(found.tuned.tuning).blow_up)
+    trainer_.study(found, /*network=*/false);
+  trainer_.study(found, /*network=*/true);
   return found;
 }
 

@@ -17,6 +17,9 @@ inline bool too_hard(Status status) {
          status == Status::out_of_reach;
 }
 
+// The work that may go to guides before they have proved their worth.
+double guide_patience(const Request& request);
+
 // Whether nearly all of a run's work would go to its deep levels, which is where a guide saves.
 bool too_deep(const Advice& advice);
 
@@ -48,6 +51,12 @@ class Coach {
   // For a run that has converged under a given guide: one of the solver's own, if that proves to
   // be a better strategy. Its score is infinite otherwise.
   Found second_opinion(const Result& claim);
+
+  // For a stopping rule that is too poor: the work of the next lesson, which is infinite if there
+  // can
+  // be none, and that lesson. A given guide is left for one of the solver's own.
+  [[nodiscard]] double next_lesson() const;
+  Found better_rule();
 
   // For a guide that the solver chose, and that has led f out of its domain.
   [[nodiscard]] bool may_drop() const;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <utility>
 
+#include "adaptive/bracket.hpp"
 #include "adaptive/tuner.hpp"
 #include "adaptive/veil.hpp"
 #include "adaptive/verdict.hpp"
@@ -22,6 +23,8 @@ class AdaptiveController final : public Controller {
         tolerances_(aim_.tolerances(request_.points)),
         tuner_(session, aim_) {
     session.limit_time(aim_.max_time);
+    if (request_.model.exercises_within(request_.horizon))
+      bracketer_.emplace(session, aim_, tuner_);
   }
 
   void start() override {
@@ -44,9 +47,12 @@ class AdaptiveController final : public Controller {
 
   std::optional<Outcome> judge() override {
     sound_ = state_.series;
+    if (bracketer_ && !settles_bracket()) return std::nullopt;
     const Advice advice = take_stock();
     session_.expect(advice.projected_work - advice.spent_work);
-    const auto [outcome, work] = plan_round(advice);
+    auto [outcome, work] = plan_round(advice);
+    if (bracketer_ && outcome && outcome->status == Status::converged)
+      outcome = bracketer_->verdict(report(state_), *outcome);
     if (outcome && outcome->status == Status::converged && request_.guide != nullptr &&
         tuner_.overrules_guide(report(state_))) {
       evaluator_.reset();
@@ -100,6 +106,7 @@ class AdaptiveController final : public Controller {
     result.state.series = std::move(drawn);
     result.error = error_bars(with_fronts(result.state), result.state.series, tolerances_, unseen_);
     result.samples.clear();
+    if (bracketer_ && request_.horizon > 0) bracketer_->centre(result);
     return result;
   }
 
@@ -119,6 +126,16 @@ class AdaptiveController final : public Controller {
     Outline outline = outline_of(request_, state);
     outline.fronts = fronts_;
     return outline;
+  }
+
+  bool settles_bracket() {
+    auto narrowed = bracketer_->settle(*evaluator_);
+    if (narrowed) {
+      tolerances_ = *std::move(narrowed);
+    } else {
+      evaluator_.reset();
+    }
+    return evaluator_.has_value();
   }
 
   // The tails are looked into before a run ends, and in any round long enough to hide the cost.
@@ -190,6 +207,7 @@ class AdaptiveController final : public Controller {
   Aim aim_;
   std::vector<Tolerance> tolerances_;
   Tuner tuner_;
+  std::optional<Bracketer> bracketer_;          // if there is early exercise
   std::optional<Evaluator> evaluator_;          // for the state's tuning
   std::vector<Series> sound_;                   // as they stood after the last whole round
   const std::vector<Front>* fronts_ = nullptr;  // until the tails are looked into

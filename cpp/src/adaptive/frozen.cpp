@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "diffusions/walk.hpp"
+#include "equation/trade.hpp"
 #include "probes/timeline.hpp"
 #include "recursion/scheme.hpp"
 
@@ -21,8 +22,9 @@ FrozenEquation::FrozenEquation(Workspace& workspace, const Request& request, con
       points_(request.points),
       lanes_(frozen_lanes_per_point * points_),
       horizon_(request.horizon),
-      sites_(Tile::allocate(workspace_.arena, {request.dim, lanes_})),
+      sites_(Tile::allocate(workspace_.arena, {model_.setting.state_rows(), lanes_})),
       u_(workspace_.arena.rows({components_, lanes_})),
+      cash_(cleared(workspace_.arena, model_.contract ? frozen_steps * components_ : 0, lanes_)),
       ranges_(components_ * points_) {
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
     const std::size_t component = own_component(lane);
@@ -33,26 +35,30 @@ FrozenEquation::FrozenEquation(Workspace& workspace, const Request& request, con
   const std::vector<double> stops = all_stops(model_, tuning.stops, horizon_);
   Path path{from, from.draws(path_tag(terminal_tag)), {tuning.steps}};
   if (!stops.empty()) path.kind.stops = &stops;
-  walk(path, from.remaining);
-  model_.g(workspace_, lanes_, sites_.x, u_);
+  const auto calendar = put_on_calendar(model_, horizon_, path.kind);
+  walk(path, from.remaining, /*closes=*/true);
+  if (!calendar) model_.g(workspace_, lanes_, sites_.x, u_);
 
   double* elapsed = workspace_.arena.row(lanes_);
   choose_times(tuning.emphasis, elapsed);
   for (std::size_t lane = 0; lane < lanes_; ++lane)
     sites_.remaining[lane] = horizon_ - elapsed[lane];
-  walk(path, elapsed);
+  walk(path, elapsed, /*closes=*/false);
   copy({3, lanes_}, from.theta, sites_.theta);
   partner_x_ = model_.sites(workspace_, sites_).partner_x;
   if (model_.f.uses(Argument::u2)) {
     u2_ = workspace_.arena.rows({components_, lanes_});
-    model_.g(workspace_, lanes_, partner_x_, u2_);
+    model_.rough_g(workspace_, lanes_, partner_x_, u2_);
   }
 
-  const std::vector<double> centre = means();
+  const Matrix all = repeated(workspace_.arena, {components_, lanes_}, 1, u_);
+  for (std::size_t span = 0; calendar && span < frozen_steps; ++span)
+    model_.setting.kernels.add({components_, lanes_}, all, cash_.from_row(span * components_));
+  const std::vector<double> centre = means(all);
   for (std::size_t row = 0; row < components_; ++row) {
     for (std::size_t lane = 0; lane < lanes_; ++lane) {
       const std::size_t at = (row * points_) + (lane % points_);
-      ranges_[at] = std::max(ranges_[at], std::abs(u_[row][lane] - centre[at]));
+      ranges_[at] = std::max(ranges_[at], std::abs(all[row][lane] - centre[at]));
     }
   }
   constexpr double narrowing = 0.5;  // u is a conditional mean of g, so it ranges less widely
@@ -60,7 +66,7 @@ FrozenEquation::FrozenEquation(Workspace& workspace, const Request& request, con
 }
 
 // A few lanes at a time, since a step of a full sigma takes much memory.
-void FrozenEquation::walk(const Path& like, const double* elapsed) {
+void FrozenEquation::walk(const Path& like, const double* elapsed, bool closes) {
   constexpr std::size_t most_numbers = 1U << 22U;
   const Sampler& sampler = *model_.sampler;
   const std::size_t width =
@@ -68,9 +74,23 @@ void FrozenEquation::walk(const Path& like, const double* elapsed) {
   for (std::size_t first = 0; first < lanes_; first += width) {
     const Arena::Scope scope(workspace_.arena);
     const Tile from = like.from.slice(first, width);
-    Walk(workspace_, sampler, {from, from.draws(like.draws.tag), like.kind})
-        .to({elapsed + first}, {Statistic::store, sites_.x.from_lane(first)});
+    const Matrix x = sites_.x.from_lane(first);
+    const Payee keep = [&](double remaining, Matrix cash) {
+      const auto span = static_cast<std::size_t>(frozen_steps * remaining / horizon_);
+      model_.setting.kernels.add({components_, width},
+                                 cash_.from_row(span * components_).from_lane(first), cash);
+    };
+    Walk walk(workspace_, sampler, {from, from.draws(like.draws.tag), like.kind});
+    travel(workspace_, model_, walk, {elapsed + first}, x, closes ? keep : Payee{});
+    if (closes && model_.contract)
+      close(workspace_, model_, width, x, walk.path().alive, u_.from_lane(first));
   }
+}
+
+void FrozenEquation::collect(int span) {
+  if (!model_.contract) return;
+  model_.setting.kernels.add({components_, lanes_}, u_,
+                             cash_.from_row(static_cast<std::size_t>(span) * components_));
 }
 
 // A lane feels its f over the whole horizon, so one that falls in a short event goes elsewhere.

@@ -10,6 +10,8 @@ namespace mlp::detail {
 
 inline constexpr std::size_t frozen_lanes_per_point = 64;  // enough to rank the slopes
 
+inline constexpr int frozen_steps = 16;  // exponential steps need no more, for a guess
+
 // Lane j belongs to point j % points. Vectors are by [component][point].
 class FrozenEquation {
  public:
@@ -18,11 +20,14 @@ class FrozenEquation {
 
   [[nodiscard]] std::vector<double> means() const { return means(u_); }
   [[nodiscard]] std::vector<double> partner_means() const;  // of g; empty if f reads no u2
-  // Of g, about its mean.
+  // Of g with any cash, about its mean.
   [[nodiscard]] const std::vector<double>& ranges() const { return ranges_; }
 
   // One exponential Euler step. Appends each lane's df/du, for one component of a system.
   void step(double dt, std::vector<double>& slopes);
+
+  // Adds the cash of the dates in that one of frozen_steps equal spans, counted back from T.
+  void collect(int span);
 
   // The same through an event, from one value of T - t to a larger one. Returns the integral of
   // each lane's df/du.
@@ -35,7 +40,7 @@ class FrozenEquation {
     std::size_t at;
   };
 
-  void walk(const Path& like, const double* elapsed);
+  void walk(const Path& like, const double* elapsed, bool closes);
   void choose_times(const Emphasis& emphasis, double* elapsed) const;
   void draw_in_odd_lanes(double share);
   [[nodiscard]] std::vector<double> means(Matrix values) const;
@@ -50,6 +55,7 @@ class FrozenEquation {
   double horizon_;
   Tile sites_;
   Matrix u_;
+  Matrix cash_;  // by [span][component], if there are dates
   Matrix partner_x_{};
   Matrix u2_{};
   std::vector<double> ranges_;

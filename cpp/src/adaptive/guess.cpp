@@ -115,7 +115,7 @@ class EventCrossing {
 };
 
 Guess follow(Workspace& workspace, const Request& request, const Aim& aim, const Tuning& paths) {
-  constexpr int steps = 16;               // exponential steps need no more, for a guess
+  constexpr int steps = frozen_steps;
   constexpr double largest_mean = 1e140;  // whose square can still be summed
   constexpr double forgotten = 0.05;      // a lane that keeps more of its g always counts...
   constexpr double visible = 0.1;         // ...as does one that could move u by so many tolerances
@@ -133,6 +133,7 @@ Guess follow(Workspace& workspace, const Request& request, const Aim& aim, const
     bool sane = true;
     try {
       for (int step = 0; step < steps; ++step) {
+        equation.collect(step);
         const std::vector<double> now = equation.means();
         for (std::size_t at = 0; at < now.size(); ++at) along[at] += now[at] / steps;
         equation.step(request.horizon / steps, result.slopes);
@@ -241,13 +242,13 @@ Request representatives(Session& session) {
   const Trial trial(workspace);
   constexpr std::size_t tile_numbers = 1U << 16U;
   const std::size_t width =
-      std::max(tile_numbers / std::max(request.dim, request.components), pack);
+      std::max(tile_numbers / std::max(model.setting.state_rows(), request.components), pack);
   for (std::size_t first = 0; first < request.points; first += width) {
     const Arena::Scope scope(workspace.arena);
     const std::size_t lanes = std::min(width, request.points - first);
     const Tile points = request.tile(workspace, 0, first, std::max(lanes, pack));
     const Matrix g = workspace.arena.rows({request.components, points.lanes});
-    model.g(workspace, points.lanes, points.x, g);
+    model.rough_g(workspace, points.lanes, points.x, g);
     for (std::size_t row = 0; row < request.components; ++row) {
       for (std::size_t lane = 0; lane < lanes; ++lane) {
         sizes[first + lane] += std::log(std::fmax(std::abs(g[row][lane]), least_divisor));

@@ -147,7 +147,8 @@ class Pilot {
     constexpr double one_call = 0x1p14;      // some tens of microseconds
     constexpr double calls_per_level = 2.6;  // the growth of the recursion's tree
     if (!request_.model.costly_calls()) return 0;
-    return one_call * tuning.steps * std::pow(calls_per_level, levels);
+    const auto dates = static_cast<double>(request_.model.dates_within(request_.horizon));
+    return one_call * (tuning.steps + dates) * std::pow(calls_per_level, levels);
   }
 
   // The projected work of the real run. Trials of one pass share their random numbers.

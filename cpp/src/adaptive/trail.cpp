@@ -5,6 +5,7 @@
 #include <functional>
 #include <numeric>
 
+#include "equation/tour.hpp"
 #include "guides/course.hpp"
 #include "learning/trips.hpp"
 #include "recursion/scheme.hpp"
@@ -22,6 +23,14 @@ std::vector<double> unguided_times(const Request& request, const Tuning& tuning)
   std::vector<double> times = jumps_in_time(request.model, tuning, request.horizon);
   for (int node = 0; node <= unguided_cells; ++node)
     times.push_back(request.horizon * node / unguided_cells);
+  const Model& model = request.model;
+  if (model.contract) {
+    const Calendar calendar(model, request.horizon, times, 1);
+    times.assign(1, request.horizon);
+    for (std::size_t leg = 0; leg < calendar.legs(); ++leg)
+      times.push_back(calendar[leg].remaining);
+    return times;
+  }
   times.push_back(response_time(tuning));
   std::sort(times.begin(), times.end(), std::greater<>());
   times.erase(std::unique(times.begin(), times.end()), times.end());
@@ -56,6 +65,8 @@ struct Trails::Cell {
   Matrix lasting{};  // what a source adds over the cell, for each unit of it
   Matrix a{};        // these two are null for a shift
   Matrix growth{};
+  Matrix cash{};  // at its end, if there are dates
+  double* going = nullptr;
 };
 
 class Trails::Recorder final : public Log {
@@ -68,9 +79,10 @@ class Trails::Recorder final : public Log {
     if (index == cells_.size()) return copy({model_.setting.components, lanes}, solution, g_);
     const Cell& cell = cells_[index];
     std::copy_n(at.tile.remaining, lanes, cell.sites.tile.remaining);
-    if (trails_.reads_x()) copy({model_.setting.dim, lanes}, at.tile.x, cell.sites.tile.x);
+    if (trails_.reads_x()) copy({model_.setting.state_rows(), lanes}, at.tile.x, cell.sites.tile.x);
     if (model_.partner)
-      copy({model_.f.partners() * model_.setting.dim, lanes}, at.partner_x, cell.sites.partner_x);
+      copy({model_.f.partners() * model_.setting.state_rows(), lanes}, at.partner_x,
+           cell.sites.partner_x);
     copy({model_.f.solution_rows(), lanes}, solution, cell.solution);
     if (frozen.data != nullptr)
       copy({trails_.steering_->matrix_rows(), lanes}, trails_.steering_->a_in(frozen), cell.a);
@@ -81,6 +93,13 @@ class Trails::Recorder final : public Log {
     const Growth shape(model_.setting, cell.sites.tile.lanes);
     copy(shape.vectors(), residual, cell.residual);
     copy(shape.matrices(), growth, cell.growth);
+  }
+
+  void date(std::size_t node, Matrix cash, const double* going) override {
+    const Cell& cell = cells_[node - 1];
+    const std::size_t lanes = cell.sites.tile.lanes;
+    if (cash.data != nullptr) copy({model_.setting.components, lanes}, cash, cell.cash);
+    std::copy_n(going, lanes, cell.going);
   }
 
  private:
@@ -105,7 +124,8 @@ bool Trails::reads_x() const { return model_.f.uses_position() || model_.f.uses_
 double Trails::work() const {
   constexpr double bookkeeping = 4;
   const auto cells = static_cast<double>(times_.size() - 1);
-  const bool stops = steering_ != nullptr || reads_x() || !model_.sampler->exact();
+  const bool stops =
+      steering_ != nullptr || reads_x() || !model_.sampler->exact() || model_.contract;
   const double each_level =
       model_.f.work() + (bookkeeping * static_cast<double>(request_.components));
   return (((stops ? cells : 1) + (steering_ != nullptr ? 0 : siblings)) *
@@ -116,7 +136,8 @@ double Trails::work() const {
 
 std::size_t Trails::width() const {
   constexpr std::size_t most_numbers = 1U << 20U;
-  const std::size_t rows = model_.f.solution_rows() + (request_.dim * model_.f.evaluations());
+  const std::size_t rows =
+      model_.f.solution_rows() + (model_.setting.state_rows() * model_.f.evaluations());
   std::size_t lanes = model_.costly_calls() ? 1024 : 64;
   while (lanes > pack && lanes * rows * times_.size() > most_numbers) lanes /= 2;
   return lanes;
@@ -129,12 +150,17 @@ std::vector<Trails::Cell> Trails::allocate(Arena& arena, std::size_t lanes) cons
     Cell& cell = cells[index];
     cell.length = times_[index] - times_[index + 1];
     cell.sites.tile = {lanes, arena.row(lanes)};
-    if (reads_x()) cell.sites.tile.x = arena.rows({request_.dim, lanes});
+    if (reads_x()) cell.sites.tile.x = arena.rows({model_.setting.state_rows(), lanes});
     if (model_.partner)
-      cell.sites.partner_x = arena.rows({model_.f.partners() * request_.dim, lanes});
+      cell.sites.partner_x = arena.rows({model_.f.partners() * model_.setting.state_rows(), lanes});
     cell.solution = arena.rows({model_.f.solution_rows(), lanes});
     for (Matrix* each : {&cell.f, &cell.residual, &cell.lasting})
       *each = arena.rows(shape.vectors());
+    if (model_.contract) {
+      cell.cash = cleared(arena, request_.components, lanes);
+      cell.going = arena.row(lanes);
+      std::fill_n(cell.going, lanes, 1.0);
+    }
     if (steering_ == nullptr) continue;
     for (Matrix* each : {&cell.a, &cell.growth}) *each = arena.rows(shape.matrices());
   }
@@ -176,13 +202,23 @@ void Trails::settle(Workspace& workspace, const Cell& cell, Matrix at_end) const
   const Extent values{request_.components, cell.sites.tile.lanes};
   if (flat()) {
     copy(values, at_end, cell.residual);
+    pass_date(cell, cell.residual);
+    if (cell.cash.data != nullptr) kernels.add(values, cell.residual, cell.cash);
+    const Arena::Scope scope(workspace.arena);
+    const Matrix before = repeated(workspace.arena, values, 1, cell.residual);
     kernels.subtract(values, cell.residual, cell.solution);
-    copy(values, at_end, cell.solution);
+    copy(values, before, cell.solution);
   }
   model_.f(workspace, cell.sites, cell.solution, cell.f);
   for (std::size_t row = 0; flat() && row < values.rows; ++row)
     kernels.add({1, values.lanes}, cell.residual.from_row(row), cell.f.from_row(row),
                 cell.lasting[row]);
+}
+
+// What comes after a path's end counts for nothing before it.
+void Trails::pass_date(const Cell& cell, Matrix values) const {
+  if (cell.going != nullptr)
+    model_.setting.kernels.scale({request_.components, cell.sites.tile.lanes}, values, cell.going);
 }
 
 // The process smooths g before f has acted on it, and may well take it all into one of f's basins.
@@ -210,24 +246,28 @@ void Trails::wander(Workspace& workspace, const Tile& from, std::vector<Cell>& c
   const Arena::Scope scope(arena);
   const Extent values{request_.components, from.lanes};
 
-  Walk walk(workspace, *model_.sampler,
+  Tour tour(workspace, model_,
             trip_from(from, (tuning_.steps + unguided_cells - 1) / unguided_cells, /*stops=*/true));
+  const Path& path = tour.path();
   Recorder recorder(*this, cells, last);
   Sites at = model_.sites(workspace, from);
   at.tile.remaining = arena.row(from.lanes);
-  double* elapsed = arena.row(from.lanes);
   const Matrix start = arena.rows({model_.f.solution_rows(), from.lanes});
   baseline_->fill_start(workspace, at, start);
   for (std::size_t index = 0; index < cells.size(); ++index) {
     std::fill_n(at.tile.remaining, from.lanes, (times_[index] + times_[index + 1]) / 2);
     recorder.node(index, at, start, {});
-    const bool branches = times_[index + 1] == response_time(tuning_);
-    if (!reads_x() && model_.sampler->exact() && !branches) continue;
-    std::fill_n(elapsed, from.lanes, request_.horizon - times_[index + 1]);
-    walk.leg({elapsed});
-    at.tile.x = walk.path().x;
+    const bool branches = !model_.contract && times_[index + 1] == response_time(tuning_);
+    if (!reads_x() && model_.sampler->exact() && !branches && !model_.contract) continue;
+    tour.go(request_.horizon - times_[index + 1],
+            [&](double /*remaining*/, const Settlement& settlement) {
+              recorder.date(index + 1, settlement.cash, path.alive);
+              revive({model_.setting.state_rows(), from.lanes}, path.x, path.alive);
+            });
+    at.tile.x = path.x;
     if (branches) mean_g(workspace, at.tile, last);
   }
+  if (model_.contract) tour.close(last);
   model_.setting.kernels.subtract(values, last, start);
   for (const Cell& cell : cells) {
     fill(values, cell.lasting, lasting(-tuning_.shift, cell.length));
@@ -294,6 +334,7 @@ void Trails::solve(Workspace& workspace, const std::vector<Cell>& cells, Matrix 
                                                      std::abs(cell->solution[row][lane])));
       }
     }
+    for (const Matrix error : errors) pass_date(*cell, error);
     for (std::size_t level = errors.size(); level-- > 1;) {
       cross(workspace, *cell, errors[level + 1 == errors.size() ? level : level - 1],
             errors[level]);

@@ -36,6 +36,7 @@ class Trails {
   void wander(Workspace& workspace, const Tile& from, std::vector<Cell>& cells, Matrix last) const;
   void mean_g(Workspace& workspace, Tile from, Matrix out) const;
   void settle(Workspace& workspace, const Cell& cell, Matrix at_end) const;
+  void pass_date(const Cell& cell, Matrix values) const;
   void cross(Workspace& workspace, const Cell& cell, Matrix lower, Matrix error) const;
   void solve(Workspace& workspace, const std::vector<Cell>& cells, Matrix out) const;
   void deepest_decays(Arena& arena, const std::vector<Cell>& cells, Matrix out) const;

@@ -27,6 +27,12 @@ std::string obstacle_to_guides(const Request& request, const Adaptive& choices) 
   if (request.components > max_guided_components)
     return text("there are over ", max_guided_components, " components");
   if (request.dim > max_guided_dim) return text("dim is above ", max_guided_dim);
+  // Training keeps whole paths in memory, with two nodes for each date.
+  constexpr std::size_t most_numbers = least_cells * max_learned_dim / 2;
+  constexpr std::size_t beside_state = 3;
+  if (model.dates_within(request.horizon) * (model.setting.state_rows() + beside_state) >
+      most_numbers)
+    return text("the number of dates times (dim + memory + 3) is above ", most_numbers);
   if (choices.shift || !choices.start.empty())
     return "shift and start state a constant guide already";
   if (!request.gradient && !model.f.uses_gradient()) return "";
@@ -38,7 +44,9 @@ std::string obstacle_to_networks(const Request& request) {
   if (!request.model.sampler->can_mirror()) return "a CustomDiffusion does not tell its sigma";
   if (request.horizon > most_first_cells * request.model.sampler->relaxation_time())
     return "the mean reversion is too fast";
-  return request.dim > max_learned_dim ? text("dim is above ", max_learned_dim) : "";
+  return request.model.setting.state_rows() > max_learned_dim
+             ? text("dim is above ", max_learned_dim)
+             : "";
 }
 
 Tuning tuning_to_guide(Session& session, const Aim& aim) {
@@ -224,8 +232,12 @@ void Trainer::try_out(Found& found) {
   Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuned.tuning);
   tuned.series = opening(session_.workspace(), evaluator, least_levels(tuned.tuning),
                          guidance.lessons > 0 ? level_work : level_work / 4);
-  found.work += set_goals(evaluator, tuned.series, {}) +
-                (evaluator.plan().costly_calls() ? call_work * guidance.cells : 0);
+  found.work +=
+      set_goals(evaluator, tuned.series, {}) +
+      (evaluator.plan().costly_calls()
+           ? call_work * (guidance.cells +
+                          static_cast<double>(request_.model.dates_within(request_.horizon)))
+           : 0);
   try {
     session_.rehearse(evaluator, tuned.series);
     const Advice advice = advise(evaluator, tuned.series, aim_.tolerances(request_.points));

@@ -164,6 +164,7 @@ void Tuner::drop_guide() {
 void Tuner::start_over(Tuned tuned, int restarts) {
   Tuning& tuning = tuned.tuning;
   std::vector<Series>& series = tuned.series;
+  tuning.dual.reset();
   if (series.empty()) {
     tuning.stream = 1 + static_cast<std::uint32_t>(restarts);
     Evaluator evaluator = nested_evaluator(session_.workspace(), request_, tuning);
@@ -176,7 +177,14 @@ void Tuner::start_over(Tuned tuned, int restarts) {
   }
   discard_from(0, state_);
   state_.overhead += tuned.cost;
-  state_ = {tuning, series, state_.overhead, restarts, state_.searches};
+  for (const Series& gap : state_.bracket.gap) state_.overhead += gap.moments.cost;
+  state_ = {tuning,
+            series,
+            state_.overhead,
+            restarts,
+            state_.searches,
+            std::nullopt,
+            {{}, state_.bracket.widths}};
 }
 
 }  // namespace mlp::detail

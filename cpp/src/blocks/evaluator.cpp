@@ -63,7 +63,8 @@ bool Evaluator::admits(const Term& term) const {
   const double steps = scheme.steps[0] + static_cast<double>(scheme.stops.size());
   const bool refinable = scheme.copies > 0 && !model_.sampler->exact() && term.refinement > 0 &&
                          std::ldexp(steps, term.refinement) <= max_steps;
-  return term.level >= terminal_level && term.level < levels() &&
+  const bool is_gap = term.level == gap_level && term.refinement == 0 && tuning_.dual;
+  return (is_gap || term.level >= terminal_level) && term.level < levels() &&
          (term.refinement == 0 || refinable) && term.targets >= 1 &&
          term.first_target < request_.targets() &&
          term.targets <= request_.targets() - term.first_target;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <iomanip>
+#include <iterator>
 #include <random>
 #include <utility>
 
@@ -54,6 +55,7 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
           ": give a positive number of seconds");
   require(!options.resume || options.seed, "resume needs the seed of the first run: set seed");
   read_points(problem, options);
+  read_memory(problem, options);
 
   constexpr double max_numbers = 5e7;
   require(runs >= 1, "runs is 0: give at least 1");
@@ -69,20 +71,46 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
   }
 }
 
-Request::Request(const Request& whole, std::vector<double> some_x)
+Request::Request(const Request& whole, const std::vector<std::size_t>& some)
     : model(whole.model),
       dim(whole.dim),
       noises(whole.noises),
       components(whole.components),
-      x(std::move(some_x)),
-      points(x.size() / dim),
+      points(some.size()),
       horizon(whole.horizon),
       runs(whole.runs),
       gradient(whole.gradient),
       seed(whole.seed),
       threads(whole.threads),
       max_time(whole.max_time),
-      guide(whole.guide) {}
+      guide(whole.guide) {
+  const std::size_t memory = model.setting.memory;
+  for (const std::size_t point : some) {
+    std::copy_n(whole.x.data() + (point * dim), dim, std::back_inserter(x));
+    std::copy_n(whole.m.data() + (point * memory), memory, std::back_inserter(m));
+  }
+}
+
+// One x serves for several memories, as one memory does for several points.
+void Request::read_memory(const Problem& problem, const Options& options) {
+  const std::size_t memory = model.setting.memory;
+  require(memory > 0 || options.m.empty(),
+          "m is given, but the problem has no memory: give it an m0, or drop m");
+  if (memory == 0) return;
+  m = options.m.empty() ? problem.m0 : options.m;
+  const std::size_t count = m.size() / memory;
+  require(m.size() % memory == 0 && (count == 1 || points == 1 || count == points), "m has ",
+          m.size(), " entries, but m0 has ", memory, " and there are ", points,
+          " point(s): give one memory, or one for each point");
+  for (const double entry : m)
+    require(std::isfinite(entry), "m holds ", entry, ": give finite numbers");
+  const std::size_t given = x.size();
+  points = std::max(points, count);
+  x.resize(points * dim);
+  continue_row(x.data(), given, x.size());
+  m.resize(points * memory);
+  continue_row(m.data(), count * memory, m.size());
+}
 
 void Request::read_points(const Problem& problem, const Options& options) {
   const char* name = options.x.empty() || options.x == problem.x0 ? "x0" : "x";
@@ -104,22 +132,20 @@ void Request::read_points(const Problem& problem, const Options& options) {
 
 Request Request::thinned(std::size_t most, const std::vector<std::size_t>& order) const {
   if (points <= most) return *this;
-  std::vector<double> fewer;
+  std::vector<std::size_t> fewer;
   for (std::size_t i = 0; i < most; ++i) {
     const std::size_t rank = i * (points - 1) / (most - 1);
-    const double* point = &x[(order.empty() ? rank : order[rank]) * dim];
-    fewer.insert(fewer.end(), point, point + dim);
+    fewer.push_back(order.empty() ? rank : order[rank]);
   }
-  return {*this, std::move(fewer)};
+  return {*this, fewer};
 }
 
-Request Request::alone(std::size_t point) const {
-  return {*this, std::vector<double>(&x[point * dim], &x[point * dim] + dim)};
-}
+Request Request::alone(std::size_t point) const { return {*this, std::vector<std::size_t>{point}}; }
 
 Tile Request::tile(Workspace& workspace, std::uint32_t stream, std::uint64_t first,
                    std::size_t count) const {
-  Tile tile = Tile::allocate(workspace.arena, {dim, count});
+  const std::size_t memory = model.setting.memory;
+  Tile tile = Tile::allocate(workspace.arena, {dim + memory, count});
   // No kernel writes to it, so a few points need not take a cache line for each coordinate.
   if (count < pack) tile.x.stride = count;
   const auto root = workspace.arena.rows<std::uint32_t>({3, count});
@@ -129,6 +155,8 @@ Tile Request::tile(Workspace& workspace, std::uint32_t stream, std::uint64_t fir
     const double* point = &x[(first + lane) % points * dim];
     for (std::size_t i = 0; i < dim; ++i)
       tile.x[i][lane] = logarithmic ? std::log(point[i]) : point[i];
+    for (std::size_t i = 0; i < memory; ++i)
+      tile.x[dim + i][lane] = m[((first + lane) % points * memory) + i];
     tile.remaining[lane] = horizon;
     root[0][lane] = static_cast<std::uint32_t>(seed);
     root[1][lane] = static_cast<std::uint32_t>(seed >> 32U);

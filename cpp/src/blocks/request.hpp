@@ -45,6 +45,7 @@ struct Request {
   std::size_t noises;
   std::size_t components;
   std::vector<double> x;  // [point][coordinate]
+  std::vector<double> m;  // [point][item]
   std::size_t points = 0;
   double horizon;  // T - t
   std::uint64_t runs;
@@ -55,7 +56,8 @@ struct Request {
   const Guide* guide = nullptr;  // the one that the method names
 
  private:
-  Request(const Request& whole, std::vector<double> some_x);
+  Request(const Request& whole, const std::vector<std::size_t>& some);
+  void read_memory(const Problem& problem, const Options& options);
 
   void read_points(const Problem& problem, const Options& options);
 };

@@ -32,6 +32,12 @@ Session::Session(const Request& request, const Options& options)
                 fits(series, request.outputs()),
             "the state to resume does not fit this solve: give the same points, runs and gradient");
   }
+  for (const Series& gap : state_.bracket.gap) {
+    require(gap.term.level == gap_level && gap.term.first_target == 0 &&
+                gap.term.targets == request.targets() && fits(gap, request.outputs()) &&
+                state_.bracket.gap.size() == 1,
+            "the state to resume does not fit this solve: give the same points and gradient");
+  }
 }
 
 State Session::snapshot() const {
@@ -68,9 +74,13 @@ Outcome Session::run_rounds(Controller& controller) {
   std::optional<Outcome> outcome;
   while (!outcome) {
     try {
-      Ledger ledger(controller.next_round(), state_.series, mutex_, [this] { poll(); });
-      expected_work_ = std::max(expected_work_, work_ + ledger.work());
-      run_round(ledger, options_.executor);
+      const Evaluator& evaluator = controller.next_round();
+      for (std::vector<Series>* series : {&state_.series, &state_.bracket.gap}) {
+        if (series->empty()) continue;
+        Ledger ledger(evaluator, *series, mutex_, [this] { poll(); });
+        expected_work_ = std::max(expected_work_, work_ + ledger.work());
+        run_round(ledger, options_.executor);
+      }
       outcome = controller.judge();
     } catch (const Overflow& overflow) {
       outcome = controller.recover(overflow);
@@ -84,10 +94,13 @@ Outcome Session::run_rounds(Controller& controller) {
 Outcome Session::take_g() {
   Workspace& workspace = team_.own_workspace();
   const Arena::Scope scope(workspace.arena);
-  const Matrix x = workspace.arena.rows({request_.dim, request_.points});
+  const Setting& setting = request_.model.setting;
+  const Matrix x = workspace.arena.rows({setting.state_rows(), request_.points});
   const Matrix g = workspace.arena.rows({request_.components, request_.points});
   for (std::size_t i = 0; i < request_.x.size(); ++i)
     x[i % request_.dim][i / request_.dim] = request_.x[i];
+  for (std::size_t i = 0; i < request_.m.size(); ++i)
+    x[request_.dim + (i % setting.memory)][i / setting.memory] = request_.m[i];
   request_.model.g.without_logarithms()(workspace, request_.points, x, g);
 
   std::vector<double> values;
@@ -115,6 +128,9 @@ Outcome Session::stopped() const {
 }
 
 void Session::admit(Evaluator& evaluator) {
+  for (const Series& gap : state_.bracket.gap)
+    require(evaluator.admits(gap.term),
+            "the state to resume has early exercise: give the same problem and method");
   for (const Series& series : state_.series) {
     require(evaluator.admits(series.term),
             "the state to resume does not fit this solve: give the same problem and method");

@@ -156,6 +156,7 @@ Result summarise(const Request& request, State state, Unsampled unsampled) {
   result.levels = summary.levels();
   result.cost = state.overhead;
   for (const Series& series : state.series) result.cost += series.moments.cost;
+  for (const Series& gap : state.bracket.gap) result.cost += gap.moments.cost;
   if (state.veil) result.cost += state.veil->series.moments.cost;
   result.error.assign(result.value.size(), unknown);
   result.samples = summary.samples();

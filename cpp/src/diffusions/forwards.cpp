@@ -8,7 +8,8 @@ namespace mlp::detail {
 
 std::optional<Forwards> Forwards::of(const Sampler& sampler) {
   const JumpLaw* jumps = sampler.setting().jumps;
-  if (sampler.growth() == nullptr || (jumps != nullptr ? jumps->own() != nullptr : sampler.exact()))
+  if (sampler.setting().dated || sampler.growth() == nullptr ||
+      (jumps != nullptr ? jumps->own() != nullptr : sampler.exact()))
     return std::nullopt;
   return Forwards(sampler, Piecewise::combined(std::plus<>(), *sampler.growth(),
                                                jumps != nullptr ? jumps->excess() : Piecewise()));

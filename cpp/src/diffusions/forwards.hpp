@@ -13,7 +13,8 @@ inline constexpr std::array<double, 4> hedging_powers{1, 0.5, 0.75, 1.5};
 
 class Forwards {
  public:
-  // For prices that jumps of a known law or a random variance scatter; else nothing.
+  // For prices that jumps of a known law or a random variance scatter, and that no event may move
+  // or stop; else nothing.
   static std::optional<Forwards> of(const Sampler& sampler);
 
   // For paths from that tile, whose points repeat after `period` lanes, to `ends` as the user knows

@@ -237,7 +237,6 @@ void Interruptions::push_noise(const Party& party, Matrix noise) const {
 }
 
 void Interruptions::jump_by_sampler(const Party& party, double* remaining) const {
-  constexpr double least_price = 1e-100;  // stands for 0, which has no logarithm
   const Kernels& kernels = setting_.kernels;
   const Extent extent{setting_.dim, party.lanes};
   const Rows<float> normals = arena_.rows<float>(extent);
@@ -251,23 +250,10 @@ void Interruptions::jump_by_sampler(const Party& party, double* remaining) const
   const Matrix landed = arena_.rows(extent);
   (*law_.own())(workspace_, party.lanes, inputs, landed);
 
-  double* point = arena_.row(extent.rows);
-  for (std::size_t lane = 0; lane < party.lanes; ++lane) {
-    for (std::size_t i = 0; i < extent.rows; ++i) {
-      if (i < law_.prices() && landed[i][lane] == 0) landed[i][lane] = least_price;
-      point[i] = landed[i][lane];
-    }
-    try {
-      if (!workspace_.trial) sampler_.require_inside(point, "x");
-    } catch (const InvalidArgument&) {
-      throw InvalidArgument(text("the jumps' sampler returned ", listing(point, extent.rows),
-                                 ", where this diffusion cannot go: return the new x, not the size "
-                                 "of the jump, and keep it in the domain"));
-    }
-  }
+  static const std::string source = "the jumps' sampler";
+  sampler_.land(workspace_, party.lanes, landed, source,
+                "return the new x, not the size of the jump, and keep it in the domain");
   copy(extent, landed, party.x);
-  for (std::size_t i = 0; sampler_.logarithmic() && i < extent.rows; ++i)
-    kernels.unary(Unary::log, party.lanes, 1.0, party.x[i], party.x[i]);
 }
 
 }  // namespace mlp::detail

@@ -10,6 +10,8 @@ namespace mlp::detail {
 inline constexpr int max_steps = 1 << 20;
 inline constexpr float root_half = 0.70710678F;
 
+class Calendar;
+
 struct PathKind {
   int steps = 1;  // over the whole of T - t; exact samplers ignore this and `merge`
   int merge = 1;  // 2: each step joins two steps of the same path at half the step size
@@ -20,6 +22,7 @@ struct PathKind {
   const std::vector<double>* stops = nullptr;  // as stops_within gives them; null if there are none
   bool steered = false;                        // it goes leg by leg, and `steps` is for each leg
   bool whole = false;                          // it goes from the start of the solve to T
+  const Calendar* calendar = nullptr;          // of its legs, if it has dates and follows no guide
 };
 
 // For the legs of a path that has stops. None has one inside it, but each is read just after its
@@ -53,6 +56,8 @@ struct Path {
   Matrix pending{};              // Heston's: the moves of its prices that wait for the destination
   Matrix lead{};                 // Heston's: what its first step gave to the prices' weight
   Rows<float> mirrored_noise{};  // of a steered path: the normals that its mirror image reverses
+  double* alive = nullptr;       // with dates: 1 until an event ends the path, and then 0
+  bool hedged = true;            // a guide's martingale is taken from its value
 
   [[nodiscard]] bool pushes(Push::Kind what) const { return push != nullptr && push->kind == what; }
 };

@@ -9,6 +9,7 @@ Bridge::Bridge(Arena& arena, const Push& push, Extent extent)
     : direction_(push.direction),
       radius_(push.radius),
       reach_(push.kind == Push::noise ? 1 : 0),
+      within_(push.within),
       extent_(extent),
       time_left_(arena.row(extent.lanes)),
       distance_left_(arena.row(extent.lanes)),
@@ -16,8 +17,8 @@ Bridge::Bridge(Arena& arena, const Push& push, Extent extent)
 
 Bridge& Bridge::start(const double* length) {
   for (std::size_t lane = 0; lane < extent_.lanes; ++lane) {
-    time_left_[lane] = length[lane];
-    distance_left_[lane] = reach_ * radius_[lane] * std::sqrt(length[lane]);
+    time_left_[lane] = std::min(length[lane], within_);
+    distance_left_[lane] = reach_ * radius_[lane] * std::sqrt(time_left_[lane]);
   }
   return *this;
 }
@@ -33,7 +34,7 @@ void Bridge::steer(Rows<float> noise, const double* dt, int divisor) {
     const double step = dt[lane] / divisor;
     const double drawn = change_[lane];
     change_[lane] = 0;
-    if (step == 0) continue;
+    if (step == 0 || (std::isfinite(within_) && time_left_[lane] < step / 2)) continue;
     const double share = step / std::max(time_left_[lane], step);
     const double steered =
         (distance_left_[lane] * share / std::sqrt(step)) + (drawn * std::sqrt(1 - share));

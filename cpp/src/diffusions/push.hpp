@@ -1,6 +1,8 @@
 // Paths that are made to end far out in the tail, to see what lies there.
 #pragma once
 
+#include <limits>
+
 #include "tiles/tile.hpp"
 
 namespace mlp::detail {
@@ -14,6 +16,7 @@ struct Push {
   Matrix direction;
   const double* radius;
   Kind kind = noise;
+  double within = std::numeric_limits<double>::infinity();  // W gets there by then, at the latest
 };
 
 // Turns the normals of a path, step by step, into those of a Brownian bridge to that end.
@@ -32,6 +35,7 @@ class Bridge {
   Matrix direction_;
   const double* radius_;
   double reach_;
+  double within_;
   Extent extent_;
   double* time_left_;
   double* distance_left_;

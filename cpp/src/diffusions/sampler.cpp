@@ -12,7 +12,29 @@ void Sampler::to_z(Workspace& workspace, const Tile& at, Matrix grad, Matrix z) 
 }
 
 bool Sampler::interrupted() const {
-  return setting_.jumps != nullptr && setting_.jumps->interrupts();
+  return setting_.dated || (setting_.jumps != nullptr && setting_.jumps->interrupts());
+}
+
+void Sampler::land(Workspace& workspace, std::size_t lanes, Matrix x, const std::string& source,
+                   const char* remedy) const {
+  constexpr double least_price = 1e-100;  // stands for 0, which has no logarithm
+  const std::size_t dim = setting_.dim;
+  const std::size_t prices = growth() != nullptr ? assets() : 0;
+  double* point = workspace.arena.row(dim);
+  for (std::size_t lane = 0; lane < lanes; ++lane) {
+    for (std::size_t i = 0; i < dim; ++i) {
+      if (i < prices && x[i][lane] == 0) x[i][lane] = least_price;
+      point[i] = x[i][lane];
+    }
+    try {
+      if (!workspace.trial) require_inside(point, "x");
+    } catch (const InvalidArgument&) {
+      throw InvalidArgument(text(source, " returned ", listing(point, dim),
+                                 ", where this diffusion cannot go: ", remedy));
+    }
+  }
+  for (std::size_t i = 0; logarithmic() && i < dim; ++i)
+    setting_.kernels.unary(Unary::log, lanes, 1.0, x[i], x[i]);
 }
 
 const Piecewise& Sampler::compensation() const {

@@ -92,6 +92,11 @@ class Sampler {
   virtual void require_gradient_at(const double* /*point*/, double /*horizon*/) const {}
   virtual void require_inside(const double* /*point*/, const char* /*name*/) const {}
 
+  // Takes a new x that a user's function gave into the chart. Throws InvalidArgument, with those
+  // words, if it is outside the domain.
+  void land(Workspace& workspace, std::size_t lanes, Matrix x, const std::string& source,
+            const char* remedy) const;
+
   // Whether it has no law from some points. A box is not meant: paths from outside are folded in.
   [[nodiscard]] virtual bool needs_positive_start() const { return false; }
 
@@ -171,7 +176,7 @@ class Sampler {
   // The normals that give the step its added drift. In the arena, unless there is none.
   [[nodiscard]] Rows<float> steered_noise(Arena& arena, const Step& step) const;
 
-  // Whether jumps cut steps short. A weight then comes from the first step alone.
+  // Whether jumps or dates cut steps short. A weight then comes from the first step alone.
   [[nodiscard]] bool interrupted() const;
 
   // What makes up for the jumps, by coordinate.

@@ -49,10 +49,10 @@ Stops::Stops(Arena& arena, const Clock& clock, const Path& path, const Destinati
       distinct_(std::max(Spans{path.from.lanes, path.from.remaining, end_}.merged().distinct(),
                          Spans{path.from.lanes, path.elapsed, path.elapsed}.merged().distinct())) {
   if (path.kind.stops != nullptr) spans_ = arena.row<Span>(distinct_);
-  for (std::size_t lane = 0; lane < distinct_; ++lane) {
-    dt[lane] = (end_[lane] - path.elapsed[lane]) / equal_steps;
-    root[lane] = std::sqrt(dt[lane]);
-    if (spans_ == nullptr) continue;
+  for (std::size_t lane = 0; lane < distinct_; ++lane) dt[lane] = end_[lane] - path.elapsed[lane];
+  for (std::size_t lane = 0; equal_steps > 1 && lane < distinct_; ++lane) dt[lane] /= equal_steps;
+  for (std::size_t lane = 0; lane < distinct_; ++lane) root[lane] = std::sqrt(dt[lane]);
+  for (std::size_t lane = 0; spans_ != nullptr && lane < distinct_; ++lane) {
     spans_[lane] = {path.elapsed[lane], path.elapsed[lane], 0, 0};
     remaining[lane] = path.from.remaining[lane] - path.elapsed[lane];
     pass_stops(lane);

@@ -18,8 +18,9 @@ int equal_steps(const Sampler& sampler, const PathKind& kind, double length) {
 }
 
 PathKind with_breaks(const Sampler& sampler, PathKind kind) {
+  // A calendar's legs end at the breaks already.
   if (sampler.exact() && !sampler.breaks().empty() && !sampler.fuses(kind))
-    kind.stops = &sampler.breaks();
+    kind.stops = sampler.setting().dated ? &no_stops() : &sampler.breaks();
   return kind;
 }
 
@@ -49,12 +50,14 @@ Walk::Walk(Workspace& workspace, const Sampler& sampler, const Path& start)
   }
   const bool fused = sampler.fuses(path_.kind);
   if (!fused || jumps != nullptr) {
-    path_.x = arena.rows(extent_);
+    path_.x = arena.rows({sampler.setting().state_rows(), extent_.lanes});
     path_.elapsed = arena.row(extent_.lanes);
   }
+  if (sampler.setting().dated) path_.alive = arena.row(extent_.lanes);
   if (!fused && path_.push != nullptr) bridge_.emplace(arena, *path_.push, noises_);
   if (jumps != nullptr && jumps->interrupts()) interruptions_.emplace(workspace, sampler, path_);
-  if (path_.kind.steered && path_.kind.mirrored) path_.mirrored_noise = arena.rows<float>(noises_);
+  if (path_.kind.steered && path_.kind.mirrored && path_.kind.calendar == nullptr)
+    path_.mirrored_noise = arena.rows<float>(noises_);
   sampler.begin(arena, path_);
 }
 
@@ -82,11 +85,24 @@ void Walk::leg(const Destination& destination) {
   if (path_.pushes(Push::prices)) sampler_.push_prices(path_, destination.elapsed);
 }
 
+void Walk::skip_leg() {
+  const int steps = Stops::count(path_.kind, equal_steps(sampler_, path_.kind, 1));
+  for (int step = 0; step < steps; ++step) count_step(path_.kind.merge, path_.kind.merge == 2);
+  ++legs_;
+}
+
+void Walk::count_step(int merge, bool blended) {
+  workspace_.cost.normals += (blended ? 2 : 1) * noises_.rows * noises_.lanes;
+  path_.slot += static_cast<std::uint32_t>(merge) * slots_for(noises_.rows);
+}
+
 void Walk::restart() {
   path_.slot = 0;
   path_.reached = 0;
   legs_ = 0;
-  continue_rows(extent_, path_.period, path_.from.x, path_.x);
+  continue_rows({sampler_.setting().state_rows(), extent_.lanes}, path_.period, path_.from.x,
+                path_.x);
+  if (path_.alive != nullptr) std::fill_n(path_.alive, extent_.lanes, 1.0);
   std::fill_n(path_.elapsed, extent_.lanes, 0.0);
   if (interruptions_) interruptions_->restart();
 }
@@ -157,8 +173,7 @@ void Walk::take_step(const Destination& destination, Step step, int merge) {
       stopped && !step.first &&
       std::all_of(step.dt, step.dt + extent_.lanes, [](double dt) { return dt == 0; });
   if (!idle) draw(step, merge);
-  workspace_.cost.normals += (blended ? 2 : 1) * noises_.rows * noises_.lanes;
-  path_.slot += static_cast<std::uint32_t>(merge) * slots_for(noises_.rows);
+  count_step(merge, blended);
   if (idle) return;
 
   if (step.first && destination.mirror_image) {

@@ -22,6 +22,12 @@ class Walk {
   // The same for a steered path, whose x is then read from the path itself.
   void leg(const Destination& destination);
 
+  // In place of a later leg in which no lane would move. It keeps the random numbers of the rest.
+  void skip_leg();
+
+  // Back to the start, as the first leg does by itself.
+  void restart();
+
   [[nodiscard]] const Path& path() const { return path_; }
 
   // For each lane, over the fraction `length` of T - t.
@@ -32,11 +38,11 @@ class Walk {
   static double jump_work(const Sampler& sampler, const PathKind& kind, double horizon);
 
  private:
-  void restart();
   void take_steps(const Destination& destination);
   void take_lead(const Destination& destination);
   void take_step(const Destination& destination, Step step, int merge);
   void draw(Step& step, int merge);
+  void count_step(int merge, bool blended);
   void finish_leg(const Destination& destination);
 
   Workspace& workspace_;

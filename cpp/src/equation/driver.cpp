@@ -20,7 +20,7 @@ Driver::Driver(const Setting& setting, const Problem& problem, const Sampler& sa
     user_.emplace(
         setting, *function, "f", setting.components,
         std::initializer_list<Argument>{Argument::t, Argument::x, Argument::u, Argument::z,
-                                        Argument::grad, Argument::x2, Argument::u2});
+                                        Argument::grad, Argument::x2, Argument::u2, Argument::m});
     arguments = function->arguments;
   } else if (const auto* builtin = std::get_if<BuiltinNonlinearity>(&problem.f)) {
     adopt(*builtin);
@@ -72,7 +72,7 @@ void Driver::adopt(const Function& slopes) {
   slopes_.emplace(
       setting_, slopes, "f_slopes", (setting_.components * setting_.components) + setting_.noises,
       std::initializer_list<Argument>{Argument::t, Argument::x, Argument::u, Argument::z,
-                                      Argument::grad, Argument::x2, Argument::u2});
+                                      Argument::grad, Argument::x2, Argument::u2, Argument::m});
   for (const Argument argument : slopes.arguments) {
     require(uses(argument), "f_slopes names ",
             argument_names.at(static_cast<std::size_t>(argument)),
@@ -170,7 +170,8 @@ void Driver::average(Workspace& workspace, const Sites& at, Matrix solution, std
   Inputs inputs;
   if (uses(Argument::t))
     inputs[Argument::t] = {as_row(setting_.clock.at(workspace.arena, sites)), 1};
-  if (uses(Argument::x)) inputs[Argument::x] = {sites.x, dim, sampler_.logarithmic()};
+  if (uses(Argument::x) || uses(Argument::m))
+    set_state(inputs, setting_, sites.x, sampler_.logarithmic());
   inputs[Argument::u] = {clipped_u(workspace, lanes, solution), components};
   if (uses_gradient()) {
     inputs[Argument::z] = {clipped_z(workspace, lanes, solution.from_row(components)),
@@ -188,7 +189,8 @@ void Driver::average(Workspace& workspace, const Sites& at, Matrix solution, std
   for (std::size_t partner = 0; partner < evaluations(); ++partner) {
     const Arena::Scope partner_scope(workspace.arena);
     if (uses(Argument::x2)) {
-      inputs[Argument::x2] = {at.partner_x.from_row(partner * dim), dim, sampler_.logarithmic()};
+      inputs[Argument::x2] = {at.partner_x.from_row(partner * setting_.state_rows()), dim,
+                              sampler_.logarithmic()};
     }
     if (uses(Argument::u2)) {
       const Matrix u2 = solution.from_row(own_rows() + (partner * components));
@@ -222,10 +224,11 @@ void Driver::slopes(Workspace& workspace, const Sites& at, Matrix solution, Matr
 Sites Driver::side_by_side(Arena& arena, const Sites& sites, std::size_t copies) const {
   if (copies == 1) return sites;
   const std::size_t lanes = sites.tile.lanes;
-  const bool reads_x = uses(Argument::x) || uses(Argument::grad);
-  return {{copies * lanes, repeated(arena, {1, lanes}, copies, as_row(sites.tile.remaining)).data,
-           repeated(arena, {setting_.dim, lanes}, copies, reads_x ? sites.tile.x : Matrix{})},
-          repeated(arena, {partners_ * setting_.dim, lanes}, copies, sites.partner_x)};
+  const bool reads_x = uses(Argument::x) || uses(Argument::grad) || uses(Argument::m);
+  return {
+      {copies * lanes, repeated(arena, {1, lanes}, copies, as_row(sites.tile.remaining)).data,
+       repeated(arena, {setting_.state_rows(), lanes}, copies, reads_x ? sites.tile.x : Matrix{})},
+      repeated(arena, {partners_ * setting_.state_rows(), lanes}, copies, sites.partner_x)};
 }
 
 double Driver::work() const {

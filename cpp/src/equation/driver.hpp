@@ -15,7 +15,7 @@ namespace mlp::detail {
 // Where f is evaluated. The tile may lack its x if f does not name it and z is 0, as grad is then.
 struct Sites {
   Tile tile;
-  Matrix partner_x{};  // `dim` rows for each partner
+  Matrix partner_x{};  // the rows of a state for each partner
   Matrix frozen{};     // what a guided path brings to its site
 
   [[nodiscard]] Sites first(std::size_t lanes) const {
@@ -32,7 +32,9 @@ class Driver {
   [[nodiscard]] bool reads_t() const { return user_ && user_->reads_t(); }
   [[nodiscard]] bool uses(Argument name) const { return uses_[static_cast<std::size_t>(name)]; }
   [[nodiscard]] bool uses_gradient() const { return uses(Argument::z) || uses(Argument::grad); }
-  [[nodiscard]] bool uses_position() const { return uses(Argument::x) || uses(Argument::x2); }
+  [[nodiscard]] bool uses_position() const {
+    return uses(Argument::x) || uses(Argument::x2) || uses(Argument::m);
+  }
   [[nodiscard]] bool uses_solution() const {
     return uses(Argument::u) || uses(Argument::u2) || uses_gradient();
   }

@@ -1,5 +1,6 @@
 #include "equation/model.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "kernels/dispatch.hpp"
@@ -19,12 +20,18 @@ Setting setting_of(const Problem& problem, const JumpLaw* jumps) {
   const int noises = noises_of(problem);
   require(noises >= 1 && noises <= max_dim, "the SDE's noises is ", noises, ": give 1 to ",
           max_dim);
+  require(problem.m0.size() <= max_memory, "m0 has ", problem.m0.size(), " entries: give at most ",
+          max_memory);
+  for (const double entry : problem.m0)
+    require(std::isfinite(entry), "m0 holds ", entry, ": give finite numbers");
   return {choose_kernels(),
           static_cast<std::size_t>(problem.dim),
           static_cast<std::size_t>(problem.components),
           Clock{problem.T, problem.forward_time},
           static_cast<std::size_t>(noises),
-          jumps};
+          jumps,
+          problem.m0.size(),
+          !problem.events.empty() || !problem.m0.empty()};
 }
 
 }  // namespace
@@ -36,10 +43,11 @@ Model::Model(const Problem& problem)
                          problem.diffusion)),
       partner(problem.partner ? std::optional(PartnerSampler(setting, *problem.partner, *sampler))
                               : std::nullopt),
-      g(setting, problem, *sampler),
+      g(setting, amount_of(problem), *sampler, "g", {Argument::x, Argument::m}),
       f(setting, problem, *sampler) {
   // Whether x0 lies in the diffusion's domain matters only if a solve starts there.
   per_coordinate(problem.x0, setting.dim, "x0");
+  if (setting.dated) contract.emplace(setting, problem, *sampler);
   if (f.uses_gradient()) sampler->expect_drift();
   if (f.uses(Argument::grad)) sampler->expect_grad();
 }
@@ -47,7 +55,17 @@ Model::Model(const Problem& problem)
 bool Model::costly_calls() const {
   return g.costly_calls() || f.costly_calls() || sampler->costly_calls() ||
          (jumps && jumps->own() != nullptr && jumps->own()->function().costly_calls) ||
-         (partner && partner->costly_calls());
+         (partner && partner->costly_calls()) || (contract && contract->costly_calls());
+}
+
+void Model::rough_g(Workspace& workspace, std::size_t lanes, Matrix state, Matrix out) const {
+  if (!contract) return g(workspace, lanes, state, out);
+  workspace.cost.g_evals += lanes;
+  const Trial trial(workspace);
+  g(workspace, lanes, state, out);
+  for (std::size_t row = 0; row < setting.components; ++row)
+    std::replace_if(
+        out[row], out[row] + lanes, [](double value) { return !std::isfinite(value); }, 0.0);
 }
 
 }  // namespace mlp::detail

@@ -35,11 +35,14 @@ PartnerSampler::PartnerSampler(const Setting& setting, const Partner& partner,
 
 Matrix PartnerSampler::operator()(Workspace& workspace, const Tile& sites) const {
   const Extent extent{setting_.dim, sites.lanes};
-  const Matrix points = workspace.arena.rows({count_ * setting_.dim, sites.lanes});
+  const Matrix points = workspace.arena.rows({count_ * setting_.state_rows(), sites.lanes});
   for (std::size_t partner = 0; partner < count_; ++partner) {
     const Arena::Scope scope(workspace.arena);
     const Draws draws = sites.draws(path_tag(partner_tag), partner);
-    const Matrix out = points.from_row(partner * setting_.dim);
+    const Matrix out = points.from_row(partner * setting_.state_rows());
+    if (setting_.memory > 0)
+      copy({setting_.memory, sites.lanes}, sites.x.from_row(extent.rows),
+           out.from_row(extent.rows));
     if (low_.empty()) {
       draw_around(workspace, draws, sites, out);
     } else {

@@ -20,7 +20,7 @@ class PartnerSampler {
   [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
   [[nodiscard]] bool reads_t() const { return user_ && user_->reads_t(); }
 
-  // `dim` rows for each partner, in the arena and in the diffusion's chart.
+  // A state for each partner, in the arena and in the diffusion's chart. It has its site's memory.
   Matrix operator()(Workspace& workspace, const Tile& sites) const;
 
  private:

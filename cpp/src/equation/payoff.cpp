@@ -19,21 +19,33 @@ Statistic statistic_of(Operand operand, Basket basket) {
 
 }  // namespace
 
-Payoff::Payoff(const Setting& setting, const Problem& problem, const Sampler& sampler)
-    : setting_(setting), logarithmic_(sampler.logarithmic()), assets_(sampler.assets()) {
-  if (const auto* function = std::get_if<Function>(&problem.g)) {
-    user_.emplace(setting, *function, "g", setting.components,
-                  std::initializer_list<Argument>{Argument::x});
+Amount amount_of(const Problem& problem) {
+  return std::visit([](const auto& g) { return Amount(g); }, problem.g);
+}
+
+Payoff::Payoff(const Setting& setting, const Amount& amount, const Sampler& sampler,
+               std::string name, std::initializer_list<Argument> allowed)
+    : setting_(setting),
+      logarithmic_(sampler.logarithmic()),
+      assets_(sampler.assets()),
+      name_(std::move(name)) {
+  if (const auto* number = std::get_if<double>(&amount)) {
+    require(std::isfinite(*number), name_, " is ", *number, ": give a finite number");
+    number_ = *number;
     return;
   }
-  if (const auto* builtin = std::get_if<BuiltinTerminal>(&problem.g)) {
+  if (const auto* function = std::get_if<Function>(&amount)) {
+    user_.emplace(setting, *function, name_, setting.components, allowed);
+    return;
+  }
+  if (const auto* builtin = std::get_if<BuiltinTerminal>(&amount)) {
     components_.push_back(prepare(*builtin));
   } else {
-    for (const auto& each : std::get<std::vector<BuiltinTerminal>>(problem.g)) {
+    for (const auto& each : std::get<std::vector<BuiltinTerminal>>(amount)) {
       components_.push_back(prepare(each));
     }
   }
-  require(components_.size() == setting.components, "g has ", components_.size(),
+  require(components_.size() == setting.components, name_, " has ", components_.size(),
           " built-in(s) but components is ", setting.components, ": give one for each component");
   fused_ = std::all_of(components_.begin(), components_.end(), [&](const Component& component) {
     return component.rows == setting.dim && component.statistic == components_[0].statistic &&
@@ -51,14 +63,14 @@ Payoff::Component Payoff::prepare(const BuiltinTerminal& builtin) const {
   const bool summed =
       component.statistic == Statistic::sum || component.statistic == Statistic::sum_logs;
   const bool averaged = summed && operand == Operand::basket;
-  require(averaged || builtin.weights.empty(),
-          "g's weights belong to a mean or geometric basket: remove them, or change the basket");
+  require(averaged || builtin.weights.empty(), name_,
+          "'s weights belong to a mean or geometric basket: remove them, or change the basket");
   if (!builtin.weights.empty()) {
     require(
         assets_ == setting_.dim || builtin.weights.size() == assets_ || builtin.weights.size() == 1,
-        "g's weights has length ", builtin.weights.size(), " but there are ", assets_,
+        name_, "'s weights has length ", builtin.weights.size(), " but there are ", assets_,
         " assets: give one for each price");
-    component.weights = per_coordinate(builtin.weights, assets_, "g's weights");
+    component.weights = per_coordinate(builtin.weights, assets_, (name_ + "'s weights").c_str());
   } else if (summed) {
     component.weights.assign(component.rows, averaged ? 1.0 / static_cast<double>(assets_) : 1);
   }
@@ -102,15 +114,22 @@ void Payoff::finish(Workspace& workspace, std::size_t lanes, const Reading& read
     if (workspace.trial || kernels.all_finite({1, lanes}, out.from_row(row))) continue;
     const double* bad = std::find_if(out[row], out[row] + lanes,
                                      [](double value) { return !std::isfinite(value); });
-    throw NonFinite(text("the built-in g returned ", std::isnan(*bad) ? "NaN" : text(*bad),
-                         " at a point whose sum or extreme over x is ",
-                         statistic[0][bad - out[row]],
-                         ". Check its parameters; a geometric basket needs positive coordinates"));
+    throw NonFinite(
+        text("the built-in ", name_, " returned ", std::isnan(*bad) ? "NaN" : text(*bad),
+             " at a point whose sum or extreme over x is ", statistic[0][bad - out[row]],
+             ". Check its parameters; a geometric basket needs positive coordinates"));
   }
 }
 
-void Payoff::operator()(Workspace& workspace, std::size_t lanes, Matrix x, Matrix out) const {
+void Payoff::operator()(Workspace& workspace, std::size_t lanes, Matrix x, Matrix out,
+                        double t) const {
   const Arena::Scope scope(workspace.arena);
+  if (number_) return fill({setting_.components, lanes}, out, *number_);
+  if (user_ && setting_.dated) {
+    workspace.cost.g_evals += lanes;
+    return (*user_)(workspace, lanes,
+                    user_->inputs_at(workspace.arena, {t, lanes, x, logarithmic_}), out);
+  }
   if (!user_ && !fused_ && !logarithmic_)
     return finish(workspace, lanes, {Statistic::store, x}, out);
   const Reading wanted = reading(workspace, lanes);

@@ -1,4 +1,4 @@
-// The terminal condition g, built in or a user's.
+// The terminal condition g or an event's amount, built in or a user's.
 #pragma once
 
 #include <optional>
@@ -11,14 +11,18 @@
 
 namespace mlp::detail {
 
+Amount amount_of(const Problem& problem);  // its g
+
 class Payoff {
  public:
   // It is given points in the sampler's chart.
-  Payoff(const Setting& setting, const Problem& problem, const Sampler& sampler);
+  Payoff(const Setting& setting, const Amount& amount, const Sampler& sampler, std::string name,
+         std::initializer_list<Argument> allowed);
 
   [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
 
   [[nodiscard]] bool fused() const { return fused_; }
+  [[nodiscard]] bool vanishes() const { return number_ == 0.0; }
 
   // g is taken in two halves, so that a built-in's sum over coordinates can be fused with the
   // drawing of the point: a kernel carries out the `reading`, and `finish` does the rest.
@@ -26,7 +30,8 @@ class Payoff {
   void finish(Workspace& workspace, std::size_t lanes, const Reading& reading, Matrix out) const;
 
   // Both, for points that are already in memory.
-  void operator()(Workspace& workspace, std::size_t lanes, Matrix x, Matrix out) const;
+  void operator()(Workspace& workspace, std::size_t lanes, Matrix x, Matrix out,
+                  double t = 0) const;
 
   // The same g, for x as the user knows it.
   [[nodiscard]] Payoff without_logarithms() const {
@@ -48,6 +53,8 @@ class Payoff {
   Setting setting_;
   bool logarithmic_;
   std::size_t assets_;
+  std::string name_;
+  std::optional<double> number_;
   std::optional<Caller> user_;
   std::vector<Component> components_;
   bool fused_ = false;  // all components read the same statistic, of all of x

@@ -62,7 +62,7 @@ std::optional<std::string> missed_event(Session& session, const Evaluator& evalu
   const Request& request = session.request();
   const Plan& plan = evaluator.plan();
   const Events events = find_events(session.workspace(), request, {Search::glance});
-  const double steps = plan.path_kind(evaluator.index({terminal_level})).steps;
+  const double steps = plan.scheme().steps.back();
   const TermIndex first = evaluator.index({0});
   const double random_times = plan.samples(first) * static_cast<double>(request.runs) / enough_hits;
   // Gaussian rules follow a steep curve on pieces well below their mean spacing.
@@ -95,6 +95,9 @@ void require_fixed(const Request& request, const Options& options) {
   const auto* schedule = std::get_if<Schedule>(&options.method);
   require(schedule == nullptr || schedule->steps.empty() || !request.model.sampler->exact(),
           "the Schedule has steps, but this diffusion is sampled exactly: drop them");
+  require(!request.model.exercises_within(request.horizon),
+          "Exercise cannot be combined with a fixed method, which has no stopping rule: drop "
+          "method, and give a tolerance");
   require(!has_tolerance(options),
           "a fixed method cannot honour atol or rtol: drop the tolerance, or drop method to use "
           "Adaptive");

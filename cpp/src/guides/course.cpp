@@ -43,31 +43,54 @@ Course::Course(Workspace& workspace, const Steering& steering, Walk& walk, bool 
       begin_(cleared(arena_, 1, lanes_)[0]),
       end_(cleared(arena_, 1, lanes_)[0]),
       grid_(grid_of(arena_, steering, path_)),
-      cells_(arena_, model_.setting.clock, grid_, {path_.from.remaining}, steering.cells),
+
       frozen_(arena_.rows({steering.frozen_rows(), lanes_})) {
   growth_.identity(frozen_);
 }
 
-Course::View Course::allocate_view() const {
-  const Setting& setting = model_.setting;
+void Course::set_out(const double* destination) {
+  if (steering_.calendar) {
+    trade_.emplace(workspace_, model_, *steering_.calendar, walk_,
+                   Destination{destination, 1.0, mirror_image_});
+    dt_ = arena_.row(lanes_);
+  } else {
+    dt_ = cells_
+              .emplace(arena_, model_.setting.clock, grid_, Destination{path_.from.remaining},
+                       steering_.cells)
+              .dt;
+  }
+}
 
-  View view{
-      arena_.rows({model_.f.solution_rows(), lanes_}), {}, {}, {}, arena_.rows(growth_.vectors())};
+bool Course::skips(std::size_t index, int legs) {
+  if (!trade_ || !trade_->idle(index)) return false;
+  for (int leg = 0; leg < legs; ++leg) walk_.skip_leg();
+  return true;
+}
+
+Course::View Course::allocate_view(std::size_t lanes) const {
+  const Setting& setting = model_.setting;
+  const Extent values{setting.components, lanes};
+  View view{arena_.rows({model_.f.solution_rows(), lanes}), {}, {}, {}, arena_.rows(values)};
   if (shock_.data == nullptr) return view;
   view.z = model_.f.uses_gradient() ? view.solution.from_row(setting.components)
-                                    : arena_.rows({setting.components * setting.noises, lanes_});
-  view.grad = arena_.rows({setting.components * setting.dim, lanes_});
-  if (steering_.surface->bends() && model_.sampler->exact())
-    view.bend = arena_.rows(growth_.vectors());
+                                    : arena_.rows({setting.components * setting.noises, lanes});
+  view.grad = arena_.rows({setting.components * setting.dim, lanes});
+  if (steering_.surface->bends() && model_.sampler->exact()) view.bend = arena_.rows(values);
   return view;
 }
 
 void Course::begin_cell(std::size_t index) {
-  cells_.head_for(static_cast<int>(index));
-  for (std::size_t lane = 0; lane < lanes_; ++lane) {
-    begin_[lane] = end_[lane];
-    end_[lane] += cells_.dt[lane];
+  std::copy_n(end_, lanes_, begin_);
+  if (trade_) {
+    trade_->head_for(index);
+    for (std::size_t lane = 0; lane < lanes_; ++lane)
+      dt_[lane] = std::max(trade_->end[lane] - path_.elapsed[lane], 0.0);
+    std::copy_n(path_.elapsed, lanes_, begin_);
+    std::copy_n(trade_->end, lanes_, end_);
+    return;
   }
+  cells_->head_for(static_cast<int>(index));
+  for (std::size_t lane = 0; lane < lanes_; ++lane) end_[lane] += dt_[lane];
 }
 
 // Where the path stands, in the arena.
@@ -75,27 +98,81 @@ Sites Course::sites_at(const double* elapsed, std::uint32_t slot) {
   const Tile tile{lanes_, arena_.row(lanes_), started_ ? path_.x : path_.from.x};
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
     tile.remaining[lane] = reading_time(path_.from.remaining[lane], elapsed[lane],
-                                        !steering_.stops.empty(), model_.setting.clock);
+                                        trade_ || !steering_.stops.empty(), model_.setting.clock);
   }
   return sites_on(workspace_, model_, path_, tile, slot);
 }
 
+// The guide and f where `wanted` is null or not 0, and 0 elsewhere. With `frozen`, f's slopes too.
+void Course::look(const Sites& sites, const double* wanted, const View& view, Matrix frozen) {
+  const Arena::Scope scope(arena_);
+  const Setting& setting = model_.setting;
+  const Subset some(arena_, lanes_, wanted);
+  const View own = some.whole() ? view : allocate_view(some.size());
+  const Matrix own_frozen = some.room(steering_.frozen_rows(), frozen);
+  if (some.size() > 0) {
+    const Sites at = model_.among(some, sites);
+    steering_.fill_solution(workspace_, at, own.solution, own.z, own.grad, own.bend);
+    if (!model_.f.exists()) {
+      fill({setting.components, some.size()}, own.f, 0.0);
+      if (frozen.data != nullptr)
+        fill({steering_.matrix_rows(), some.size()}, steering_.a_in(own_frozen), 0.0);
+    } else if (frozen.data != nullptr) {
+      steering_.find_slopes(workspace_, at, own.solution, own.f, own_frozen);
+    } else {
+      model_.f(workspace_, at, own.solution, own.f);
+    }
+  }
+  some.spread(model_.f.solution_rows(), own.solution, view.solution);
+  if (!model_.f.uses_gradient()) some.spread(setting.components * setting.noises, own.z, view.z);
+  if (!model_.sampler->exact()) some.spread(setting.components * setting.dim, own.grad, view.grad);
+  some.spread(setting.components, own.bend, view.bend);
+  some.spread(setting.components, own.f, view.f);
+  if (frozen.data != nullptr)
+    some.spread(steering_.frozen_rows() - steering_.matrix_rows(), steering_.a_in(own_frozen),
+                steering_.a_in(frozen));
+}
+
 Sites Course::look_at_node(std::size_t index, const View& view, Matrix frozen) {
   const Sites sites = sites_at(end_, node_slot(index));
-  steering_.fill_solution(workspace_, sites, view.solution, view.z, view.grad, view.bend);
-  if (model_.f.exists()) {
-    steering_.find_slopes(workspace_, sites, view.solution, view.f, frozen);
-  } else {
-    fill(growth_.vectors(), view.f, 0.0);
-    fill(growth_.matrices(), steering_.a_in(frozen), 0.0);
+  look(sites, trade_ && index > 0 ? trade_->present : nullptr, view, frozen);
+  return sites;
+}
+
+// The same after the node's events. `before` gets what the guide makes of u just before them.
+Sites Course::pass_node(std::size_t index, const View& view, Matrix frozen, Matrix before,
+                        Log* log) {
+  const Extent values = growth_.vectors();
+  const Settlement settlement = trade_ ? trade_->arrive(index - 1) : Settlement{};
+  const bool is_date = trade_ && (*steering_.calendar)[index - 1].date;
+  double* going = is_date ? trade_->present : nullptr;
+  if (is_date && log != nullptr) {
+    going = repeated(arena_, {1, lanes_}, 1, as_row(going)).data;
+    trade_->revive_all();
   }
+  const Sites sites = look_at_node(index, view, frozen);
+  copy(values, view.solution, before);
+  if (!is_date) return sites;
+
+  if (log == nullptr) {
+    trade_->exercise(settlement, view.solution[0]);
+    kernels_.scale(values, view.solution, going);
+  } else {
+    const Tile at{lanes_, arena_.row(lanes_), path_.x};
+    std::fill_n(at.remaining, lanes_, (*steering_.calendar)[index - 1].remaining);
+    if (settlement.offer != nullptr) log->offer(at, settlement, view.solution[0], frozen[0]);
+    settlement.exercise(lanes_, view.solution[0], going);
+    log->date(index, settlement.cash, going);
+  }
+  kernels_.scale(values, before, going);
+  if (settlement.cash.data != nullptr) kernels_.add(values, before, settlement.cash);
   return sites;
 }
 
 // Far from where it was fitted, a guide can say anything.
 void Course::cap(Matrix frozen) const {
   constexpr double longest_leap = 4;  // of the drift in one cell, over the noise's length
-  growth_.cap(steering_.a_in(frozen), cells_.dt, steering_.scale);
+  growth_.cap(steering_.a_in(frozen), dt_, steering_.scale);
   const Matrix b = steering_.b_in(frozen);
   if (b.data == nullptr) return;
   const Arena::Scope scope(arena_);
@@ -105,7 +182,7 @@ void Course::cap(Matrix frozen) const {
   kernels_.dot(extent, b, b, factor);
   bool any = false;
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
-    const double square = factor[lane] * cells_.dt[lane];
+    const double square = factor[lane] * dt_[lane];
     any = any || square > limit;
     factor[lane] = square > limit ? std::sqrt(limit / square) : 1;
   }
@@ -163,30 +240,25 @@ void Course::sample_source(std::size_t index, const View& start, double* share, 
   double* elapsed = arena_.row(lanes_);
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
     share[lane] = uniform_of(words[3][lane]);
-    wait[lane] = share[lane] * cells_.dt[lane];
+    wait[lane] = share[lane] * dt_[lane];
     elapsed[lane] = begin_[lane] + wait[lane];
   }
   const Matrix term = arena_.rows(values);
   hedged_leg(elapsed, start, term);
   kernels_.assign(values, residual, term, -1.0);
 
-  const View inside = allocate_view();
+  const View inside = allocate_view(lanes_);
   const Matrix growth = arena_.rows(growth_.matrices());
-  const Sites sites = sites_at(elapsed, source_slot(index));
-  steering_.fill_solution(workspace_, sites, inside.solution, inside.z, inside.grad, inside.bend);
-  if (model_.f.exists()) {
-    model_.f(workspace_, sites, inside.solution, inside.f);
-  } else {
-    fill(values, inside.f, 0.0);
-  }
+  look(sites_at(elapsed, source_slot(index)), trade_ ? dt_ : nullptr, inside, {});
   growth_.exponential(arena_, steering_.a_in(frozen_), wait, growth);
   source(inside, start, growth, term);
-  kernels_.add(values, residual, term, cells_.dt);
+  kernels_.add(values, residual, term, dt_);
   hedged_leg(end_, inside, term);
   growth_.add_product(residual, growth, term, -1);
 }
 
-bool Course::ends_smoothly(std::size_t lane) const {
+bool Course::ends_smoothly(std::size_t index, std::size_t lane) const {
+  if (trade_) return (*steering_.calendar)[index].smooth && trade_->present[lane] != 0;
   constexpr double slack = 1e-8;
   const double horizon = path_.from.remaining[lane];
   const double remaining = horizon - end_[lane];
@@ -201,12 +273,14 @@ void Course::to_end(Matrix out, Log* log) {
   const Extent values = growth_.vectors();
   const std::size_t count = steering_.cell_count();
   if (!steering_.surface->flat()) shock_ = arena_.rows({model_.setting.dim, lanes_});
-  View start = allocate_view();
-  View next = allocate_view();
+  set_out(path_.from.remaining);
+  View start = allocate_view(lanes_);
+  View next = allocate_view(lanes_);
   Matrix next_frozen = arena_.rows({steering_.frozen_rows(), lanes_});
   const Matrix growth = arena_.rows(growth_.matrices());
   const Matrix residual = arena_.rows(values);
   const Matrix trend = arena_.rows(values);
+  const Matrix at_end = arena_.rows(values);
   const Matrix term = arena_.rows(values);
   double* share = arena_.row(lanes_);
   const Sites first = look_at_node(0, start, frozen_);
@@ -216,6 +290,7 @@ void Course::to_end(Matrix out, Log* log) {
     first_z_ = repeated(arena_, {values.rows * model_.setting.noises, lanes_}, 1, start.z);
 
   for (std::size_t index = 0; index < count; ++index) {
+    if (skips(index, 2)) continue;
     const Arena::Scope scope(arena_);
     begin_cell(index);
     cap(frozen_);
@@ -225,30 +300,30 @@ void Course::to_end(Matrix out, Log* log) {
     } else {
       std::fill_n(share, lanes_, 0.0);
       hedged_leg(end_, start, term);
-      kernels_.assign(values, residual, trend, cells_.dt);
+      kernels_.assign(values, residual, trend, dt_);
       kernels_.subtract(values, residual, term);
     }
-    growth_.exponential(arena_, steering_.a_in(frozen_), cells_.dt, growth);
+    growth_.exponential(arena_, steering_.a_in(frozen_), dt_, growth);
     copy(growth_.matrices(), frozen_, next_frozen);
     growth_.extend(arena_, next_frozen, growth);
 
     Sites sites{};
     if (index + 1 == count) {
       sites.tile = {lanes_, cleared(arena_, 1, lanes_)[0], path_.x};
-      model_.g(workspace_, lanes_, path_.x, next.solution);
+      close(workspace_, model_, lanes_, path_.x, path_.alive, next.solution);
+      copy(values, next.solution, at_end);
     } else {
       // The source's trend across the cell is a control for the random time.
-      sites = look_at_node(index + 1, next, next_frozen);
+      sites = pass_node(index + 1, next, next_frozen, at_end, log);
       source(next, start, growth, term);
       kernels_.subtract(values, term, trend);
       for (std::size_t lane = 0; lane < lanes_; ++lane) {
-        share[lane] = ends_smoothly(lane) ? (0.5 - share[lane]) * cells_.dt[lane] : 0;
+        share[lane] = ends_smoothly(index, lane) ? (0.5 - share[lane]) * dt_[lane] : 0;
       }
       kernels_.add(values, residual, term, share);
     }
-    copy(values, next.solution, term);
-    kernels_.subtract(values, term, start.solution);
-    growth_.add_product(residual, growth, term);
+    kernels_.subtract(values, at_end, start.solution);
+    growth_.add_product(residual, growth, at_end);
     growth_.add_product(out, frozen_, residual);
     if (log != nullptr) {
       log->cell(index, residual, growth);
@@ -275,30 +350,34 @@ void Course::control_z(Matrix out) const {
 
 // A lane that has arrived waits, with the slopes of the cell that it stopped in.
 void Course::to_site(const double* elapsed, Matrix x, Matrix frozen) {
-  const View view = allocate_view();
+  set_out(elapsed);
+  const View view = allocate_view(lanes_);
+  const Matrix before = arena_.rows(growth_.vectors());
   const Matrix fresh = arena_.rows({steering_.frozen_rows(), lanes_});
   const Matrix growth = arena_.rows(growth_.matrices());
   double* until = arena_.row(lanes_);
   double* wait = arena_.row(lanes_);
+  look_at_node(0, view, fresh);
   for (std::size_t index = 0; index < steering_.cell_count(); ++index) {
+    if (skips(index, 1)) continue;
     const Arena::Scope scope(arena_);
-    look_at_node(index, view, fresh);
     begin_cell(index);
     cap(fresh);
+    for (std::size_t lane = 0; lane < lanes_; ++lane) {
+      until[lane] = trade_ ? trade_->until[lane] : std::min(end_[lane], elapsed[lane]);
+      wait[lane] = std::max(until[lane] - begin_[lane], 0.0);
+    }
     for (std::size_t row = steering_.matrix_rows(); row < steering_.frozen_rows(); ++row) {
       for (std::size_t lane = 0; lane < lanes_; ++lane) {
-        if (index == 0 || begin_[lane] < elapsed[lane]) frozen_[row][lane] = fresh[row][lane];
+        if (index == 0 || wait[lane] > 0) frozen_[row][lane] = fresh[row][lane];
       }
-    }
-    for (std::size_t lane = 0; lane < lanes_; ++lane) {
-      until[lane] = std::min(end_[lane], elapsed[lane]);
-      wait[lane] = std::max(until[lane] - begin_[lane], 0.0);
     }
     leg(until, elapsed);
     growth_.exponential(arena_, steering_.a_in(frozen_), wait, growth);
     growth_.extend(arena_, frozen_, growth);
+    if (index + 1 < steering_.cell_count()) pass_node(index + 1, view, fresh, before, nullptr);
   }
-  copy({model_.setting.dim, lanes_}, path_.x, x);
+  copy({model_.setting.state_rows(), lanes_}, path_.x, x);
   copy({steering_.frozen_rows(), lanes_}, frozen_, frozen);
 }
 

@@ -7,12 +7,17 @@
 // Level 0 puts v for u in F, and subtracts the martingale of v. That is v(t, x) plus each cell's
 // weighted residual, which is small if the guide is good. The levels above correct it, and for that
 // they must walk the very same cells.
+//
+// With dates, a residual also holds the cash at its cell's end, and v decides on exercise. A lane
+// that has ended, or that waits for its turn, has cells of no length in which v counts as 0.
 #pragma once
 
 #include <algorithm>
+#include <optional>
 
 #include "diffusions/stops.hpp"
 #include "diffusions/walk.hpp"
+#include "equation/trade.hpp"
 #include "guides/growth.hpp"
 #include "guides/steering.hpp"
 
@@ -34,13 +39,19 @@ Sites sites_on(Workspace& workspace, const Model& model, const Path& path, Tile 
 // A path whose stops are that one's nodes. In the arena.
 Path grid_of(Arena& arena, const Steering& steering, const Path& path);
 
-// What a guide learns from. Node k starts cell k, and the last node is at T.
+// What a guide learns from. Node k starts cell k, and the last node is at T. The paths must start
+// together. One that ends goes on as another: from where it is, if it was exercised.
 class Log {
  public:
   virtual ~Log() = default;
+  virtual void node(std::size_t /*index*/, const Sites& /*at*/, Matrix /*solution*/,
+                    Matrix /*frozen*/) {}
+  virtual void cell(std::size_t /*index*/, Matrix /*residual*/, Matrix /*growth*/) {}
 
-  virtual void node(std::size_t index, const Sites& at, Matrix solution, Matrix frozen) = 0;
-  virtual void cell(std::size_t index, Matrix residual, Matrix growth) = 0;
+  // At a date before T these come first, in this order. The cash may be null.
+  virtual void offer(const Tile& /*at*/, const Settlement& /*settlement*/,
+                     const double* /*holding*/, const double* /*weight*/) {}
+  virtual void date(std::size_t /*node*/, Matrix /*cash*/, const double* /*going*/) {}
 };
 
 class Course {
@@ -69,16 +80,20 @@ class Course {
     Matrix f;
   };
 
-  [[nodiscard]] View allocate_view() const;
+  [[nodiscard]] View allocate_view(std::size_t lanes) const;
+  void look(const Sites& sites, const double* wanted, const View& view, Matrix frozen);
   Sites sites_at(const double* elapsed, std::uint32_t slot);
   Sites look_at_node(std::size_t index, const View& view, Matrix frozen);
+  Sites pass_node(std::size_t index, const View& view, Matrix frozen, Matrix before, Log* log);
+  void set_out(const double* destination);
+  bool skips(std::size_t index, int legs);
   void begin_cell(std::size_t index);
   void cap(Matrix frozen) const;
   void leg(const double* elapsed, const double* end);
   void hedged_leg(const double* elapsed, const View& from, Matrix out);
   void source(const View& view, const View& start, Matrix growth, Matrix out) const;
   void sample_source(std::size_t index, const View& start, double* share, Matrix residual);
-  [[nodiscard]] bool ends_smoothly(std::size_t lane) const;
+  [[nodiscard]] bool ends_smoothly(std::size_t index, std::size_t lane) const;
 
   Workspace& workspace_;
   Arena& arena_;
@@ -93,8 +108,10 @@ class Course {
   bool started_ = false;
   double* begin_;  // these two bound the cell, as time since the path's start
   double* end_;
+  double* dt_ = nullptr;
   Path grid_;
-  Stops cells_;
+  std::optional<Stops> cells_;
+  std::optional<Trade> trade_;  // in their place, with dates
   Matrix frozen_;
   Matrix shock_{};
   Matrix first_z_{};

@@ -41,9 +41,16 @@ bool whole_box(const Enclosure& box, int dim) {
   return holds(box.sigma, count) && ordered(box.low, box.high, count);
 }
 
+bool whole_dates(const Fit& fit) {
+  const std::vector<double>& dates = fit.dates;
+  return fit.memory >= 0 && static_cast<std::size_t>(fit.memory) <= max_memory && fit.cells >= 0 &&
+         fit.cells <= max_cells && holds(dates, dates.size()) && (dates.empty() || dates[0] == 0) &&
+         std::adjacent_find(dates.begin(), dates.end(), std::greater_equal<>()) == dates.end();
+}
+
 bool whole_region(const Fit& fit) {
   const Region& region = *fit.region;
-  const auto dim = static_cast<std::size_t>(fit.dim);
+  const std::size_t dim = state_rows(fit);
   const std::size_t gauges = fit.network ? fit.times.size() * gauge_count(shape_of(fit)) : 0;
   return holds(region.low, dim) && holds(region.high, dim) && holds(region.middles, gauges) &&
          holds(region.radii, gauges) &&
@@ -57,7 +64,7 @@ bool whole_region(const Fit& fit) {
 bool is_whole(const Fit& fit) {
   const std::vector<double>& times = fit.times;
   const std::size_t entries = times.size() * static_cast<std::size_t>(fit.components);
-  return fit.dim >= 1 && fit.dim <= max_dim && fit.components >= 1 &&
+  return whole_dates(fit) && fit.dim >= 1 && fit.dim <= max_dim && fit.components >= 1 &&
          fit.components <= max_guided_components && times.size() >= 2 &&
          holds(times, times.size()) && std::is_sorted(times.begin(), times.end()) &&
          times.back() > 0 && holds(fit.mean, entries) && holds(fit.scale, entries) &&
@@ -77,6 +84,8 @@ void validate(const Fit& fit, const Model& model) {
               static_cast<std::size_t>(fit.components) == model.setting.components,
           "the guide was made for dim = ", fit.dim, " and ", fit.components, " component(s)",
           remedy);
+  require(fit.memory == 0 || static_cast<std::size_t>(fit.memory) == model.setting.memory,
+          "the guide was made for a memory of ", fit.memory, " number(s)", remedy);
   require(!fit.network ||
               (fit.logarithmic == model.sampler->logarithmic() && model.sampler->can_mirror()),
           "the guide was made for another kind of diffusion", remedy);
@@ -90,12 +99,14 @@ void validate(const Guide& guide, const Model& model) {
 
 Shape shape_of(const Fit& fit) {
   const auto size = [](int count) { return static_cast<std::size_t>(count); };
-  return {size(fit.dim),
+  return {state_rows(fit),
           size(fit.network->powers),
           size(fit.network->squares),
           size(fit.network->features),
           size(fit.network->width),
-          size(fit.components)};
+          size(fit.components),
+          size(fit.memory),
+          plain_gates + (fit.dates.empty() ? 0 : date_gates)};
 }
 
 // The pools compare coordinates, so they take them all from one origin and in one unit.
@@ -105,12 +116,12 @@ FittedSurface::FittedSurface(const Kernels& kernels, Fit fit)
   const Network& network = *fit_.network;
   double origin = 0;
   double spread = 0;
-  for (std::size_t i = 0; i < network.unit.size(); ++i) {
+  for (std::size_t i = 0; i < static_cast<std::size_t>(fit_.dim); ++i) {
     origin += network.origin[i] / fit_.dim;
     if (network.unit[i] > 0) spread += 1 / network.unit[i] / fit_.dim;
   }
   constexpr double farthest = 1e4;  // beyond it, single precision would blur the coordinate
-  for (std::size_t i = 0; i < network.unit.size(); ++i) {
+  for (std::size_t i = 0; i < static_cast<std::size_t>(fit_.dim); ++i) {
     const bool moves = network.unit[i] > 0;
     pool_factor_.push_back(moves ? static_cast<float>(1 / network.unit[i] / spread) : 0);
     pool_offset_.push_back(moves ? static_cast<float>(std::clamp(
@@ -140,8 +151,22 @@ double FittedSurface::knot(double remaining) const {
   return static_cast<double>(above - times.begin() - 1) + fraction;
 }
 
-float FittedSurface::time(double remaining) const {
-  return static_cast<float>(std::clamp(remaining / fit_.times.back(), 0.0, 1.0));
+void FittedSurface::set_time(const NetworkPass& pass, double remaining, double knot,
+                             std::size_t first, std::size_t lanes) const {
+  const double span = fit_.times.back();
+  const auto set = [&](float* row, double share) {
+    std::fill_n(row + first, lanes, static_cast<float>(std::clamp(share, 0.0, 1.0)));
+  };
+  std::fill_n(pass.knot + first, lanes, static_cast<float>(knot));
+  set(pass.time, remaining / span);
+  const std::vector<double>& dates = fit_.dates;
+  if (dates.empty()) return;
+  constexpr double rounding = 1e-12;  // of the span: a time this near to a date is after it
+  const auto passed =
+      std::lower_bound(dates.begin() + 1, dates.end(), remaining - (rounding * span));
+  const double next = passed[-1];
+  set(pass.dates[0], (remaining - next) / ((passed == dates.end() ? span : *passed) - next));
+  set(pass.dates[1], next / span);
 }
 
 NetworkPass FittedSurface::pass(Arena& arena, std::size_t lanes, const Shape& shape) const {
@@ -157,6 +182,7 @@ NetworkPass FittedSurface::pass(Arena& arena, std::size_t lanes, const Shape& sh
   pass.x = rows(shape.dim);
   pass.knot = rows(1).data;
   pass.time = rows(1).data;
+  pass.dates = rows(shape.gates - plain_gates);
   pass.centres = rows(shape.centres());
   pass.soft = rows(2 * shape.dim);
   pass.pool_sums = rows(shape.pools());
@@ -221,12 +247,16 @@ void FittedSurface::evaluate(Arena& arena, const Tile& at, const Readings& out) 
   const Matrix x = walled ? arena.rows({shape.dim, lanes}) : at.x;
   const Matrix slope = walled ? arena.rows({shape.dim, lanes}) : Matrix{};
   flatten(fit_.box, at, x, slope);
+  if (walled)
+    copy({shape.memory, lanes}, at.x.from_row(shape.coordinates()),
+         x.from_row(shape.coordinates()));
   kernels_.narrow({shape.dim, lanes}, x, network.origin.data(), network.unit.data(), rows.x);
   for (std::size_t i = 0; lanes < rows.lanes && i < shape.dim; ++i)
     std::fill(rows.x[i] + lanes, rows.x[i] + rows.lanes, 0.0F);
-  for (std::size_t lane = 0; lane < rows.lanes; ++lane) {
-    rows.knot[lane] = static_cast<float>(knots[std::min(lane, lanes - 1)]);
-    rows.time[lane] = time(at.remaining[std::min(lane, lanes - 1)]);
+  for (std::size_t first = 0, end = 0; first < lanes; first = end) {
+    while (end < lanes && (end == first || at.remaining[end] == at.remaining[first])) ++end;
+    set_time(rows, at.remaining[first], knots[first], first,
+             (end == lanes ? rows.lanes : end) - first);
   }
   kernels_.network_inputs(rows);
   kernels_.network_forward(rows);
@@ -238,8 +268,10 @@ void FittedSurface::evaluate(Arena& arena, const Tile& at, const Readings& out) 
       std::fill_n(rows.push[row], rows.lanes, row == output ? 1.0F : 0.0F);
     kernels_.network_backward(rows);
     kernels_.network_gradient(rows);
-    for (std::size_t i = 0; i < shape.dim; ++i) {
-      double* __restrict to = out.grad[(output * shape.dim) + i];
+    for (std::size_t i = shape.coordinates(); i < shape.dim; ++i)
+      std::fill_n(rows.by_x[i], rows.lanes, 0.0F);
+    for (std::size_t i = 0; i < shape.coordinates(); ++i) {
+      double* __restrict to = out.grad[(output * shape.coordinates()) + i];
       const double unit = network.unit[i];
       for (std::size_t lane = 0; lane < lanes; ++lane)
         to[lane] = unit * scale[output][lane] * static_cast<double>(rows.by_x[i][lane]);
@@ -259,6 +291,7 @@ void FittedSurface::measure_bend(Arena& arena, const NetworkPass& here, std::siz
   NetworkPass there = pass(arena, lanes, here.shape);
   there.knot = here.knot;
   there.time = here.time;
+  there.dates = here.dates;
   float* __restrict squares = arena.row<float>(here.lanes);
   float* __restrict factor = arena.row<float>(here.lanes);
   std::fill_n(squares, here.lanes, least_square);

@@ -29,6 +29,9 @@ void validate(const Fit& fit, const Model& model);
 void validate(const Guide& guide, const Model& model);
 
 Shape shape_of(const Fit& fit);
+inline std::size_t state_rows(const Fit& fit) {
+  return static_cast<std::size_t>(fit.dim) + static_cast<std::size_t>(fit.memory);
+}
 double network_work(const Shape& shape, bool pooled,
                     bool bends);  // for u and its gradient at one point
 
@@ -53,7 +56,8 @@ class FittedSurface final : public Surface {
   [[nodiscard]] NetworkPass pass(Arena& arena, std::size_t lanes, const Shape& shape) const;
   // What a pass is given for this T - t.
   [[nodiscard]] double knot(double remaining) const;
-  [[nodiscard]] float time(double remaining) const;
+  void set_time(const NetworkPass& pass, double remaining, double knot, std::size_t first,
+                std::size_t lanes) const;
 
   // The fit's mean or scale at these knots.
   void interpolate(const std::vector<double>& table, const double* knots, std::size_t lanes,

@@ -18,10 +18,10 @@ class GivenSurface final : public Surface {
         box_(sampler.box()),
         nudges_(std::move(nudges)),
         u_(setting_, guide.own_u, "the guide's u", setting_.components,
-           {Argument::t, Argument::x}) {
+           {Argument::t, Argument::x, Argument::m}) {
     if (!guide.own_grad) return;
     grad_.emplace(setting_, guide.own_grad, "the guide's grad", setting_.components * setting_.dim,
-                  std::initializer_list<Argument>{Argument::t, Argument::x});
+                  std::initializer_list<Argument>{Argument::t, Argument::x, Argument::m});
   }
 
   void operator()(Workspace& workspace, const Tile& at, const Readings& out) const override {
@@ -30,7 +30,7 @@ class GivenSurface final : public Surface {
     const Arena::Scope scope(workspace.arena);
     Inputs inputs;
     inputs[Argument::t] = {as_row(setting_.clock.at(workspace.arena, at)), 1};
-    inputs[Argument::x] = {at.x, setting_.dim, logarithmic_};
+    set_state(inputs, setting_, at.x, logarithmic_);
     u_(workspace, at.lanes, inputs, u);
     if (out.distance.data != nullptr) fill({1, at.lanes}, out.distance, 0.0);
     if (grad.data == nullptr) return;

@@ -27,7 +27,7 @@ void Steering::fill_partners(Workspace& workspace, const Sites& sites, Matrix so
   for (std::size_t partner = 0; model.f.uses(Argument::u2) && partner < model.f.partners();
        ++partner) {
     const Tile there{sites.tile.lanes, sites.tile.remaining,
-                     sites.partner_x.from_row(partner * setting.dim)};
+                     sites.partner_x.from_row(partner * setting.state_rows())};
     (*surface)(workspace, there,
                {solution.from_row(model.f.own_rows() + (partner * setting.components))});
   }
@@ -76,7 +76,8 @@ double Steering::cell_work(bool with_source) const {
   const double look = bookkeeping + growth + (surface->work() * (1 + (partners / 2))) +
                       (surface->flat() ? 0 : numbers);
   const double sides = surface->flat() && model.f.uses_gradient() ? 2 : 1;
-  return look + (sides * slopes.work()) + (with_source ? look + model.f.work() : 0);
+  const double dates = calendar ? calendar->work() / static_cast<double>(calendar->legs()) : 0;
+  return look + dates + (sides * slopes.work()) + (with_source ? look + model.f.work() : 0);
 }
 
 }  // namespace mlp::detail

@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "equation/calendar.hpp"
 #include "guides/slopes.hpp"
 #include "guides/surface.hpp"
 
@@ -43,7 +44,7 @@ struct Steering {
                 Matrix values) const;
 
   [[nodiscard]] std::size_t cell_count() const {
-    return static_cast<std::size_t>(cells) + cuts.size();
+    return calendar ? calendar->legs() : static_cast<std::size_t>(cells) + cuts.size();
   }
   // Of one cell for one lane, but for its legs.
   [[nodiscard]] double cell_work(bool with_source) const;
@@ -52,10 +53,11 @@ struct Steering {
   std::shared_ptr<const Surface> surface;
   Slopes slopes;
   std::vector<double> scale;
-  int cells;                  // of equal length, before...
-  std::vector<double> cuts;   // ...these cut them; as T - t, and decreasing
-  std::vector<double> stops;  // the cuts at which the problem's functions may jump
-  double strength = 1;        // a factor on f at the nodes, for training alone
+  int cells;                                   // of equal length, before...
+  std::vector<double> cuts;                    // ...these cut them; as T - t, and decreasing
+  std::vector<double> stops;                   // the cuts at which the problem's functions may jump
+  double strength = 1;                         // a factor on f at the nodes, for training alone
+  std::shared_ptr<const Calendar> calendar{};  // with dates, its legs are the cells
 };
 
 }  // namespace mlp::detail

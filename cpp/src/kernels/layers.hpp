@@ -16,7 +16,8 @@ inline constexpr std::size_t plain_powers = 2;  // y and its square
 inline constexpr std::size_t all_powers =
     6;  // with two bounded functions, a cube and a fourth power
 inline constexpr std::size_t sharpnesses = 3;  // of the smooth maxima, and again of the minima
-inline constexpr std::size_t gates = 4;        // the functions of time, and 1
+inline constexpr std::size_t plain_gates = 4;  // the functions of time, and 1
+inline constexpr std::size_t date_gates = 2;   // the time to the next date, and from there to T
 
 inline constexpr float widest_input = 8;  // in spreads; the network knows nothing beyond
 
@@ -36,8 +37,13 @@ struct Shape {
   std::size_t features;
   std::size_t width;
   std::size_t outputs;
+  std::size_t memory = 0;  // the last of `dim`, which the pools leave out
+  std::size_t gates = plain_gates;
 
-  [[nodiscard]] MLP_INLINE std::size_t pools() const { return dim > 1 ? 2 * sharpnesses : 0; }
+  [[nodiscard]] MLP_INLINE std::size_t coordinates() const { return dim - memory; }
+  [[nodiscard]] MLP_INLINE std::size_t pools() const {
+    return coordinates() > 1 ? 2 * sharpnesses : 0;
+  }
 
   // Rows of the inputs.
   [[nodiscard]] MLP_INLINE std::size_t first_square() const { return powers * dim; }
@@ -77,9 +83,10 @@ struct NetworkPass {
   const float* pool_offset;
 
   // Given.
-  Rows<float> x;  // less the origin, and in units
-  float* knot;    // the index into the table, with its fraction
-  float* time;    // T - t, over the table's span
+  Rows<float> x;      // less the origin, and in units
+  float* knot;        // the index into the table, with its fraction
+  float* time;        // T - t, over the table's span
+  Rows<float> dates;  // if it has their gates: the two times, each between 0 and 1
 
   // network_inputs
   Rows<float> centres;

@@ -78,7 +78,7 @@ MLP_INLINE void pool(const NetworkPass& pass, Strip at, std::size_t side) {
   const float sign = side == 0 ? least_sharpness : -least_sharpness;
   const Rows<float> soft = pass.soft.from_row(side * shape.dim);
   F32 top = all(-1e30F);
-  for (std::size_t i = 0; i < shape.dim; ++i) {
+  for (std::size_t i = 0; i < shape.coordinates(); ++i) {
     const F32 value =
         clamp(sign * fma(at(pass.x, i), all(pass.pool_factor[i]), all(pass.pool_offset[i])), -1e30F,
               1e30F);
@@ -86,7 +86,7 @@ MLP_INLINE void pool(const NetworkPass& pass, Strip at, std::size_t side) {
     at.set(soft, i, value);
   }
   F32 sums[sharpnesses]{};
-  for (std::size_t i = 0; i < shape.dim; ++i) {
+  for (std::size_t i = 0; i < shape.coordinates(); ++i) {
     const F32 below = at(soft, i) - top;
     F32 power = exp(below > -20.0F ? below : all(-20.0F));
     at.set(soft, i, power);
@@ -136,6 +136,9 @@ inline void network_inputs(const NetworkPass& given) {
     at.set(pass.inputs, shape.first_gate() + 1, (3.0F * sqrt(time)) - 2.0F);
     at.set(pass.inputs, shape.first_gate() + 2, (3.0F * sqrt(1.0F - time)) - 2.0F);
     at.set(pass.inputs, shape.first_gate() + 3, all(1.0F));
+    for (std::size_t gate = plain_gates; gate < shape.gates; ++gate)
+      at.set(pass.inputs, shape.first_gate() + gate,
+             (3.0F * sqrt(at(pass.dates, gate - plain_gates))) - 2.0F);
   }
 }
 
@@ -192,7 +195,7 @@ inline void network_forward(const NetworkPass& given) {
   apply(pass, shape.summing(), pass.inputs, features);
   apply(pass, shape.first(), features, pass.hidden);
   activate(pass, 0);
-  each_vector(shape.width, {gates, pass.lanes}, [&](Strip at, std::size_t row) {
+  each_vector(shape.width, {shape.gates, pass.lanes}, [&](Strip at, std::size_t row) {
     const F32 gate = at(pass.inputs, shape.first_gate() + row - shape.width);
     at.set(pass.hidden, row, gate * at(pass.hidden, row));
     at.set(pass.slopes, row, gate);
@@ -239,7 +242,7 @@ MLP_INLINE void add_pool_gradient(const NetworkPass& pass, Strip at, std::size_t
                        at(pass.pool_sums, index) * (side == 0 ? least_sharpness : -least_sharpness);
     factors[k] = unclamped(at(pass.inputs, shape.first_pool() + index)) ? factor : F32{};
   }
-  for (std::size_t i = 0; i < shape.dim; ++i) {
+  for (std::size_t i = 0; i < shape.coordinates(); ++i) {
     F32 power = at(pass.soft, (side * shape.dim) + i);
     F32 sum{};
     for (const F32 factor : factors) {

@@ -80,18 +80,19 @@ Fit reshaped(const Fit& fit, std::size_t powers, const std::vector<bool>& kept,
 }  // namespace
 
 // In many dimensions each feature costs much, and learns much noise.
-Shape first_shape(std::size_t dim, std::size_t components) {
+Shape first_shape(std::size_t dim, std::size_t components, std::size_t memory) {
   constexpr std::size_t many = 32;
   constexpr std::size_t most_squares = 24;
   constexpr std::size_t width = 24;
   const std::size_t features = dim <= many || components > 2 ? 12 : 6;
-  return {dim,      plain_powers, dim == 1 ? 0 : std::min(dim, most_squares),
-          features, width,        components};
+  return {dim,        plain_powers, dim == 1 ? 0 : std::min(dim, most_squares), features, width,
+          components, memory};
 }
 
 Fit with_network(Fit fit, const Trips& trips, std::mt19937_64& random) {
-  const Shape shape =
-      first_shape(static_cast<std::size_t>(fit.dim), static_cast<std::size_t>(fit.components));
+  Shape shape = first_shape(state_rows(fit), static_cast<std::size_t>(fit.components),
+                            static_cast<std::size_t>(fit.memory));
+  if (!fit.dates.empty()) shape.gates += date_gates;
   Network network{static_cast<int>(shape.powers), static_cast<int>(shape.squares),
                   static_cast<int>(shape.features), static_cast<int>(shape.width)};
   const auto nodes = static_cast<double>(trips.nodes());
@@ -126,7 +127,7 @@ Fit with_squares(const Fit& fit, const std::vector<bool>& kept) {
 Fit with_fresh_squares(const Fit& fit, std::mt19937_64& random) {
   constexpr std::size_t most_squares = 128;
   const Shape shape = shape_of(fit);
-  const std::size_t least = first_shape(shape.dim, shape.outputs).squares;
+  const std::size_t least = first_shape(shape.dim, shape.outputs, shape.memory).squares;
   const std::size_t wanted =
       std::max({least, std::min({2 * shape.squares, shape.dim, most_squares}), shape.squares});
   std::vector<float> projections((wanted - shape.squares) * shape.dim);

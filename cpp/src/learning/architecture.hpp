@@ -12,7 +12,7 @@ namespace mlp::detail {
 
 inline constexpr std::size_t most_dim_for_powers = 256;
 
-Shape first_shape(std::size_t dim, std::size_t components);
+Shape first_shape(std::size_t dim, std::size_t components, std::size_t memory);
 
 // With a network whose inputs are in the units of these trips.
 Fit with_network(Fit fit, const Trips& trips, std::mt19937_64& random);

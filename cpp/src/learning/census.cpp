@@ -28,8 +28,8 @@ Census::Census(const Request& request, const Fit& fit)
     : request_(request),
       kernels_(request.model.setting.kernels),
       surface_(kernels_, fit),
-      coordinates_(request.dim),
-      reach_(request.dim),
+      coordinates_(state_rows(fit)),
+      reach_(state_rows(fit)),
       gauges_(fit.network ? fit.times.size() * gauge_count(shape_of(fit)) : 0),
       variances_(static_cast<std::size_t>(fit.components)),
       squared_misses_(variances_) {}

@@ -20,18 +20,27 @@ namespace {
 
 std::size_t paths_in_a_round(const Request& request) {
   constexpr std::size_t most_numbers = 1U << 18U;  // at one node
+  constexpr std::size_t most_visits = 1U << 14U;   // to dates: each node is a sample too
+  const std::size_t dates = request.model.dates_within(request.horizon);
   std::size_t paths = 256;
-  while (paths > 4 * pack && paths * request.dim > most_numbers) paths /= 2;
+  while (paths > 4 * pack &&
+         (paths * request.model.setting.state_rows() > most_numbers || paths * dates > most_visits))
+    paths /= 2;
   return paths;
 }
 
 // On the cells that the fit was made for, which a pilot may have changed since.
 Tuning training_tuning(const Request& request, Tuning tuning) {
-  const std::size_t stops = jumps_in_time(request.model, tuning, request.horizon).size();
-  const std::size_t nodes = tuning.guidance->fit->times.size();
-  require(nodes > stops + 1,
-          "the guide does not fit this problem: take it from a solve of the same");
-  tuning.guidance->cells = static_cast<int>(nodes - 1 - stops);
+  const std::vector<double> stops = jumps_in_time(request.model, tuning, request.horizon);
+  const Fit& fit = *tuning.guidance->fit;
+  const std::size_t nodes = fit.times.size();
+  const bool dated = request.model.contract.has_value();
+  require(
+      dated ? state_rows(fit) == request.model.setting.state_rows() &&
+                  Calendar(request.model, request.horizon, stops, fit.cells, 0).legs() + 1 == nodes
+            : nodes > stops.size() + 1,
+      "the guide does not fit this problem: take it from a solve of the same");
+  tuning.guidance->cells = dated ? fit.cells : static_cast<int>(nodes - 1 - stops.size());
   return tuning;
 }
 
@@ -51,10 +60,15 @@ double walking_work(const Request& request, const Tuning& tuning) {
 double round_work(const Request& request, const Tuning& tuning) {
   constexpr double passes = 2.5;  // through the network: to walk, and then to study
   constexpr std::size_t usual_nodes = 25;
-  const std::size_t nodes = tuning.guidance ? tuning.guidance->fit->times.size() : usual_nodes;
-  const bool learned = tuning.guidance && tuning.guidance->fit->network;
-  const Shape shape =
-      learned ? shape_of(*tuning.guidance->fit) : first_shape(request.dim, request.components);
+  const Setting& setting = request.model.setting;
+  const bool fitted = tuning.guidance && tuning.guidance->fit;
+  const std::size_t nodes = fitted
+                                ? tuning.guidance->fit->times.size()
+                                : usual_nodes + (2 * request.model.dates_within(request.horizon));
+  const bool learned = fitted && tuning.guidance->fit->network;
+  const Shape shape = learned
+                          ? shape_of(*tuning.guidance->fit)
+                          : first_shape(setting.state_rows(), request.components, setting.memory);
   const double network =
       network_work(shape, learned && tuning.guidance->fit->network->pooled, /*bends=*/false);
   return static_cast<double>(nodes * paths_in_a_round(request)) *
@@ -84,8 +98,8 @@ class Teacher {
         rounds_(static_cast<std::uint64_t>(
             std::max(lesson.work / round_work(request, tuning_), fewest_rounds))),
         random_(request.seed + lesson.stream),
-        trips_{{{request, first_.times.size() + 1, paths_, lesson.stream},
-                {request, first_.times.size() + 1, paths_, lesson.stream}}} {}
+        trips_{{{request, nodes(), paths_, lesson.stream},
+                {request, nodes(), paths_, lesson.stream}}} {}
 
   Taught operator()() {
     constexpr double unsettled = 1.5;  // a loss that says less than the mean alone would
@@ -120,6 +134,11 @@ class Teacher {
   static constexpr double adjusting_until = 0.75;
   static constexpr double fewest_rounds = 12;
 
+  // Earlier nodes need one more, unless a calendar has made room.
+  [[nodiscard]] std::size_t nodes() const {
+    return first_.times.size() + (steering_.calendar ? 0 : 1);
+  }
+
   [[nodiscard]] double done(std::uint64_t round) const {
     return static_cast<double>(round) / static_cast<double>(rounds_);
   }
@@ -139,7 +158,7 @@ class Teacher {
     // The sketch saw too few paths to be sure of g's sign.
     for (std::size_t row = 0; row < request_.components; ++row) {
       double& low = pupil_->surface().fit().low[row];
-      if (trips_[round % 2].least_g(row) < low) low = storable(request_.model.f.u_low());
+      if (trips_[round % 2].least_paid(row) < low) low = storable(request_.model.f.u_low());
     }
     if (adjusts(round)) adjust(workspace.arena, round);
     if (lesson_.network && done(round) >= adjusting_until && done(round - 1) < adjusting_until) {
@@ -226,6 +245,7 @@ class Teacher {
     for (int node = 1; node <= cells; ++node)
       steering_.cuts.push_back(request_.horizon * (cells - node + early) / cells);
     std::sort(steering_.cuts.begin(), steering_.cuts.end(), std::greater<>());
+    use_training_calendar(request_, cells, early, steering_);
     trips_[round % 2].times = node_times(request_, steering_);
   }
 

@@ -43,8 +43,12 @@ void Pupil::study(Workspace& workspace, const Trips& trips, Manner manner,
   constexpr std::size_t pieces_in_a_step = 10;
   std::vector<Trips::Piece> pieces;
   mean_weight_.clear();
+  mean_label_.clear();
   for (std::size_t node = 0; node < trips.nodes(); ++node) {
     mean_weight_.push_back(spread_of(trips.weights(node), trips.paths()).mean);
+    for (int row = 0; row < fit().components; ++row)
+      mean_label_.push_back(
+          spread_of(trips.labels(node)[static_cast<std::size_t>(row)], trips.paths()).mean);
     for (std::size_t first = 0; first < trips.paths(); first += pack)
       pieces.push_back({node, first});
   }
@@ -72,6 +76,9 @@ double Pupil::push(Arena& arena, const Trips& trips, Trips::Piece piece, double 
   constexpr double mean_rate = 0.2;
   constexpr double miss_rate = 0.1;
   constexpr double least_miss = 1e-12;
+  // A network that reads the dates can all but mimic the table of means, and the two would drift
+  // apart without limit. So its own mean is held near 0.
+  constexpr double anchor_rate = 0.1;
   Fit& fit = surface_.fit();
   const auto components = static_cast<std::size_t>(fit.components);
   const double knot = surface_.knot(trips.times[piece.node]);
@@ -87,6 +94,9 @@ double Pupil::push(Arena& arena, const Trips& trips, Trips::Piece piece, double 
     const std::size_t at = (below * components) + row;
     const double* labels = trips.labels(piece.node)[row] + piece.first;
     const double limit = std::min(outlier * std::sqrt(misses_[at]), hardest);
+    const double offset =
+        (mean_label_[(piece.node * components) + row] - mean[row][0]) / scale[row][0];
+    const double anchor = fit.dates.empty() ? 0 : -anchor_rate * offset;
     double sum = 0;
     double miss = 0;
     for (std::size_t lane = 0; lane < pack; ++lane) {
@@ -97,7 +107,7 @@ double Pupil::push(Arena& arena, const Trips& trips, Trips::Piece piece, double 
       sum += pull / pack;
       miss += std::min(error * error, 4 * limit * limit) / pack;
       squares += pull * pull;
-      if (pushes.data != nullptr) pushes[row][lane] = static_cast<float>(pull);
+      if (pushes.data != nullptr) pushes[row][lane] = static_cast<float>(pull + anchor);
     }
     const double change = pace * mean_rate * scale[row][0] * sum;
     fit.mean[at] += (1 - above) * change;

@@ -40,6 +40,7 @@ class Pupil {
   Arena memory_;
   std::vector<Descent> layers_;
   std::vector<double> mean_weight_;  // by node
+  std::vector<double> mean_label_;   // by [node][component]
   std::vector<double> misses_;       // the running mean square of the errors, by [time][component]
   double loss_ = 0;
 };

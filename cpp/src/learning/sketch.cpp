@@ -1,6 +1,7 @@
 #include "learning/sketch.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -17,6 +18,12 @@ namespace {
 
 constexpr std::size_t sketch_paths = 64;
 
+std::vector<double> knots_for(const Request& request, const Tuning& tuning) {
+  Steering steering = steering_of(request.model, tuning, request.horizon, nullptr);
+  use_training_calendar(request, tuning.guidance->cells, 0, steering);
+  return node_times(request, steering);
+}
+
 class Sketcher {
  public:
   Sketcher(Workspace& workspace, const Request& request, const Tuning& tuning, std::uint32_t stream)
@@ -25,7 +32,7 @@ class Sketcher {
         model_(request.model),
         components_(request.components),
         result_{*tuning.guidance, 0, 0, {}},
-        times_(node_times(request, steering_of(model_, tuning, request.horizon, nullptr))),
+        times_(knots_for(request, tuning)),
         trips_(request, times_.size(), sketch_paths, stream) {
     trips_.times = times_;
     trips_.wander(workspace, {0, 0, sketch_paths, steps_in_a_leg(tuning)});
@@ -50,11 +57,13 @@ class Sketcher {
             model_.sampler->logarithmic(),
             {times_.rbegin(), times_.rend()},
             u};
+    if (model_.contract) add_dates(fit);
     fit.box = model_.sampler->box();
     for (double& wall : fit.box.low) wall = storable(wall);
     for (double& wall : fit.box.high) wall = storable(wall);
     set_scale(deviation, u);
     for (std::size_t node = last; node-- > 0;) {
+      if (model_.contract && node + 1 < last) cross_date(node + 1, u, deviation);
       if (!result_.blow_up && model_.f.exists() && !cross(node, u, deviation)) {
         result_.blow_up = times_[node + 1];
         u.assign(fit.mean.end() - static_cast<std::ptrdiff_t>(components_), fit.mean.end());
@@ -85,6 +94,29 @@ class Sketcher {
     double slope;  // the sizes of a and b
     double drift;
   };
+
+  void add_dates(Fit& fit) const {
+    const Contract& contract = *model_.contract;
+    fit.memory = static_cast<int>(model_.setting.memory);
+    fit.cells = result_.guidance.cells;
+    for (std::size_t date = contract.dates(); date-- > contract.first_within(request_.horizon);)
+      fit.dates.push_back(contract.remaining(date));
+  }
+
+  // Back over a node's events, as if u after them were the same on every path.
+  void cross_date(std::size_t node, std::vector<double>& u, std::vector<double>& deviation) const {
+    std::array<double, sketch_paths> before{};
+    for (std::size_t row = 0; row < components_; ++row) {
+      for (std::size_t path = 0; path < sketch_paths; ++path) {
+        before[path] =
+            std::max(trips_.guesses(node)[row][path],
+                     trips_.labels(node)[row][path] + (trips_.weights(node)[path] * u[row]));
+      }
+      const Spread spread = spread_of(before.data(), sketch_paths);
+      u[row] = spread.mean;
+      deviation[row] = std::max(deviation[row], spread.deviation);
+    }
+  }
 
   // Where nothing varies, the size of u must do; and where that is 0, anything will.
   void set_scale(const std::vector<double>& deviation, const std::vector<double>& u) {
@@ -140,14 +172,15 @@ class Sketcher {
     return model_.sites(workspace_, tile);
   }
 
-  // By the maximum principle. A population's guide that strayed below 0 would run away.
+  // By the maximum principle. A population's guide that strayed below 0 would run away, and an
+  // option's would exercise it for nothing.
   bool stays_positive(const Fit& fit, std::size_t row) {
     constexpr std::size_t cells_apart = 4;
     const Driver& f = model_.f;
-    if (!f.uses(Argument::u) || f.u_low() >= 0 || f.u_high() <= 0 || trips_.least_g(row) < 0)
-      return false;
+    const bool matters = f.uses(Argument::u) || model_.exercises_within(request_.horizon);
+    if (!matters || f.u_low() >= 0 || f.u_high() <= 0 || trips_.least_paid(row) < 0) return false;
     try {
-      for (std::size_t node = 0; node + 1 < times_.size(); node += cells_apart) {
+      for (std::size_t node = 0; f.exists() && node + 1 < times_.size(); node += cells_apart) {
         const Arena::Scope scope(workspace_.arena);
         const double* mean = &fit.mean[(times_.size() - 1 - node) * components_];
         std::vector<double> u(mean, mean + components_);

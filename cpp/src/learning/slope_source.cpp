@@ -36,7 +36,7 @@ class SlopeTrial {
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       const std::size_t pair = lane / 2;
       const std::size_t knot = 1 + ((pair * 7) % (trips.nodes() - 1));
-      for (std::size_t i = 0; i < request.dim; ++i)
+      for (std::size_t i = 0; i < model_.setting.state_rows(); ++i)
         tile.x[i][lane] = trips.x(trips.nodes() - 1 - knot)[i][pair % trips.paths()];
       tile.remaining[lane] = std::max(fit.times[knot], 1e-6 * request.horizon);
       const double size = std::ldexp(lane % 2 == 0 ? 1 : -1, static_cast<int>(pair % octaves) - 3) /

@@ -2,13 +2,21 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
+#include "equation/tour.hpp"
 #include "guides/course.hpp"
 #include "guides/walls.hpp"
 
 namespace mlp::detail {
 
 std::vector<double> node_times(const Request& request, const Steering& steering) {
+  if (steering.calendar) {
+    std::vector<double> times{request.horizon};
+    for (std::size_t leg = 0; leg < steering.calendar->legs(); ++leg)
+      times.push_back((*steering.calendar)[leg].remaining);
+    return times;
+  }
   Arena arena;
   double horizon = request.horizon;
   const Tile start{1, &horizon};
@@ -23,19 +31,26 @@ std::vector<double> node_times(const Request& request, const Steering& steering)
   return times;
 }
 
+void use_training_calendar(const Request& request, int cells, double early, Steering& steering) {
+  if (!steering.calendar) return;
+  steering.calendar =
+      std::make_shared<Calendar>(request.model, request.horizon, steering.stops, cells, early);
+}
+
 // A label is the guide plus the residuals still to come. Later ones count for less, and are never
 // amplified: that lowers the noise, and costs only more rounds.
 class Trips::Recorder final : public Log {
  public:
   Recorder(Arena& arena, const Trips& trips, const Share& share, const Steering& steering)
       : trips_(trips),
+        share_(share),
         steering_(steering),
         first_(share.first),
         growth_(steering.model.setting, share.count),
         growths_(arena.rows({trips.nodes() * growth_.matrices().rows, share.count})) {}
 
   void node(std::size_t index, const Sites& at, Matrix solution, Matrix frozen) override {
-    copy({trips_.request_.dim, at.tile.lanes}, at.tile.x, trips_.x(index).from_lane(first_));
+    copy({trips_.state_rows_, at.tile.lanes}, at.tile.x, trips_.x(index).from_lane(first_));
     flatten(trips_.box_, at.tile, trips_.x(index).from_lane(first_));
     copy(growth_.vectors(), solution, trips_.guesses(index).from_lane(first_));
     for (std::size_t lane = 0; lane < at.tile.lanes; ++lane) {
@@ -46,6 +61,13 @@ class Trips::Recorder final : public Log {
   void cell(std::size_t index, Matrix residual, Matrix growth) override {
     copy(growth_.vectors(), residual, labels(index));
     copy(growth_.matrices(), growth, growth_of(index));
+    if (const double* going = std::exchange(going_, nullptr))
+      steering_.model.setting.kernels.scale(growth_.matrices(), growth_of(index), going);
+  }
+
+  void date(std::size_t /*node*/, Matrix cash, const double* going) override {
+    trips_.note_cash(share_, cash);
+    going_ = going;
   }
 
   void finish(Arena& arena, double forgetting) const {
@@ -75,19 +97,33 @@ class Trips::Recorder final : public Log {
   }
 
   const Trips& trips_;
+  const Share& share_;
   const Steering& steering_;
   std::size_t first_;
   Growth growth_;
   Matrix growths_;
+  const double* going_ = nullptr;  // at the end of this cell, if that is a date
 };
 
 Trips::Trips(const Request& request, std::size_t nodes, std::size_t paths, std::uint32_t stream)
     : request_(request),
+      state_rows_(request.model.setting.state_rows()),
       nodes_(nodes),
       paths_(paths),
       stream_(stream),
       box_(request.model.sampler->box()),
-      rows_(memory_.rows({nodes * rows_per_node(), paths})) {}
+      rows_(memory_.rows({nodes * rows_per_node(), paths})),
+      least_cash_(memory_.rows({request.components, paths})) {
+  fill({request.components, paths}, least_cash_, unbounded);
+}
+
+void Trips::note_cash(const Share& share, Matrix cash) const {
+  for (std::size_t row = 0; cash.data != nullptr && row < request_.components; ++row) {
+    double* least = least_cash_[row] + share.first;
+    for (std::size_t lane = 0; lane < share.count; ++lane)
+      least[lane] = std::min(least[lane], cash[row][lane]);
+  }
+}
 
 // z at the start can be learnt only from a cloud around it. Steps with much noise and hardly any
 // time make that cloud, inside the process's own domain. A non-local f also needs u at partners.
@@ -137,9 +173,10 @@ Tile Trips::starts(Workspace& workspace, const Share& share) const {
   return tile;
 }
 
-double Trips::least_g(std::size_t row) const {
+double Trips::least_paid(std::size_t row) const {
   const double* g = labels(nodes_ - 1)[row];
-  return *std::min_element(g, g + paths_);
+  return std::min(*std::min_element(g, g + paths_),
+                  *std::min_element(least_cash_[row], least_cash_[row] + paths_));
 }
 
 double Trips::roughness(const Fit& fit) const {
@@ -162,10 +199,9 @@ void Trips::load(const Piece* pieces, const FittedSurface& surface, const Networ
   const Kernels& kernels = request_.model.setting.kernels;
   const Network& network = *surface.fit().network;
   for (std::size_t lane = 0; lane < pass.lanes; lane += pack, ++pieces) {
-    kernels.narrow({request_.dim, pack}, x(pieces->node).from_lane(pieces->first),
+    kernels.narrow({state_rows_, pack}, x(pieces->node).from_lane(pieces->first),
                    network.origin.data(), network.unit.data(), pass.x.from_lane(lane));
-    std::fill_n(pass.knot + lane, pack, static_cast<float>(surface.knot(times[pieces->node])));
-    std::fill_n(pass.time + lane, pack, surface.time(times[pieces->node]));
+    surface.set_time(pass, times[pieces->node], surface.knot(times[pieces->node]), lane, pack);
   }
   kernels.network_inputs(pass);
 }
@@ -173,17 +209,28 @@ void Trips::load(const Piece* pieces, const FittedSurface& surface, const Networ
 void Trips::wander(Workspace& workspace, const Share& share) {
   const Arena::Scope scope(workspace.arena);
   const Tile from = starts(workspace, share);
-  const Extent extent{request_.dim, share.count};
-  Walk walk(workspace, *request_.model.sampler, trip_from(from, share.steps, /*stops=*/true));
-  double* elapsed = workspace.arena.row(share.count);
+  const Extent extent{state_rows_, share.count};
+  const Extent values{request_.components, share.count};
+  Tour tour(workspace, request_.model, trip_from(from, share.steps, /*stops=*/true));
+  const Path& path = tour.path();
   copy(extent, from.x, x(0).from_lane(share.first));
   for (std::size_t node = 1; node < nodes_; ++node) {
-    std::fill_n(elapsed, share.count, request_.horizon - times[node]);
-    walk.leg({elapsed});
-    copy(extent, walk.path().x, x(node).from_lane(share.first));
+    const Matrix cash = labels(node).from_lane(share.first);
+    const Matrix offers = guesses(node).from_lane(share.first);
+    fill(values, cash, 0.0);
+    fill(values, offers, -unbounded);
+    std::fill_n(weights(node) + share.first, share.count, 1.0);
+    tour.go(request_.horizon - times[node],
+            [&](double /*remaining*/, const Settlement& settlement) {
+              note_cash(share, settlement.cash);
+              if (settlement.cash.data != nullptr) copy(values, settlement.cash, cash);
+              if (settlement.offer != nullptr) copy(values, as_row(settlement.offer), offers);
+              std::copy_n(path.alive, share.count, weights(node) + share.first);
+              revive(extent, path.x, path.alive);
+            });
+    copy(extent, path.x, x(node).from_lane(share.first));
   }
-  request_.model.g(workspace, share.count, walk.path().x,
-                   labels(nodes_ - 1).from_lane(share.first));
+  tour.close(labels(nodes_ - 1).from_lane(share.first));
 }
 
 void Trips::follow(Workspace& workspace, const Share& share, const Steering& steering) {

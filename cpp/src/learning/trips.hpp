@@ -12,12 +12,16 @@ namespace mlp::detail {
 // T - t at each node of a path from the start.
 std::vector<double> node_times(const Request& request, const Steering& steering);
 
+// With dates, gives the steering the calendar on which a fit of that many cells is trained: see
+// Calendar's `early`.
+void use_training_calendar(const Request& request, int cells, double early, Steering& steering);
+
 class Trips {
  public:
   Trips(const Request& request, std::size_t nodes, std::size_t paths, std::uint32_t stream);
 
   [[nodiscard]] std::size_t nodes() const { return nodes_; }
-  [[nodiscard]] double least_g(std::size_t row) const;
+  [[nodiscard]] double least_paid(std::size_t row) const;  // as g, or on a date
   [[nodiscard]] std::size_t paths() const { return paths_; }
 
   // Each walks the paths [first, first + count) of that round. `steps` is for each leg.
@@ -29,7 +33,8 @@ class Trips {
     double forgetting = 0;  // the rate, over the whole horizon, at which a label forgets residuals
     std::vector<double> lead{};  // a noise, along which half the paths start if there is one
   };
-  // Unguided. Only the last node gets labels, which are g.
+  // Unguided. The last node's labels are g. With dates, any other node has its cash as labels, its
+  // offers as guesses, and as weights whether the path went on.
   void wander(Workspace& workspace, const Share& share);
   void follow(Workspace& workspace, const Share& share, const Steering& steering);
 
@@ -37,7 +42,7 @@ class Trips {
 
   // The lanes are the paths.
   [[nodiscard]] Matrix x(std::size_t node) const { return rows_.from_row(node * rows_per_node()); }
-  [[nodiscard]] Matrix labels(std::size_t node) const { return x(node).from_row(request_.dim); }
+  [[nodiscard]] Matrix labels(std::size_t node) const { return x(node).from_row(state_rows_); }
   [[nodiscard]] Matrix guesses(std::size_t node) const {
     return labels(node).from_row(request_.components);
   }
@@ -60,17 +65,20 @@ class Trips {
   class Recorder;
 
   [[nodiscard]] std::size_t rows_per_node() const {
-    return request_.dim + (2 * request_.components) + 1;
+    return state_rows_ + (2 * request_.components) + 1;
   }
   Tile starts(Workspace& workspace, const Share& share) const;
+  void note_cash(const Share& share, Matrix cash) const;
 
   const Request& request_;
+  std::size_t state_rows_;
   std::size_t nodes_;
   std::size_t paths_;
   std::uint32_t stream_;
   Enclosure box_;
   Arena memory_;
   Matrix rows_;
+  Matrix least_cash_;  // on each path
 };
 
 }  // namespace mlp::detail

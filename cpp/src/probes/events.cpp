@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "probes/dates.hpp"
 #include "probes/signals.hpp"
 #include "support/text.hpp"
 
@@ -219,6 +220,7 @@ Events find_events(Workspace& workspace, const Request& request, Search search) 
             request.horizon / relaxation, " times over in T - t, and Adaptive can resolve ",
             most_relaxations, ": check the units of kappa and T");
     f.refine_ends(relaxation);
+    add_dates(workspace, request, f);
   }
   return {std::move(diffusion), std::move(f)};
 }

@@ -337,7 +337,7 @@ std::vector<Front> find_fronts(Workspace& workspace, const Request& request) {
   constexpr std::size_t most_rows = 10'000;
   const Model& model = request.model;
   std::vector<Front> fronts;
-  if (!model.f.uses_solution() || model.partner || !model.sampler->can_mirror() ||
+  if (!model.f.uses_solution() || model.partner || model.contract || !model.sampler->can_mirror() ||
       std::max(request.dim, model.f.solution_rows() - 1) > most_rows)
     return fronts;
   const Trial trial(workspace);

@@ -25,7 +25,8 @@ struct Front {
   [[nodiscard]] double missed_by(double value) const;
 };
 
-// For a few of the points, and only where f is strong. A pure function of the request.
+// For a few of the points, and only where f is strong and there are no dates. A pure function of
+// the request.
 std::vector<Front> find_fronts(Workspace& workspace, const Request& request);
 
 }  // namespace mlp::detail

@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "diffusions/walk.hpp"
+#include "equation/trade.hpp"
 #include "probes/steps.hpp"
 
 namespace mlp::detail {
@@ -78,17 +79,22 @@ class Scouts {
  public:
   // In the arena.
   Scouts(Workspace& workspace, const Model& model, const Request& request)
-      : extent_{request.dim,
+      : extent_{model.setting.state_rows(),
                 std::min(most_scouts, survey_lanes(model, std::max(model.sampler->rows_per_lane({}),
                                                                    request.components)))},
         from_(request.thinned(extent_.lanes).tile(workspace, scouting_stream, 0, extent_.lanes)),
-        ends_(workspace.arena.rows(extent_)) {
+        ends_(workspace.arena.rows(extent_)),
+        cash_(cleared(workspace.arena, request.components, extent_.lanes)) {
     const Sampler& sampler = *model.sampler;
     for (std::uint32_t lane = 0; lane < extent_.lanes; ++lane) from_.theta[2][lane] += lane;
     const int steps = sampler.exact() ? 1 : stable_steps(workspace, request, {});
-    const Path path{
-        from_, from_.draws(path_tag(terminal_tag)), {std::min(steps, most_scouting_steps)}};
-    Walk(workspace, sampler, path).to({from_.remaining}, {Statistic::store, ends_});
+    Path path{from_, from_.draws(path_tag(terminal_tag)), {std::min(steps, most_scouting_steps)}};
+    const auto calendar = put_on_calendar(model, request.horizon, path.kind);
+    Walk walk(workspace, sampler, path);
+    travel(workspace, model, walk, {from_.remaining}, ends_,
+           [&](double /*remaining*/, Matrix cash) {
+             model.setting.kernels.add({request.components, extent_.lanes}, cash_, cash);
+           });
   }
 
   // u is paired with x crosswise, so that a term such as max(g(x) - u, 0) shows too.
@@ -115,7 +121,8 @@ class Scouts {
   [[nodiscard]] Extremes range_of_g(Workspace& workspace, const Model& model) const {
     const Extent values{model.setting.components, extent_.lanes};
     const Matrix g = workspace.arena.rows(values);
-    model.g(workspace, values.lanes, ends_, g);
+    close(workspace, model, values.lanes, ends_, nullptr, g);
+    if (model.contract) model.setting.kernels.add(values, g, cash_);
     return extremes_of(values, g, std::vector<double>(values.rows));
   }
 
@@ -132,6 +139,7 @@ class Scouts {
   Extent extent_;
   Tile from_;
   Matrix ends_;
+  Matrix cash_;  // of all dates
 };
 
 }  // namespace

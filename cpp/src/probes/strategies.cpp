@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "diffusions/walk.hpp"
+#include "equation/tour.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -20,18 +21,26 @@ class FreePaths {
         request_(one),
         model_(one.model),
         lanes_(lanes),
-        x_(workspace.arena.rows({free_legs * one.dim, lanes})),
+        rows_(model_.setting.state_rows()),
+        x_(workspace.arena.rows({free_legs * rows_, lanes})),
+        cash_(cleared(workspace.arena, free_legs + 1, lanes)),
+        alive_(workspace.arena.rows({free_legs, lanes})),
         collected_(workspace.arena.rows({1, lanes})) {
     const Tile from = one.tile(workspace, free_path_stream, first, lanes);
-    Walk walk(workspace, *model_.sampler,
+    Tour tour(workspace, model_,
               trip_from(from, 1 + ((steps - 1) / static_cast<int>(free_legs)), /*stops=*/false));
-    double* elapsed = workspace.arena.row(lanes);
+    fill({free_legs, lanes}, alive_, 1.0);
     for (std::size_t leg = 0; leg <= free_legs; ++leg) {
-      std::fill_n(elapsed, lanes, leg < free_legs ? middle(leg) : one.horizon);
-      walk.leg({elapsed});
-      if (leg < free_legs) copy({one.dim, lanes}, walk.path().x, x_.from_row(leg * one.dim));
+      tour.go(leg < free_legs ? middle(leg) : one.horizon,
+              [&](double /*remaining*/, const Settlement& settlement) {
+                if (settlement.cash.data != nullptr)
+                  model_.setting.kernels.add({1, lanes}, cash_.from_row(leg), settlement.cash);
+              });
+      if (leg == free_legs) break;
+      copy({rows_, lanes}, tour.path().x, x_.from_row(leg * rows_));
+      if (model_.contract) std::copy_n(tour.path().alive, lanes, alive_[leg]);
     }
-    model_.g(workspace, lanes, walk.path().x, collected_);
+    tour.close(collected_);
   }
 
   // G, by u' = f(u, 0) back along each.
@@ -41,10 +50,13 @@ class FreePaths {
     const Matrix rate = workspace_.arena.rows({1, lanes_});
     fill({model_.f.solution_rows(), lanes_}, solution, 0.0);
     for (std::size_t leg = free_legs; leg-- > 0;) {
+      model_.setting.kernels.add({1, lanes_}, collected_, cash_.from_row(leg + 1));
       copy({1, lanes_}, collected_, solution);
       model_.f(workspace_, sites(leg), solution, rate);
-      model_.setting.kernels.add({1, lanes_}, collected_, rate, request_.horizon / free_legs);
+      model_.setting.kernels.add({1, lanes_}, collected_, rate,
+                                 {request_.horizon / free_legs, alive_[leg]});
     }
+    model_.setting.kernels.add({1, lanes_}, collected_, cash_);
     return collected_[0];
   }
 
@@ -82,7 +94,7 @@ class FreePaths {
   }
 
   Sites sites(std::size_t leg) {
-    const Tile tile{lanes_, workspace_.arena.row(lanes_), x_.from_row(leg * request_.dim)};
+    const Tile tile{lanes_, workspace_.arena.row(lanes_), x_.from_row(leg * rows_)};
     std::fill_n(tile.remaining, lanes_, request_.horizon - middle(leg));
     return {tile};
   }
@@ -91,7 +103,10 @@ class FreePaths {
   const Request& request_;
   const Model& model_;
   std::size_t lanes_;
+  std::size_t rows_;
   Matrix x_;
+  Matrix cash_;  // on the way to each site, and to T
+  Matrix alive_;
   Matrix collected_;
 };
 

@@ -29,6 +29,18 @@ void Timeline::add(std::string name, const Piecewise& signal) {
   }
 }
 
+void Timeline::add(std::string name, const std::vector<double>& edges,
+                   const std::vector<double>& sizes) {
+  for (const double edge : edges) cut_at(edge);
+  Course& course = courses_.emplace_back(Course{std::move(name)});
+  for (std::size_t piece = 0; piece + 1 < edges_.size(); ++piece) {
+    const auto above =
+        std::upper_bound(edges.begin(), edges.end(), edges_[piece] + (length(piece) / 2));
+    course.size.push_back(sizes[static_cast<std::size_t>(above - edges.begin())]);
+    course.square.push_back(course.size.back() * course.size.back());
+  }
+}
+
 void Timeline::refine_ends(double shortest) {
   constexpr double growth = 4;  // the next piece then holds a decay that is this much slower
   const double horizon = edges_.back();

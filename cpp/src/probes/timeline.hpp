@@ -43,6 +43,9 @@ class Timeline {
   // A signal that is known exactly, however short its pieces are.
   void add(std::string name, const Piecewise& signal);
 
+  // The same for one that has these sizes between these increasing edges, and on either side.
+  void add(std::string name, const std::vector<double>& edges, const std::vector<double>& sizes);
+
   // Cuts at this distance from either end, and at ever larger ones.
   void refine_ends(double shortest);
 

@@ -68,7 +68,7 @@ Unseen larger(const Unseen& first, Unseen second) {
 class Lookout {
  public:
   Lookout(Workspace& workspace, const Evaluator& evaluator, const Directions& directions,
-          const std::vector<double>& scales, const Series& series)
+          const std::vector<double>& scales, const Series& series, double within)
       : workspace_(workspace),
 
         evaluator_(evaluator),
@@ -77,12 +77,13 @@ class Lookout {
         scales_(scales),
         series_(series),
         outputs_(request_.values()),
-        deviation_(directions.widest_deviation()) {}
+        deviation_(directions.widest_deviation()),
+        within_(within) {}
 
   // The deeper terms are costly to probe, and hold little that these would not show.
   [[nodiscard]] bool needed() const {
     const Term& term = series_.term;
-    const bool on_path = term.level != 0 || request_.model.f.uses_position();
+    const bool on_path = term.level != 0 || request_.model.source_on_path();
     if (series_.moments.count == 0 || evaluator_.plan().deterministic(evaluator_.index(term)) ||
         !on_path)
       return false;
@@ -200,8 +201,9 @@ class Lookout {
       }
     }
     const Tile points = request_.tile(workspace_, probing_stream, first_point, tile.lanes);
-    const Matrix values = evaluator_.pushed(workspace_, {series_.term, first_probe, tile.rows},
-                                            points, {direction, radius, directions_.kind()});
+    const Matrix values =
+        evaluator_.pushed(workspace_, {series_.term, first_probe, tile.rows}, points,
+                          {direction, radius, directions_.kind(), within_});
     const Moments& moments = series_.moments;
     for (std::size_t row = 0; row < request_.components; ++row) {
       for (std::size_t lane = 0; lane < lanes; ++lane) {
@@ -224,7 +226,25 @@ class Lookout {
   const Series& series_;
   std::size_t outputs_;
   double deviation_;
+  double within_;  // see Push
 };
+
+// A push to T goes only part of the way by an early date. So there are more, to dates that lie far
+// apart in their distance from the start.
+std::vector<double> push_times(const Request& request) {
+  constexpr double apart = 2;
+  std::vector<double> times{unbounded};
+  if (!request.model.contract) return times;
+  const Contract& contract = *request.model.contract;
+  const std::size_t first = contract.first_within(request.horizon);
+  double last = request.horizon;
+  for (std::size_t date = contract.dates() - 1; date-- > first;) {
+    const double elapsed = request.horizon - contract.remaining(date);
+    const double earlier = date > first ? request.horizon - contract.remaining(date - 1) : 0;
+    if (earlier * apart < last) times.push_back(last = elapsed);
+  }
+  return times;
+}
 
 }  // namespace
 
@@ -241,8 +261,11 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evalu
     if (kind == Push::prices && model.sampler->assets() == request.dim) continue;
     const Directions directions(model, request.horizon, kind);
     for (std::size_t i = 0; i < series.size(); ++i) {
-      const Lookout lookout(workspace, evaluator, directions, scales, series[i]);
-      if (lookout.needed()) unseen[i] = larger(unseen[i], lookout(spent));
+      const bool early = kind == Push::noise && series[i].term.level == terminal_level;
+      for (const double within : early ? push_times(request) : std::vector{unbounded}) {
+        const Lookout lookout(workspace, evaluator, directions, scales, series[i], within);
+        if (lookout.needed()) unseen[i] = larger(unseen[i], lookout(spent));
+      }
     }
   }
   return unseen;

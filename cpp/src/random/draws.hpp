@@ -17,7 +17,8 @@ namespace mlp::detail {
 
 inline constexpr std::uint64_t max_samples = std::uint64_t{1} << 48U;
 
-// Levels count from 0; these two stand in their place.
+// Levels count from 0; these three stand in their place.
+inline constexpr std::uint32_t gap_tag = 253;
 inline constexpr std::uint32_t terminal_tag = 254;
 inline constexpr std::uint32_t partner_tag = 255;
 

@@ -33,13 +33,13 @@ Tile repeated_tile(Arena& arena, const Tile& points, std::size_t dim, std::size_
 Sites Recursion::side_by_side(Arena& arena, const Sites& sites, std::size_t copies) const {
   if (copies == 1) return sites;
   const std::size_t lanes = sites.tile.lanes;
-  Sites wide{repeated_tile(arena, sites.tile, model_.setting.dim, copies, copies)};
+  Sites wide{repeated_tile(arena, sites.tile, model_.setting.state_rows(), copies, copies)};
   for (std::uint32_t slab = 1; slab < copies; ++slab) {
     for (std::size_t lane = 0; lane < lanes; ++lane)
       wide.tile.theta[2][(slab * lanes) + lane] += slab;
   }
-  wide.partner_x =
-      repeated(arena, {model_.f.partners() * model_.setting.dim, lanes}, copies, sites.partner_x);
+  wide.partner_x = repeated(arena, {model_.f.partners() * model_.setting.state_rows(), lanes},
+                            copies, sites.partner_x);
   if (const Steering* steering = baseline_.steering())
     wide.frozen = repeated(arena, {steering->frozen_rows(), lanes}, copies, sites.frozen);
   return wide;
@@ -52,7 +52,7 @@ Samples Recursion::lay_out(Workspace& workspace, TermIndex term, const Tile& poi
   Samples result{points, points.lanes, slabs, padded(slabs * points.lanes)};
   if (plan_.needs_control(term)) {
     result.control = arena.rows(values);
-    model_.g(workspace, points.lanes, points.x, result.control);
+    model_.rough_g(workspace, points.lanes, points.x, result.control);
   }
   if (slabs == 1) return result;
 
@@ -62,7 +62,7 @@ Samples Recursion::lay_out(Workspace& workspace, TermIndex term, const Tile& poi
     while (padded(period) * max_periods < lanes) period *= 2;
     result.period = std::min(result.period, period);
   }
-  result.tile = repeated_tile(arena, points, model_.setting.dim, slabs,
+  result.tile = repeated_tile(arena, points, model_.setting.state_rows(), slabs,
                               std::min(slabs, result.period / points.lanes));
   auto* offset = arena.row<std::uint32_t>(lanes);
   for (std::uint32_t slab = 0; slab < slabs; ++slab) {

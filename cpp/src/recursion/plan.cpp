@@ -37,10 +37,17 @@ double Lineup::weight(std::size_t index) const {
 
 Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradient)
     : model_(model), scheme_(std::move(scheme)) {
+  for (const int steps : scheme_.steps) {
+    if (!model.contract || scheme_.steered() || calendars_.count(steps) > 0) continue;
+    PathKind kind{steps, scheme_.merge, scheme_.split};
+    kind.stops = &scheme_.stops;
+    calendars_[steps] = put_on_calendar(model, scheme_.horizon, kind);
+  }
   const bool any_gradient = gradient || model.f.uses_gradient();
-  const std::size_t rows = std::max(
-      {model.sampler->rows_per_lane(path_kind({1, terminal_level, any_gradient})),
-       model.rows(any_gradient), model.setting.noises, model.f.partners() * model.setting.dim});
+  const std::size_t rows =
+      std::max({model.sampler->rows_per_lane(path_kind({1, terminal_level, any_gradient})),
+                model.rows(any_gradient), model.setting.noises,
+                model.f.evaluations() * model.setting.state_rows()});
   constexpr std::size_t max_rows = 1U << 24U;
   require(rows <= max_rows, "each sample would hold ", rows, " numbers, above the limit of ",
           max_rows, ": lower dim or components, or use Adaptive for an SDE's gradient");
@@ -49,15 +56,7 @@ Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradien
       model.costly_calls() || (steering != nullptr && steering->surface->costly_calls());
   capacity_ = capacity_for(rows, costly_calls_);
 
-  double sites = 1;
-  for (const Quadrature& rule : scheme_.rules) {
-    sites = std::max(sites, static_cast<double>(rule.nodes.size()));
-  }
-  const double at_stops = sites * static_cast<double>(scheme_.stops.size()) * scheme_.split;
-  const double slots =
-      (*std::max_element(scheme_.steps.begin(), scheme_.steps.end()) + at_stops + max_nodes) *
-      scheme_.merge * slots_for(model.setting.noises) * legs(terminal_level);
-  require(slots < 0x1p32, "a path would need over 2^34 normals: lower steps");
+  require_slots();
 
   constant_ = scheme_.baseline->constant(workspace);
   for (auto& estimates : estimates_) estimates.emplace_back();
@@ -71,6 +70,23 @@ Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradien
       estimates_[with].push_back(total);
     }
   }
+}
+
+void Plan::require_slots() const {
+  double sites = 1;
+  for (const Quadrature& rule : scheme_.rules) {
+    sites = std::max(sites, static_cast<double>(rule.nodes.size()));
+  }
+  const auto most = std::max_element(scheme_.steps.begin(), scheme_.steps.end());
+  const PathKind kind =
+      path_kind({1 + static_cast<int>(most - scheme_.steps.begin()), terminal_level, false});
+  const double at_stops = sites * static_cast<double>(scheme_.stops.size()) * scheme_.split;
+  const double in_a_leg =
+      model_.contract ? sites * (kind.steps + 1) : kind.steps + at_stops + max_nodes;
+  require(in_a_leg * scheme_.merge * slots_for(model_.setting.noises) * legs(kind, terminal_level) <
+              0x1p32,
+          "a path would need over 2^34 normals: lower steps",
+          model_.contract ? ", or give fewer dates" : "");
 }
 
 // A path that is reduced as it is drawn takes no room for its coordinates.
@@ -91,8 +107,8 @@ std::size_t Plan::capacity(TermIndex term, std::size_t points) const {
 TermIndex Plan::term(int n, int level, bool gradient) const {
   const bool vanishes = !constant_.empty() && std::all_of(constant_.begin(), constant_.end(),
                                                           [](double value) { return value == 0; });
-  const bool cancels = scheme_.mirror && !model_.f.uses_position();
-  return {n, level, gradient && !(level == 0 && (vanishes || cancels))};
+  const bool cancels = scheme_.mirror && !model_.source_on_path();
+  return {n, level, gradient && level != gap_level && !(level == 0 && (vanishes || cancels))};
 }
 
 double Plan::samples(TermIndex term) const {
@@ -108,8 +124,9 @@ Lineup Plan::lineup(int level) const {
   return {parts, known_below ? 0 : static_cast<std::size_t>(copies(level)), level > 1 ? parts : 1};
 }
 
-double Plan::legs(int level) const {
-  if (!scheme_.steered()) return 1;
+double Plan::legs(const PathKind& kind, int level) const {
+  if (!scheme_.steered())
+    return kind.calendar != nullptr ? static_cast<double>(kind.calendar->legs()) : 1;
   return static_cast<double>(scheme_.baseline->steering()->cell_count()) *
          (level == terminal_level ? 2 : 1);
 }
@@ -122,23 +139,42 @@ PathKind Plan::path_kind(TermIndex term) const {
   kind.steered = scheme_.steered();
   kind.whole = term.level == terminal_level && term.n == scheme_.depth();
   if (!scheme_.stops.empty()) kind.stops = kind.steered ? &no_stops() : &scheme_.stops;
-  return kind;
+  return calendars_.empty() ? kind : calendars_.at(kind.steps)->followed_by(kind);
+}
+
+// Over the fraction `length` of T - t. With dates, each site takes the steps of the whole calendar.
+Effort Plan::walking_effort(TermIndex term, double length, bool first) const {
+  const Sampler& sampler = *model_.sampler;
+  const PathKind kind = path_kind(term);
+  const double count = legs(kind, term.level);
+  const double normals = kind.calendar == nullptr
+                             ? count * Walk::normals(sampler, kind, length, first)
+                             : Walk::normals(sampler, kind, 1, first) +
+                                   ((count - 1) * Walk::normals(sampler, kind, 1, /*first=*/false));
+  Effort effort{normals, 0, 0, normals * sampler.work_per_normal(kind)};
+  const bool leaps = model_.contract && model_.jumps && !model_.jumps->interrupts();
+  effort.work += Walk::jump_work(sampler, kind, model_.setting.clock.T) * (leaps ? count : 1);
+  if (kind.calendar != nullptr) effort.work += kind.calendar->work() * (kind.mirrored ? 2 : 1);
+  return effort;
 }
 
 Effort Plan::sample_effort(TermIndex term) const {
   Effort effort;
   if (deterministic(term)) return effort;
+  if (term.level == gap_level) {
+    constexpr double share_walked = 1.0 / 8;  // most dates need few paths, and those are short
+    const auto dates = static_cast<double>(model_.contract->offers_within(scheme_.horizon));
+    effort.add(sample_effort({term.n, terminal_level, false}),
+               1 + (dates * std::max(share_walked * scheme_.dual.paths, 0.5)));
+    return effort;
+  }
   const PathKind kind = path_kind(term);
   const bool terminal = term.level == terminal_level;
   const bool one_site = terminal || rule(term).nodes.empty();
   double reached = 0;
   for (std::size_t node = 0; node < (one_site ? 1 : rule(term).nodes.size()); ++node) {
     const double fraction = one_site ? 1 : rule(term).nodes[node];
-    if (needs_path(term)) {
-      const double normals = Walk::normals(*model_.sampler, kind, fraction - reached, node == 0);
-      effort.add({1, 0, 0, model_.sampler->work_per_normal(kind)}, normals * legs(term.level));
-      effort.work += Walk::jump_work(*model_.sampler, kind, model_.setting.clock.T);
-    }
+    if (needs_path(term)) effort.add(walking_effort(term, fraction - reached, node == 0), 1);
     if (const Steering* steering = scheme_.baseline->steering()) {
       effort.work += steering->cell_work(terminal) * static_cast<double>(steering->cell_count()) *
                      (kind.mirrored ? 2 : 1);

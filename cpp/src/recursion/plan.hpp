@@ -2,13 +2,14 @@
 #pragma once
 
 #include <array>
+#include <map>
 #include <vector>
 
 #include "recursion/scheme.hpp"
 
 namespace mlp::detail {
 
-// The terminal term of U_n, or its level l.
+// The terminal term of U_n, its level l, or the gap between the bounds on early exercise.
 struct TermIndex {
   int n;
   int level;
@@ -70,7 +71,7 @@ class Plan {
     return term.level == 0 && !constant_.empty() && !term.gradient;
   }
   [[nodiscard]] bool needs_path(TermIndex term) const {
-    return term.level != 0 || term.gradient || model_.f.uses_position();
+    return term.level != 0 || term.gradient || model_.source_on_path();
   }
   [[nodiscard]] bool needs_partners(int level) const {
     return model_.partner && (level > 0 || model_.f.uses(Argument::x2));
@@ -112,13 +113,16 @@ class Plan {
     return static_cast<std::size_t>(term.n - std::max(term.level, 0) - 1);
   }
 
-  [[nodiscard]] double legs(int level) const;  // of a path
+  [[nodiscard]] double legs(const PathKind& kind, int level) const;  // of a path
+  void require_slots() const;
+  [[nodiscard]] Effort walking_effort(TermIndex term, double length, bool first) const;
   [[nodiscard]] Effort difference_effort(int level) const;
 
   const Model& model_;
   Scheme scheme_;
   bool costly_calls_ = false;
   std::size_t capacity_ = pack;
+  std::map<int, std::shared_ptr<const Calendar>> calendars_;  // by steps, without a guide
   std::vector<double> constant_;
   std::array<std::vector<Effort>, 2> estimates_;  // without and with the gradient
   std::vector<Effort> differences_;

@@ -115,6 +115,19 @@ void Recursion::difference(Workspace& workspace, int level, const Sites& at, Mat
   }
 }
 
+// The same where `alive` is 1 or null, and 0 where the path has ended.
+void Recursion::living_difference(Workspace& workspace, int level, const Sites& at,
+                                  const double* alive, Matrix out) const {
+  const Arena::Scope scope(workspace.arena);
+  const Steering* steering = baseline_.steering();
+  const Subset living(workspace.arena, at.tile.lanes, alive);
+  const Matrix values = living.room(model_.setting.components, out);
+  if (living.size() > 0)
+    difference(workspace, level,
+               model_.among(living, at, steering != nullptr ? steering->frozen_rows() : 0), values);
+  living.spread(model_.setting.components, values, out);
+}
+
 // What f reads, at the sites and their partners: U_l, or if nested only its newest term; or else
 // U_(l-1).
 void Recursion::solution(Workspace& workspace, int level, bool above, std::uint32_t branch,
@@ -127,7 +140,7 @@ void Recursion::solution(Workspace& workspace, int level, bool above, std::uint3
     tile.branch = (static_cast<std::uint32_t>(point) << 16U) | branch;
     Matrix to = out;
     if (point > 0) {
-      tile.x = sites.partner_x.from_row((point - 1) * model_.setting.dim);
+      tile.x = sites.partner_x.from_row((point - 1) * model_.setting.state_rows());
       to = out.from_row(f.own_rows() + ((point - 1) * model_.setting.components));
     }
     const bool gradient = point == 0 && f.uses_gradient();
@@ -160,6 +173,7 @@ void Recursion::sample_paths(Workspace& workspace, TermIndex term, const Samples
                              Matrix out) const {
   const Arena::Scope scope(workspace.arena);
   if (term.level == terminal_level) return sample_terminal(workspace, term, samples, out);
+  if (term.level == gap_level) return sample_gap(workspace, term, samples, out);
   sample_level(workspace, term, samples, out);
 }
 
@@ -177,7 +191,7 @@ void Recursion::sample_terminal(Workspace& workspace, TermIndex term, const Samp
   const Extent values{model_.setting.components, tile.lanes};
   Walk walk(workspace, *model_.sampler, path_of(term, samples));
   const Path& path = walk.path();
-  const bool controlled = term.gradient && path.kind.steered;
+  const bool controlled = term.gradient && baseline_.steering() != nullptr;
   baseline_.to_end(workspace, walk, /*mirror_image=*/false, out,
                    controlled ? out.from_row(values.rows) : Matrix{});
 
@@ -226,7 +240,7 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
                              Matrix out) const {
   Arena& arena = workspace.arena;
   const std::size_t lanes = samples.tile.lanes;
-  const std::size_t dim = model_.setting.dim;
+
   const std::size_t noises = model_.setting.noises;
   const std::size_t components = model_.setting.components;
   std::optional<Walk> walk;
@@ -236,14 +250,15 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
       plan_.mirrored(term) ? 2 : std::max<std::size_t>(plan_.rule(term).nodes.size(), 1);
   const std::size_t together = std::clamp<std::size_t>(plan_.capacity() / lanes, 1, count);
   const std::size_t wide = together * lanes;
-  WeightedSites sites{
-      Tile::allocate(arena, {dim, wide}, together > 1 ? Writes::offset : Writes::aligned),
-      arena.row(wide), arena.row(wide)};
+  WeightedSites sites{Tile::allocate(arena, {model_.setting.state_rows(), wide},
+                                     together > 1 ? Writes::offset : Writes::aligned),
+                      arena.row(wide), arena.row(wide)};
   if (!walk) sites.tile.x = {};
   if (const Steering* steering = baseline_.steering())
     sites.frozen = arena.rows({steering->frozen_rows(), wide});
   if (term.gradient) sites.weight = arena.rows<float>({noises, wide});
   const Matrix values = arena.rows({components, wide});
+  double* alive = walk && walk->path().alive != nullptr ? arena.row(wide) : nullptr;
 
   for (std::size_t first = 0; first < count; first += together) {
     const std::size_t now = std::min(together, count - first);
@@ -252,12 +267,13 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
       const WeightedSites site = sites.from_lane(i * lanes);
       const Destination destination = draw_site(arena, term, samples, first + i, site);
       if (walk) baseline_.to_site(workspace, *walk, destination, {site.tile, {}, site.frozen});
+      if (alive != nullptr) std::copy_n(walk->path().alive, lanes, alive + (i * lanes));
       if (!term.gradient) continue;
       copy({noises, lanes}, walk->path().weight, site.weight);
       std::copy_n(walk->path().weight_scale, lanes, site.weight_scale);
     }
     const Sites reached{sites.tile.slice(0, now * lanes), {}, sites.frozen};
-    difference(workspace, term.level, reached, values);
+    living_difference(workspace, term.level, reached, alive, values);
     baseline_.weigh(arena, reached, values);
     kernels_.scale({components, now * lanes}, values, sites.factor);
     for (std::size_t i = 0; i < now; ++i) {

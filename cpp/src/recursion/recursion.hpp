@@ -5,7 +5,8 @@
 //
 // where I is (1, the gradient's weight), and a Baseline gives U_0 and takes its share out of f.
 // recursion.cpp is the formula; averaging.cpp lays the samples of a mean out over tiles and
-// threads; rare.cpp makes some of them meet a rare jump.
+// threads; rare.cpp makes some of them meet a rare jump; dual.cpp bounds what better exercise could
+// add.
 #pragma once
 
 #include <cstdint>
@@ -40,6 +41,7 @@ struct Samples {
   }
   [[nodiscard]] Draws draws(std::uint32_t tag) const { return tile.draws(tag, first, offset); }
   [[nodiscard]] Draws path_draws(int level) const {
+    if (level == gap_level) return draws(path_tag(gap_tag));
     return draws(
         path_tag(level == terminal_level ? terminal_tag : static_cast<std::uint32_t>(level)));
   }
@@ -85,11 +87,14 @@ class Recursion {
   void sample_terminal(Workspace& workspace, TermIndex term, const Samples& samples,
                        Matrix out) const;
   void sample_level(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
+  void sample_gap(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
   void sample_constant(Workspace& workspace, const Tile& tile, Matrix out) const;
   [[nodiscard]] Path path_of(TermIndex term, const Samples& samples) const;
   Destination draw_site(Arena& arena, TermIndex term, const Samples& samples, std::size_t index,
                         const WeightedSites& sites) const;
   void difference(Workspace& workspace, int level, const Sites& at, Matrix out) const;
+  void living_difference(Workspace& workspace, int level, const Sites& at, const double* alive,
+                         Matrix out) const;
   void solution(Workspace& workspace, int level, bool above, std::uint32_t branch,
                 const Sites& sites, Matrix out) const;
   void remainder(Workspace& workspace, const Sites& sites, Matrix solution, Matrix out) const;

@@ -127,6 +127,7 @@ Scheme fixed_scheme(const Model& model, const Method& method, int steps, double 
   Scheme scheme = counts_of(method, steps);
   scheme.baseline = shift_baseline(model, Tuning{});
   scheme.stops = all_stops(model, {}, horizon);
+  scheme.horizon = horizon;
   return scheme;
 }
 
@@ -142,6 +143,8 @@ Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon, c
   scheme.mirror = tuning.mirror;
   scheme.rare = RareClocks::within(model.setting, horizon);
   scheme.stops = all_stops(model, tuning.stops, horizon);
+  scheme.horizon = horizon;
+  scheme.dual = tuning.dual.value_or(Dual{});
   if (!tuning.guidance) {
     scheme.baseline = shift_baseline(model, tuning);
     return scheme;
@@ -159,9 +162,12 @@ Steering steering_of(const Model& model, const Tuning& tuning, double horizon,
                      std::shared_ptr<const Surface> surface) {
   const Guidance& guidance = *tuning.guidance;
   const std::vector<double> stops = jumps_in_time(model, tuning, horizon);
-  return {model,          std::move(surface), Slopes(model, guidance, horizon),
-          guidance.scale, guidance.cells,     stops,
-          stops};
+  Steering steering{model,          std::move(surface), Slopes(model, guidance, horizon),
+                    guidance.scale, guidance.cells,     stops,
+                    stops};
+  if (model.contract)
+    steering.calendar = std::make_shared<Calendar>(model, horizon, stops, guidance.cells);
+  return steering;
 }
 
 std::vector<double> jumps_in_time(const Model& model, const Tuning& tuning, double horizon) {

@@ -12,6 +12,7 @@ namespace mlp::detail {
 inline constexpr int max_depth = 40;
 inline constexpr int max_nodes = 1000;
 inline constexpr int max_copies = 1024;
+inline constexpr int max_inner_paths = 1 << 14;         // of a Dual
 inline constexpr int max_jackknife_parts = 128;         // their square must fit a branch
 inline constexpr int max_first_steps = max_steps / 64;  // leaves Adaptive room to refine
 
@@ -34,6 +35,9 @@ struct Scheme {
   int merge = 1;
   int split = 1;
   std::vector<double> stops;
+
+  double horizon = 0;
+  Dual dual;
 
   [[nodiscard]] int depth() const { return static_cast<int>(samples.size()); }
 

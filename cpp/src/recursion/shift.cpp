@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "diffusions/forwards.hpp"
+#include "equation/trade.hpp"
 #include "recursion/baseline.hpp"
 
 namespace mlp::detail {
@@ -40,6 +41,7 @@ class Shift : public Baseline {
     const Arena::Scope scope(workspace.arena);
     const Tile& tile = walk.path().from;
     const Destination end{tile.remaining, 1.0, mirror_image};
+    if (model_.contract) return collect(workspace, walk, end, out);
     const bool hedged = forwards_ && !walk.path().kind.weighted;
 
     // A process's own functions need the memory in which a user's g would have its x put.
@@ -54,12 +56,12 @@ class Shift : public Baseline {
     if (hedged) hedge(workspace.arena, walk.path(), x, out);
   }
 
-  void to_site(Workspace& /*workspace*/, Walk& walk, const Destination& destination,
+  void to_site(Workspace& workspace, Walk& walk, const Destination& destination,
                const Sites& sites) const final {
-    walk.to(destination, {Statistic::store, sites.tile.x});
+    travel(workspace, model_, walk, destination, sites.tile.x);
   }
 
-  [[nodiscard]] bool weighs() const override { return shift_ != 0; }
+  [[nodiscard]] bool weighs() const override { return shift_ != 0 && !model_.contract; }
   void terminal_weight(const Tile& points, double* out) const override {
     kernels_.unary(Unary::exp, points.lanes, -shift_, points.remaining, out);
   }
@@ -84,6 +86,7 @@ class Shift : public Baseline {
     f(workspace, {nowhere}, start, out);
     for (std::size_t row = 0; row < values.size(); ++row)
       values[row] = out[row][0] + (shift_ * start[row][0]);
+    if (model_.source_on_path() && values != std::vector<double>(values.size())) values.clear();
     return values;
   }
 
@@ -91,11 +94,42 @@ class Shift : public Baseline {
     Shift::draw_times({points.lanes, points.remaining, out});
   }
 
+  // The integral of the shift over that much time before T.
+  [[nodiscard]] virtual double exponent(double remaining) const { return shift_ * remaining; }
+
  protected:
   const Model& model_;
   const Kernels& kernels_;
 
  private:
+  // Each date's cash has its own weight, so this takes care of w_T too.
+  void collect(Workspace& workspace, Walk& walk, const Destination& end, Matrix out) const {
+    Arena& arena = workspace.arena;
+    const Tile& from = walk.path().from;
+    const Extent values{model_.setting.components, from.lanes};
+    const Matrix rows = arena.rows({2, from.lanes});
+    double* at_start = rows[0];
+    double* weight = rows[1];
+    for (std::size_t lane = 0; lane < from.lanes; ++lane) {
+      const bool same = lane > 0 && from.remaining[lane] == from.remaining[lane - 1];
+      at_start[lane] = same ? at_start[lane - 1] : exponent(from.remaining[lane]);
+    }
+    const bool alike = std::equal(from.remaining + 1, from.remaining + from.lanes, from.remaining);
+    const Payee pay = [&](double remaining, Matrix cash) {
+      const double then = exponent(remaining);
+      const std::size_t distinct = alike ? 1 : from.lanes;
+      for (std::size_t lane = 0; lane < distinct; ++lane)
+        weight[lane] = remaining < from.remaining[lane] ? then - at_start[lane] : 0;
+      kernels_.unary(Unary::exp, distinct, 1.0, weight, weight);
+      kernels_.add(values, out, cash, alike ? Factor(weight[0]) : Factor(weight));
+    };
+    fill(values, out, 0.0);
+    travel(workspace, model_, walk, end, {}, pay);
+    const Matrix last = arena.rows(values);
+    close(workspace, model_, from.lanes, walk.path().x, walk.path().alive, last);
+    pay(0, last);
+  }
+
   void hedge(Arena& arena, const Path& path, Matrix ends, Matrix g) const {
     constexpr double residue = 1e-9;  // probes go so far out that only rounding is left of g
     const std::size_t lanes = path.from.lanes;
@@ -147,10 +181,14 @@ class PiecewiseShift final : public Shift {
     kernels_.add({model_.setting.components, sites.tile.lanes}, f, solution, shifts);
   }
 
-  [[nodiscard]] bool weighs() const override { return true; }
+  [[nodiscard]] bool weighs() const override { return !model_.contract; }
+
+  [[nodiscard]] double exponent(double remaining) const override {
+    return piece_at(remaining)->exponent_at(remaining);
+  }
   void terminal_weight(const Tile& points, double* out) const override {
     std::transform(points.remaining, points.remaining + points.lanes, out,
-                   [this](double each) { return std::exp(-piece_at(each)->exponent_at(each)); });
+                   [this](double each) { return std::exp(-exponent(each)); });
   }
 
   // Draws times with no shift, and maps them through the inverse distribution function.

@@ -23,7 +23,8 @@ Point point_of(const Batch& batch, std::size_t index) {
           span(Argument::grad),
           span(Argument::x2),
           span(Argument::u2),
-          span(Argument::noise)};
+          span(Argument::noise),
+          span(Argument::m)};
 }
 
 void require_scalar_output(const Batch& batch) {
@@ -91,12 +92,23 @@ Caller::Caller(const Setting& setting, Function function, std::string name, std:
     require(std::find(allowed.begin(), allowed.end(), argument) != allowed.end(), name_,
             " cannot take the argument ", argument_names.at(static_cast<std::size_t>(argument)),
             ": remove it");
+    require(argument != Argument::m || setting.memory > 0, name_,
+            " names the memory m, but the problem has no m0: give m0, its first value");
   }
 }
 
-bool Caller::reads_t() const {
+bool Caller::names(Argument argument) const {
   const std::vector<Argument>& named = function_.arguments;
-  return !function_.ignores_t && std::find(named.begin(), named.end(), Argument::t) != named.end();
+  return std::find(named.begin(), named.end(), argument) != named.end();
+}
+
+Inputs Caller::inputs_at(Arena& arena, const Moment& moment) const {
+  Inputs inputs;
+  set_state(inputs, setting_, moment.x, moment.logarithmic);
+  if (!names(Argument::t)) return inputs;
+  inputs[Argument::t] = {arena.rows({1, moment.lanes}), 1};
+  fill({1, moment.lanes}, inputs[Argument::t].values, moment.t);
+  return inputs;
 }
 
 // An interpreter's exception may be Ctrl-C, so its functions deal with trials themselves.

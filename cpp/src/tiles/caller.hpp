@@ -10,7 +10,7 @@
 
 namespace mlp::detail {
 
-inline constexpr std::array argument_names{"t", "x", "u", "z", "grad", "x2", "u2", "noise"};
+inline constexpr std::array argument_names{"t", "x", "u", "z", "grad", "x2", "u2", "noise", "m"};
 
 struct Input {
   Matrix values{};
@@ -27,6 +27,12 @@ class Inputs {
   std::array<Input, argument_count> inputs_{};
 };
 
+// x and m, from a tile's x.
+inline void set_state(Inputs& inputs, const Setting& setting, Matrix x, bool logarithmic) {
+  inputs[Argument::x] = {x, setting.dim, logarithmic};
+  if (setting.memory > 0) inputs[Argument::m] = {x.from_row(setting.dim), setting.memory};
+}
+
 // Throws NonFinite or Overflow, naming the function and the first point that went wrong.
 void check_finite(const Kernels& kernels, const std::string& name, const Inputs& inputs,
                   Extent extent, Matrix values);
@@ -37,7 +43,18 @@ class Caller {
          std::initializer_list<Argument> allowed);
 
   [[nodiscard]] const Function& function() const { return function_; }
-  [[nodiscard]] bool reads_t() const;
+  [[nodiscard]] std::size_t outputs() const { return outputs_; }
+  [[nodiscard]] bool names(Argument argument) const;
+  [[nodiscard]] bool reads_t() const { return !function_.ignores_t && names(Argument::t); }
+
+  // For points that all stand at one time. In the arena.
+  struct Moment {
+    double t;
+    std::size_t lanes;
+    Matrix x;
+    bool logarithmic;
+  };
+  [[nodiscard]] Inputs inputs_at(Arena& arena, const Moment& moment) const;
 
   // Where to put the x of a function of x alone, so that it need not be copied again.
   Matrix room_for_x(Workspace& workspace, std::size_t lanes) const;

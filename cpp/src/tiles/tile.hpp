@@ -13,7 +13,7 @@ namespace mlp::detail {
 struct Tile {
   std::size_t lanes;
   double* remaining = nullptr;  // T - t
-  Matrix x{};                   // in the diffusion's chart: logarithms, for a geometric one
+  Matrix x{};  // in the diffusion's chart, such as logarithms; then rows for any memory
   Rows<std::uint32_t> theta{};
   std::uint32_t branch = 0;
 
@@ -112,6 +112,10 @@ struct Setting {
   Clock clock;
   std::size_t noises = dim;  // the entries of W, and of each component's z
   const JumpLaw* jumps = nullptr;
+  std::size_t memory = 0;
+  bool dated = false;  // there are events or a memory, so paths go by a calendar
+
+  [[nodiscard]] std::size_t state_rows() const { return dim + memory; }
 };
 
 }  // namespace mlp::detail

@@ -22,18 +22,32 @@ const Model& model_of(const Guide& guide) {
 // A user's points, which are checked as they are taken.
 class GivenPoints {
  public:
-  GivenPoints(const Model& model, Span t, Span x)
-      : count(x.size / model.setting.dim), model_(model), dim_(model.setting.dim), t_(t), x_(x) {
+  GivenPoints(const Model& model, Span t, Span x, Span m)
+      : count(x.size / model.setting.dim),
+        model_(model),
+        dim_(model.setting.dim),
+        memory_(m.size == 0 ? 0 : model.setting.memory),
+        t_(t),
+        x_(x),
+        m_(m) {
     require(x.size % dim_ == 0, "x has ", x.size, " entries but dim is ", dim_,
             ": give dim for each point");
     require(t.size == 1 || t.size == count, "t has ", t.size, " entries but there are ", count,
             " points: give one time, or one for each point");
+    require(m.size == 0 || model.setting.memory > 0,
+            "m is given, but the problem has no memory: drop m");
+    require(m.size == memory_ || m.size == count * memory_, "m has ", m.size,
+            " entries, but m0 has ", memory_, " and there are ", count,
+            " points: give one memory, or one for each point");
+    for (const double entry : m)
+      require(std::isfinite(entry), "m holds ", entry, ": give finite numbers");
   }
 
   // In the arena.
   Tile tile(Arena& arena, std::size_t first, std::size_t lanes) const {
     const Kernels& kernels = model_.setting.kernels;
-    const Tile at{lanes, arena.row(lanes), {arena.row(dim_ * padded(lanes)), padded(lanes)}};
+    const Tile at{
+        lanes, arena.row(lanes), {arena.row((dim_ + memory_) * padded(lanes)), padded(lanes)}};
     // Read in order first, since a transposition would wait for memory at every jump.
     const Arena::Scope scope(arena);
     double* given = arena.row(dim_ * padded(lanes));
@@ -44,6 +58,10 @@ class GivenPoints {
       at.remaining[lane] = t_.size == 1 && lane > 0
                                ? at.remaining[0]
                                : remaining(t_[t_.size == 1 ? 0 : first + lane]);
+    }
+    for (std::size_t i = 0; i < memory_; ++i) {
+      for (std::size_t lane = 0; lane < padded(lanes); ++lane)
+        at.x[dim_ + i][lane] = m_[(((first + lane) * memory_) + i) % m_.size];
     }
     if (!kernels.all_finite({dim_, lanes}, at.x)) {
       const double* bad =
@@ -61,7 +79,7 @@ class GivenPoints {
   Tile sample(Arena& arena) const {
     constexpr double golden = 0.6180339887498949;
     const std::size_t lanes = std::min(count, 2 * pack);
-    const Tile few{lanes, arena.row(lanes), arena.rows({dim_, lanes})};
+    const Tile few{lanes, arena.row(lanes), arena.rows({dim_ + memory_, lanes})};
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       const Arena::Scope scope(arena);
       const double share = std::fmod(golden * static_cast<double>(lane), 1.0);
@@ -69,7 +87,7 @@ class GivenPoints {
           arena,
           lanes == count ? lane : static_cast<std::size_t>(share * static_cast<double>(count)), 1);
       few.remaining[lane] = one.remaining[0];
-      copy({dim_, 1}, one.x, few.x.from_lane(lane));
+      copy({dim_ + memory_, 1}, one.x, few.x.from_lane(lane));
     }
     return few;
   }
@@ -88,9 +106,18 @@ class GivenPoints {
 
   const Model& model_;
   std::size_t dim_;
+  std::size_t memory_;  // 0 if none is given
   Span t_;
   Span x_;
+  Span m_;
 };
+
+bool reads_memory(const Guide& guide) {
+  const auto names_m = [](const Function& function) {
+    return std::count(function.arguments.begin(), function.arguments.end(), Argument::m) > 0;
+  };
+  return guide.fit ? guide.fit->memory > 0 : names_m(guide.own_u) || names_m(guide.own_grad);
+}
 
 // No training path has shown how u changes in a direction that has no noise.
 void require_full_noise(const Fit& fit, const Sampler& sampler) {
@@ -101,7 +128,7 @@ void require_full_noise(const Fit& fit, const Sampler& sampler) {
 }
 
 Guide::Numbers read_one(const Guide& guide, const Guide::Numbers& t, const Guide::Numbers& x,
-                        double* GuideOutputs::* which) {
+                        const Guide::Numbers& m, double* GuideOutputs::* which) {
   const Setting& setting = model_of(guide).setting;
   std::size_t items = which == &GuideOutputs::distance ? 1 : setting.components;
   if (which == &GuideOutputs::z) items *= setting.noises;
@@ -109,7 +136,7 @@ Guide::Numbers read_one(const Guide& guide, const Guide::Numbers& t, const Guide
   Guide::Numbers values(x.size() / setting.dim * items);
   GuideOutputs out;
   out.*which = values.data();
-  guide.read({t.data(), t.size()}, {x.data(), x.size()}, out);
+  guide.read({t.data(), t.size()}, {x.data(), x.size()}, out, {}, {m.data(), m.size()});
   return values;
 }
 
@@ -123,26 +150,28 @@ Guide Guide::on(const Problem& problem) const {
   return attached;
 }
 
-Guide::Numbers Guide::u(const Numbers& t, const Numbers& x) const {
-  return detail::read_one(*this, t, x, &GuideOutputs::u);
+Guide::Numbers Guide::u(const Numbers& t, const Numbers& x, const Numbers& m) const {
+  return detail::read_one(*this, t, x, m, &GuideOutputs::u);
 }
-Guide::Numbers Guide::z(const Numbers& t, const Numbers& x) const {
-  return detail::read_one(*this, t, x, &GuideOutputs::z);
+Guide::Numbers Guide::z(const Numbers& t, const Numbers& x, const Numbers& m) const {
+  return detail::read_one(*this, t, x, m, &GuideOutputs::z);
 }
-Guide::Numbers Guide::grad(const Numbers& t, const Numbers& x) const {
-  return detail::read_one(*this, t, x, &GuideOutputs::grad);
+Guide::Numbers Guide::grad(const Numbers& t, const Numbers& x, const Numbers& m) const {
+  return detail::read_one(*this, t, x, m, &GuideOutputs::grad);
 }
-Guide::Numbers Guide::distance(const Numbers& t, const Numbers& x) const {
-  return detail::read_one(*this, t, x, &GuideOutputs::distance);
+Guide::Numbers Guide::distance(const Numbers& t, const Numbers& x, const Numbers& m) const {
+  return detail::read_one(*this, t, x, m, &GuideOutputs::distance);
 }
 
-void Guide::read(Span t, Span x, const GuideOutputs& out, const Host& host) const {
+void Guide::read(Span t, Span x, const GuideOutputs& out, const Host& host, Span m) const {
   using namespace detail;
   const Model& model = model_of(*this);
   const Setting& setting = model.setting;
   validate(*this, model);
   if (fit && out.grad != nullptr) require_full_noise(*fit, *model.sampler);
-  const GivenPoints points(model, t, x);
+  require(m.size > 0 || x.size == 0 || !reads_memory(*this),
+          "this guide depends on the memory: give m as well");
+  const GivenPoints points(model, t, x, m);
   if (points.count == 0) return;
   Nudges nudges;
   if (!fit && !own_grad && (out.z != nullptr || out.grad != nullptr)) {

@@ -23,6 +23,7 @@ Options options_for(const LearnOptions& given, std::function<bool(const Progress
   require(given.effort > 0 && given.effort <= most_effort, "effort is ", given.effort,
           ": give a positive number up to 1e9, where 1 takes a few seconds");
   Options options{given.x, given.t};
+  options.m = given.m;
   options.seed = given.seed;
   options.max_time = given.max_time;
   options.threads = given.host.threads;
@@ -73,7 +74,8 @@ class Learner::Implementation final : public Reporter {
     result.value = result.error = result.standard_error;
     if (const std::optional<Guide> guide = best()) {
       const double time = model_->setting.clock.at(request_.horizon);
-      guide->read({&time, 1}, {request_.x.data(), request_.x.size()}, {result.value.data()}, {1});
+      guide->read({&time, 1}, {request_.x.data(), request_.x.size()}, {result.value.data()}, {1},
+                  {request_.m.data(), request_.m.size()});
     }
     return result;
   }

@@ -28,6 +28,7 @@ constexpr int usual_steps = 100;
 
 Options options_for(const SimulateOptions& given) {
   Options options{given.x, given.t};
+  options.m = given.m;
   options.seed = given.seed;
   options.threads = given.host.threads;
   return options;
@@ -74,8 +75,13 @@ Paths allocate(const SimulateOptions& options, const Request& request) {
   constexpr double usable_share = 0.9;
   constexpr double gigabyte = 1e9;
   const std::size_t guided = options.guide ? 1 : 0;
-  const std::array<std::pair<std::vector<double> Paths::*, std::size_t>, 5> widths{
+  const Setting& setting = request.model.setting;
+  const std::size_t dated = setting.dated ? 1 : 0;
+  const std::array<std::pair<std::vector<double> Paths::*, std::size_t>, 8> widths{
       {{&Paths::x, request.dim},
+       {&Paths::m, setting.memory},
+       {&Paths::alive, dated},
+       {&Paths::cash, dated * request.components},
        {&Paths::u, guided * request.components},
        {&Paths::z, guided * request.components * request.noises},
        {&Paths::distance, guided},
@@ -93,6 +99,7 @@ Paths allocate(const SimulateOptions& options, const Request& request) {
   require_memory(request);
   Paths paths{options.times};
   paths.seed = request.seed;
+  paths.exercise_time.resize(dated * options.n);
   for (const auto& [array, width] : widths)
     (paths.*array).resize(options.n * options.times.size() * width);
   return paths;
@@ -129,6 +136,11 @@ Route route_of(Workspace& workspace, const SimulateOptions& options, const Reque
                    differenced ? nudges_halfway(workspace, route, *options.guide, last) : Nudges{});
   }
   if (!steers) return route;
+
+  // A control is read afresh at each date.
+  for (std::size_t date = 0; model.contract && date < model.contract->dates(); ++date)
+    route.stops.push_back(model.contract->remaining(date));
+  if (model.contract) route.stops = stops_within(route.stops, request.horizon, model.setting.clock);
   require(request.horizon > 0, "t is T, so there is nothing to control: give t < T");
   tuning.guidance.emplace().cells = least_cells;
   if (!model.sampler->exact()) tuning.steps = stable_steps(workspace, request, route.stops);
@@ -204,6 +216,14 @@ void write_down(Arena& arena, const Route& route, Voyage& voyage, Entries at, Pa
     }
   }
   write(x, request.dim, paths.x);
+  if (voyage.alive() != nullptr) {
+    if (!paths.m.empty())
+      write(voyage.x().from_row(request.dim), request.model.setting.memory, paths.m);
+    write(as_row(voyage.alive()), 1, paths.alive);
+    write(voyage.cash, request.components, paths.cash);
+    fill({request.components, at.lanes}, voyage.cash, 0.0);
+    std::copy_n(voyage.exercise_time[0], at.lanes, &paths.exercise_time[at.first]);
+  }
   if (!route.surface) return;
   voyage.look();
   write(voyage.solution, request.components, paths.u);
@@ -233,9 +253,12 @@ Paths simulate(const Problem& problem, const SimulateOptions& options) {
   });
 
   const std::size_t slopes = request.components * request.dim;
-  const bool costly = model.sampler->costly_calls() || (route->steering && model.costly_calls()) ||
+  const bool costly = model.sampler->costly_calls() ||
+                      (model.contract && model.contract->costly_calls()) ||
+                      (route->steering && model.costly_calls()) ||
                       (route->surface && route->surface->costly_calls());
-  const double legs = static_cast<double>(elapsed.size()) + (request.horizon / longest);
+  const double legs = static_cast<double>(elapsed.size() + model.dates_within(request.horizon)) +
+                      (request.horizon / longest);
   const Tiling tiling{
       options.n, tile_width(slopes, costly),
       legs * (static_cast<double>(slopes) + (route->surface ? route->surface->work() : 0))};
@@ -246,6 +269,8 @@ Paths simulate(const Problem& problem, const SimulateOptions& options) {
                 Voyage voyage(workspace, *route, starts);
                 for (std::size_t time = 0; time < elapsed.size(); ++time) {
                   voyage.go(elapsed[time], longest);
+                  if (model.contract && elapsed[time] >= request.horizon - model.contract->slack())
+                    voyage.finish();
                   write_down(workspace.arena, *route, voyage, {first, lanes, time}, paths);
                 }
               });

@@ -11,6 +11,8 @@
 namespace mlp::detail {
 namespace {
 
+constexpr double leg_rounding = 1e-9;
+
 Matrix rows_if(bool wanted, Arena& arena, Extent extent) {
   if (!wanted) return {};
   const Matrix rows = arena.rows(extent);
@@ -28,24 +30,32 @@ Voyage::Voyage(Workspace& workspace, const Route& route, const Tile& starts)
       distance(rows_if(route.surface != nullptr, workspace.arena, {1, starts.lanes})),
       control(rows_if(route.steering.has_value(), workspace.arena,
                       {route.request.noises, starts.lanes})),
+      cash(rows_if(route.request.model.setting.dated, workspace.arena,
+                   {route.request.components, starts.lanes})),
+      exercise_time(rows_if(route.request.model.setting.dated, workspace.arena, {1, starts.lanes})),
       workspace_(workspace),
       route_(route),
       model_(route.request.model),
       starts_(starts),
-      walk_(workspace, *model_.sampler, trip_from(starts, 1, !route.stops.empty())) {}
+      tour_(workspace, model_, trip_from(starts, 1, !route.stops.empty())) {
+  if (model_.contract) fill({1, starts.lanes}, exercise_time, unbounded);
+}
 
 void Voyage::go(double elapsed, double longest) {
-  constexpr double rounding = 1e-9;
   const double horizon = route_.request.horizon;
-  for (const double stop : route_.stops) {
-    const double at = horizon - stop;
-    if (at > elapsed_ + (rounding * horizon) && at < elapsed - (rounding * horizon))
-      go(at, longest);
+  for (; next_stop_ < route_.stops.size(); ++next_stop_) {
+    const double at = horizon - route_.stops[next_stop_];
+    if (at >= elapsed - (leg_rounding * horizon)) break;
+    if (at > elapsed_ + (leg_rounding * horizon)) go_evenly(at, longest);
   }
+  go_evenly(elapsed, longest);
+}
+
+void Voyage::go_evenly(double elapsed, double longest) {
   const double begin = elapsed_;
   if (elapsed <= begin) return;
   const auto legs =
-      static_cast<int>(std::max(std::ceil(((elapsed - begin) / longest) - rounding), 1.0));
+      static_cast<int>(std::max(std::ceil(((elapsed - begin) / longest) - leg_rounding), 1.0));
   for (int index = 1; index <= legs; ++index)
     leg(index == legs ? elapsed : begin + ((elapsed - begin) * index / legs));
 }
@@ -53,16 +63,55 @@ void Voyage::go(double elapsed, double longest) {
 void Voyage::leg(double elapsed) {
   if (route_.steering) look();
   const Arena::Scope scope(workspace_.arena);
-  double* until = workspace_.arena.row(starts_.lanes);
-  std::fill_n(until, starts_.lanes, elapsed);
+
   // A fold reverses the drift that it is given.
   const Matrix drift =
       repeated(workspace_.arena, {route_.request.noises, starts_.lanes}, 1, control);
-  walk_.leg({until, 1.0, /*mirror_image=*/false, starts_.remaining, drift});
+  tour_.go(
+      elapsed,
+      [this](double remaining, const Settlement& settlement) { settle(remaining, settlement); },
+      drift);
   last_dt_ = elapsed - elapsed_;
   elapsed_ = elapsed;
   looked_ = false;
   ++legs_;
+}
+
+void Voyage::read_g(Matrix out) const {
+  const Arena::Scope scope(workspace_.arena);
+  const Setting& setting = model_.setting;
+  const Subset left(workspace_.arena, starts_.lanes, alive());
+  const Matrix g = left.room(setting.components, out);
+  if (left.size() > 0)
+    model_.g(workspace_, left.size(), left.take(setting.state_rows(), tour_.path().x), g);
+  left.spread(setting.components, g, out);
+}
+
+void Voyage::settle(double remaining, const Settlement& settlement) {
+  const Setting& setting = model_.setting;
+  const std::size_t lanes = starts_.lanes;
+  if (settlement.offer != nullptr && (route_.surface || remaining == 0)) {
+    const Tile at{lanes, workspace_.arena.row(lanes), tour_.path().x};
+    const Matrix holding = workspace_.arena.rows({1, lanes});
+    std::fill_n(at.remaining, lanes, just_after(remaining, setting.clock));
+    remaining == 0 ? read_g(holding) : (*route_.surface)(workspace_, at, {holding});
+    for (std::size_t lane = 0; lane < lanes; ++lane) {
+      if (settlement.is_taken(lane, holding[0][lane]))
+        exercise_time[0][lane] = setting.clock.at(remaining);
+    }
+    settlement.exercise(lanes, holding[0], alive());
+  }
+  if (settlement.cash.data != nullptr)
+    setting.kernels.add({setting.components, lanes}, cash, settlement.cash);
+}
+
+void Voyage::finish() {
+  if (!model_.contract || route_.request.horizon == 0 || std::exchange(finished_, true)) return;
+  const Arena::Scope scope(workspace_.arena);
+  const Contract& contract = *model_.contract;
+  settle(0,
+         contract.settle(workspace_, contract.dates() - 1, starts_.lanes, tour_.path().x, alive()));
+  looked_ = false;
 }
 
 void Voyage::look() {
@@ -73,20 +122,25 @@ void Voyage::look() {
   const std::size_t lanes = starts_.lanes;
   const Tile at{lanes, arena.row(lanes), x()};
   std::fill_n(at.remaining, lanes,
-              reading_time(route_.request.horizon, elapsed_, !route_.stops.empty(), setting.clock));
+              reading_time(route_.request.horizon, elapsed_, setting.dated || !route_.stops.empty(),
+                           setting.clock));
   read_tile(workspace_, model_, *route_.surface, at, {solution, {}, {}, distance},
             solution.from_row(setting.components));
+  if (finished_) read_g(solution);
+  if (setting.dated)
+    setting.kernels.scale({model_.rows(/*gradient=*/true), lanes}, solution, alive());
   if (!route_.steering) return;
 
   const Steering& steering = *route_.steering;
   const Sites sites =
-      sites_on(workspace_, model_, walk_.path(), at, static_cast<std::uint32_t>(legs_));
+      sites_on(workspace_, model_, tour_.path(), at, static_cast<std::uint32_t>(legs_));
   steering.fill_partners(workspace_, sites, solution);
   const Matrix frozen = arena.rows({steering.frozen_rows(), lanes});
   steering.find_slopes(workspace_, sites, solution, arena.rows({setting.components, lanes}),
                        frozen);
   const Extent extent{setting.noises, lanes};
   double* squares = arena.row(lanes);
+  if (setting.dated) setting.kernels.scale(extent, steering.b_in(frozen), alive());
   setting.kernels.subtract(extent, control, steering.b_in(frozen));
   setting.kernels.dot(extent, control, control, squares);
   roughness_ += last_dt_ * std::accumulate(squares, squares + lanes, 0.0);

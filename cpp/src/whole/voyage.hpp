@@ -6,6 +6,7 @@
 
 #include "blocks/request.hpp"
 #include "diffusions/walk.hpp"
+#include "equation/tour.hpp"
 #include "guides/steering.hpp"
 
 namespace mlp::detail {
@@ -26,14 +27,20 @@ class Voyage {
   // To that time since the start, in equal legs of at most `longest`.
   void go(double elapsed, double longest);
 
+  // Once they stand at T: its events.
+  void finish();
+
   // Fills the matrices below for where the paths stand. It needs a guide.
   void look();
 
   [[nodiscard]] bool has_moved() const { return elapsed_ > 0; }
-  [[nodiscard]] Matrix x() const { return has_moved() ? walk_.path().x : starts_.x; }
-  const Matrix solution;  // u, and then z
+  [[nodiscard]] Matrix x() const { return has_moved() || finished_ ? tour_.path().x : starts_.x; }
+  [[nodiscard]] double* alive() const { return tour_.path().alive; }  // null without dates
+  const Matrix solution;                                              // u, and then z
   const Matrix distance;
   const Matrix control;  // null without a steering
+  const Matrix cash;     // these two are null without dates; this one is added to
+  const Matrix exercise_time;
 
   // The mean over the legs of (the control's change)^2 dt. Its root is how much of a deviation the
   // feedback takes back in one leg, which must be well under 1.
@@ -43,12 +50,17 @@ class Voyage {
 
  private:
   void leg(double elapsed);
+  void go_evenly(double elapsed, double longest);
+  void settle(double remaining, const Settlement& settlement);
+  void read_g(Matrix out) const;
 
   Workspace& workspace_;
   const Route& route_;
   const Model& model_;
   const Tile& starts_;
-  Walk walk_;
+  Tour tour_;
+  std::size_t next_stop_ = 0;
+  bool finished_ = false;
   double elapsed_ = 0;
   bool looked_ = false;
   double last_dt_ = 0;

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._results.result import Result
+from .._results.result import Result, bracket
 from .._stating.guides import Guide
 from .._stating.methods import Adaptive
 from .._values.json import plain
@@ -38,7 +38,7 @@ def as_json(result: Result, known: Sequence[Known], labels: Order | None) -> str
     names = (
         *("value", "error", "standard_error", "success", "status", "message"),
         *("z", "z_standard_error", "grad", "grad_standard_error"),
-        *("samples", "levels", "cost", "seed", "elapsed", "guide_error"),
+        *("samples", "levels", "cost", "seed", "elapsed", "guide_error", "lower", "upper"),
     )
     return strict_json(
         {name: getattr(result, name) for name in names}
@@ -63,6 +63,8 @@ def as_text(result: Result, known: Sequence[Known], labels: Order | None) -> str
         for name in ("z", "grad")
         if (value := getattr(result, name)) is not None
     ]
+    if result.lower is not None:
+        rows.append(("exercise", bracket(result)))
     if labels:
         rows.append(("labels", listed(labels)))
     if known:

@@ -1,6 +1,7 @@
 """From the command line to the points and the tolerances, which only the problem can judge."""
 
 import argparse
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -34,6 +35,7 @@ def configure_points(add: Callable[..., Any]) -> None:
         "for several points",
     )
     add("--t", type=values.number, default=0.0, metavar="TIME", help="the time (default: 0)")
+    add("--m", type=values.numbers, metavar="M,...", help="the memory then (default: its m0)")
 
 
 def configure_tolerances(add: Callable[..., Any]) -> None:
@@ -47,7 +49,11 @@ def configure_tolerances(add: Callable[..., Any]) -> None:
 
 
 def place(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
-    return {"x": None if args.x is None else _points(args.x, problem), "t": args.t}
+    x = None if args.x is None else _points(args.x, problem)
+    size = math.prod(problem._memory or ())
+    if args.m and problem.m0 is not None and len(args.m) not in (1, size):
+        raise ValueError(f"--m has {len(args.m)} numbers but m0 has {size}: give that many")
+    return {"x": x, "t": args.t, "m": args.m and (args.m if len(args.m) > 1 else args.m[0])}
 
 
 def options(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:

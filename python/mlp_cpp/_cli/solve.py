@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> Exit:
                     raise
                 result, status = interrupt.result, Exit.INTERRUPTED
 
-    known = known if args.x is None and args.t == 0 else []
+    known = known if args.x is None and args.m is None and args.t == 0 else []
     try:
         write = report.as_json if args.json else report.as_text
         print(write(result, known, problem.labels if args.gradient else None), flush=True)

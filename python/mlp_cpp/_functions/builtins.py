@@ -11,6 +11,7 @@ from .._values import coerce, labelling
 from .._values.coerce import Array
 from .._values.curve import Curve
 from .._values.text import brief
+from .roles import Role
 
 _REQUIRED = object()
 _DECLARED = {(each["family"], each["name"]): each for each in _core.builtins()}
@@ -151,11 +152,46 @@ class Builtin:
 
 
 def as_builtin(name: str, function: Any) -> Builtin | None:
-    """The built-in that `function` stands for as g or f, or None if it is something else."""
-    family = Terminal if name == "g" else Nonlinearity
+    """The built-in that `function` stands for in that role, or None if it is something else."""
+    family = Nonlinearity if name in ("f", "f_slopes") else Terminal
     builtin = function() if isinstance(function, _Family) else function
     if not isinstance(builtin, Builtin):
         return None
     if not isinstance(builtin.kind, family):
         raise TypeError(f"{name} is {builtin.kind}: give a {family.__name__} member or a function")
     return builtin
+
+
+def native_amount(value: Any, role: Role) -> Any:
+    """As the core takes a built-in, one for each component, or an event's number; else None."""
+    if type(value) is float and role.is_event:
+        return value
+    if type(value) is not tuple or not (role.is_event or role.name == "g"):
+        return (builtin := as_builtin(role.name, value)) and builtin._converted()
+    if role.is_event and len(value) != role.components:
+        raise ValueError(
+            f"{role.name} has {len(value)} entries, but there are {role.components} component(s). "
+            "For amounts that differ by date, give a function of t, or an event for each date"
+        )
+    builtins = [as_builtin(role.name, each) for each in value]
+    if not all(builtins):
+        raise TypeError(
+            f"a list as {role.name} may hold only Terminal members: otherwise give one function "
+            "that returns (n, components)"
+        )
+    return [builtin._converted() for builtin in builtins if builtin]
+
+
+def weights_in(name: str, value: Any) -> dict[str, Array]:
+    """Of the built-ins in g or in an amount, by a name to report them under."""
+    named = {f"{name}'s weights" if name != "g" else "weights": value}
+    if type(value) is tuple:
+        named = {f"{name}[{i}]'s weights": each for i, each in enumerate(value)}
+    found = {key: each._weights() for key, each in named.items() if isinstance(each, Builtin)}
+    return {key: each for key, each in found.items() if each is not None}
+
+
+def with_weights_in(order: labelling.Order, value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(with_weights_in(order, each) for each in value)
+    return value._arranged(order) if isinstance(value, Builtin) else value

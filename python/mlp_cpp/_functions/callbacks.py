@@ -198,7 +198,7 @@ class Callback:
 
     def _wrong_shape(self, n: int, shape: tuple[int, ...]) -> ValueError:
         role = self._role
-        if role.positional is None and self.arguments == ("x",) and shape == (n, role.dim):
+        if role.name == "f" and self.arguments == ("x",) and shape == (n, role.dim):
             hint = "Its parameter is called x, which is the position: call it u for the solution"
         elif len(role.output) == 2 and role.name == "the SDE's sigma":
             hint = "Give it a row for each coordinate, and a column for each of the SDE's `noises`"
@@ -267,12 +267,13 @@ def native_function(
     return native
 
 
-def shape_at(function: Any, role: Role, t: float, x: Array) -> tuple[int, ...]:
-    """Of what a function of (t, x) gives for one point."""
+def shape_at(function: Any, role: Role, t: float, x: Array, m: Any = None) -> tuple[int, ...]:
+    """Of what a function of (t, x), and perhaps m, gives for one point."""
+    point = {"t": t, "x": x.copy(), "m": np.copy(m)[()]}
     if compilable := _compilable(function):
-        return compilable._shape_at(role, [t, x.copy()])
+        return compilable._shape_at(role, [point[name] for name in compilable._arguments(role)])
     n = 3 if role.dim == 2 else 2  # unlike dim, so that the axes can be told apart
     callback = Callback(function, role)
-    given = {"t": np.full(n, t), "x": np.tile(x, (n, 1))}
-    shape = callback.raw(n, [given[name] for name in callback.arguments]).shape
+    given = [np.array([point[name]] * n, float) for name in callback.arguments]
+    shape = callback.raw(n, given).shape
     return shape[1:] if len(shape) == 3 or shape[:1] == (n,) else shape

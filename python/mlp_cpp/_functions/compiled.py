@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 from .roles import F_ARGUMENTS, Role
 from .routine import Compilable, Routine
 
-_NAMES = (*F_ARGUMENTS, "y", "noise")
+_NAMES = (*F_ARGUMENTS, "y", "noise", "m")
 # How ctypes, CFFI and Cython spell a signed 64-bit integer. long is one except on Windows.
 _INT64 = re.compile(
     r"\w*int64(_t)?|(PY_)?long ?long|Py_ssize_t|npy_intp"
@@ -26,13 +26,13 @@ class Compiled(Compilable):
     names: tuple[str, ...]
 
     def _arguments(self, role: Role) -> tuple[str, ...]:
-        allowed = role.positional or role.names
+        allowed = role.allowed
         names = self.names or role.unnamed
         for name in names:
             if name not in allowed:
                 raise TypeError(
                     f"{role.name} cannot take the argument {name}: choose among "
-                    f"{', '.join(allowed)}"
+                    f"{', '.join(allowed)}" + ". For m, give the problem an m0" * (name == "m")
                 )
         _require_signature(role.name, self.pointer, names)
         return names
@@ -64,9 +64,9 @@ def compiled(pointer: Any, *arguments: str) -> Compiled:
         int fn(int64_t n, int64_t dim, double *arg1, ..., double *argk, double *out, void *data)
 
     with one C-ordered array of n rows for each name in `arguments`. Without names, g takes x, f
-    takes u, an SDE's coefficient takes t and x, and a partner sampler takes x and noise; the bare
-    pointer then does just as well. It is called from several threads at once, without the GIL, and
-    fails the solve by returning anything but 0.
+    takes u, an SDE's coefficient takes t and x, a partner sampler takes x and noise, and an event's
+    function takes x; the bare pointer then does just as well. It is called from several threads at
+    once, without the GIL, and fails the solve by returning anything but 0.
     """
     if not is_pointer(pointer):
         raise TypeError(

@@ -4,7 +4,7 @@ import functools
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,9 @@ from .._values.curve import Curve
 
 F_ARGUMENTS = ("t", "x", "u", "z", "grad", "x2", "u2")
 JUMP_ARGUMENTS = ("t", "x", "noise")
+EVENT_PREFIX = "events["
 GUIDE_U, GUIDE_GRAD = "the guide's u", "the guide's grad"
+_MEMORY_HINT = ". For m to be a memory, give the problem an m0"
 
 
 @dataclass(frozen=True)
@@ -29,9 +31,12 @@ class Role:
     positional: tuple[str, ...] | None  # None: the function asks by name, as f does...
     names: tuple[str, ...] = F_ARGUMENTS  # ...for any of these
     noises: int | None = None  # the entries of z, if they are not `dim`
+    memory: tuple[int, ...] | None = None  # the shape of m, if it may ask for that too
 
     def shape_of(self, argument: str) -> tuple[int, ...]:
         system = system_shape(self.components)
+        if argument == "m":
+            return self.memory or ()
         if argument in ("u", "u2"):
             return system
         if argument in ("z", "grad"):
@@ -40,6 +45,14 @@ class Role:
 
     def size_of(self, argument: str) -> int:
         return math.prod(self.shape_of(argument))
+
+    @property
+    def allowed(self) -> tuple[str, ...]:
+        return (self.positional or self.names) + ("m",) * (self.memory is not None)
+
+    @property
+    def is_event(self) -> bool:
+        return self.name.startswith(EVENT_PREFIX)
 
     @property
     def z_size(self) -> int:
@@ -62,21 +75,28 @@ class Role:
     @property
     def takes_column(self) -> bool:
         """Whether (n, 1) may stand for (n,). In f it would hide a slip, such as z for u."""
-        return self.name in ("g", GUIDE_U) and not self.output
+        return (self.name in ("g", GUIDE_U) or self.is_event) and not self.output
 
     @property
     def takes_flat(self) -> bool:
         """Whether (n,) may stand for (n, 1), as for a guide's gradient in one dimension."""
-        return self.name == GUIDE_GRAD and self.output == (1,)
+        return (self.name == GUIDE_GRAD or self.is_event) and self.output == (1,)
 
     @property
     def gives_coordinates(self) -> bool:
         """Whether the result's axes run over the coordinates, and not over the components."""
+        if self.is_event:
+            return self.name.endswith(".to")
         return self.name not in ("g", "f", "f_slopes", GUIDE_U)
 
     @property
     def _is_guide(self) -> bool:
         return self.name in (GUIDE_U, GUIDE_GRAD)
+
+
+def event_role(g: Role, index: int, field: str, output: tuple[int, ...]) -> Role:
+    name = f"{EVENT_PREFIX}{index}].{field}"
+    return replace(g, name=name, output=output, positional=None, names=("t", "x"))
 
 
 def system_shape(components: int) -> tuple[int, ...]:
@@ -122,6 +142,8 @@ def bind(function: Callable[..., Any], role: Role) -> Binding:
     if isinstance(function, np.ufunc) and function.nin != len(role.unnamed):
         raise TypeError(f"{role.name} is {function}: wrap it in a lambda that names its arguments")
     signature = _signature(function)
+    if role.positional and role.memory is not None and signature and "m" in signature.parameters:
+        role = replace(role, positional=None, names=role.positional)
     if role.positional is None:
         return _by_name(function, signature, role) if signature else Binding(role.unnamed, (None,))
     if signature is None:
@@ -131,6 +153,7 @@ def bind(function: Callable[..., Any], role: Role) -> Binding:
     except TypeError:
         raise TypeError(
             f"{role.name} has the signature {signature}: it must take ({form})"
+            + _MEMORY_HINT * ("m" in signature.parameters and role.name in ("g", GUIDE_U))
         ) from None
     # Names outrank positions, so that `lambda x, t` is not silently given t as its x.
     names = tuple(signature.parameters)[: len(role.positional)]
@@ -143,6 +166,8 @@ def _remedy(role: Role, form: str) -> str:
     if role.name in ("g", "f"):
         family = "Terminal" if role.name == "g" else "Nonlinearity"
         return f"Give a member of mlp.{family}, or write `lambda {form}: ...`"
+    if role.name.endswith(".when"):
+        return "For a barrier at 95, write `lambda x: x[:, 0] < 95`"
     if role.names == JUMP_ARGUMENTS:
         return "For a fall of 30%, write `lambda x: 0.7 * x`"
     if "noise" in form:
@@ -172,17 +197,22 @@ def _by_name(function: Callable[..., Any], signature: inspect.Signature, role: R
         if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
         and parameter.name not in fixed
     ]
-    known = (*role.names, "y") if unnamed == "u" else role.names
+    known = (*role.allowed, "y") if unnamed == "u" else role.allowed
     needed = [each for each in parameters if each.name in known or each.default is each.empty]
     if not needed and (parameters or "*" in str(signature)):
         return Binding((unnamed,), (None,))
     strangers = [each.name for each in needed if each.name not in known]
-    if strangers and len(needed) > 1:
+    if role.is_event and "m" in strangers:
+        raise ValueError(
+            f"{who} names the memory m, but the problem has no m0: give m0, its first value"
+        )
+    # An event's lone parameter stands for x, unless it could be taken for the solution.
+    if strangers and (len(needed) > 1 or (role.is_event and strangers[0] in (*F_ARGUMENTS, "y"))):
         raise TypeError(
             f"{who} has the parameter {strangers[0]}, which is none of {', '.join(known)}: "
-            "rename it, or give it a default"
+            "rename it, or give it a default" + _MEMORY_HINT * (strangers[0] == "m" and who == "f")
         )
-    arguments = tuple(each.name if each.name in role.names else unnamed for each in needed)
+    arguments = tuple(each.name if each.name in role.allowed else unnamed for each in needed)
     if len(set(arguments)) < len(arguments):
         raise TypeError(f"{who} names both u and y, which are the same: keep one")
     in_order = needed == list(signature.parameters.values())[: len(needed)]

@@ -33,9 +33,10 @@ def fingerprint(query: Query, runs: int, gradient: bool) -> dict[str, Any]:
             if (sweep := probes.sweep(function, role)) is not None:
                 sweeps[role.name] = plain(sweep)
     same_everywhere = len(starts) == 1 and (starts == starts[0, 0]).all()
+    point = {"t": plain(query.t), "x": _describe(starts[0, 0] if same_everywhere else starts)}
     return {
         "problem": settings,
-        "point": {"t": plain(query.t), "x": _describe(starts[0, 0] if same_everywhere else starts)},
+        "point": point | ({} if query.m is None else {"m": _describe(query.m)}),
         "options": {"runs": runs, "gradient": gradient},
         "probes": values,
         "sweeps": sweeps,

@@ -43,11 +43,20 @@ class Probes:
         self._query, self._problem = query, query.problem
         self._horizon = query.problem.T - query.t
         self._count = min(max(2**16 // query.problem.dim, 32), 512)
+        # An event's function may have no value between its own dates.
+        self._dates = {
+            role.name: event.times
+            for event, roles in query.problem._event_roles()
+            for role in roles.values()
+            if len(event.times)
+        }
 
     def values(self, function: Callable[..., Any], role: Role) -> Array:
         """One number for each probe, which mixes the outputs. NaN where the function fails."""
         names = Callback(function, role).arguments
         arguments = [self._argument(name, role.shape_of(name)) for name in names]
+        if "t" in names and (dates := self._dates.get(role.name)) is not None:
+            arguments[names.index("t")] = dates[np.arange(self._count) * len(dates) // self._count]
         weights = 0.5 + uniforms("weights", math.prod(role.output))
         return self._evaluate(
             function, role, arguments, lambda _, out: out.reshape(len(out), -1) @ weights
@@ -65,6 +74,7 @@ class Probes:
         size = passes * count
         # Off the round dates, where another machine's rounding could land across a jump.
         times = self._clock((np.arange(size) + math.sqrt(0.5)) / size)
+        times = np.resize(self._dates.get(role.name, times), size)
         arguments = [
             times
             if name == "t"
@@ -82,6 +92,8 @@ class Probes:
             return self._clock(uniforms(name, count))
         if name in ("x", "x2"):
             return self._positions if name == "x" else self._positions[::-1]
+        if name == "m":
+            return self._memories(shape)
         if name == "noise":
             return _bell(name, count, *shape)
         # The solution's size is unknown, so these range evenly over many octaves.
@@ -97,6 +109,18 @@ class Probes:
         z = np.ldexp(_bell(name, count, *shape), (octaves * 20).astype(int) - 10)
         limit = (problem.z_bound or math.inf) / math.sqrt(math.prod(shape))
         return np.asarray(np.clip(z, -limit, limit))
+
+    def _memories(self, shape: tuple[int, ...]) -> Array:
+        """In turn: the first, a running sum, a level of x, and a small count."""
+        count, size, given = self._count, math.prod(shape), self._query.m
+        assert given is not None
+        first = given[np.arange(count) * len(given) // count].reshape(count, size)
+        levels = self._positions[::-1, np.arange(size) % self._problem.dim]
+        shares = uniforms("m", count, size)
+        dates = max(map(len, self._dates.values()), default=1)
+        kinds = [first, first + 1.5 * dates * shares * levels, levels, np.floor(4 * shares**2)]
+        chosen = np.choose(np.arange(count)[:, None] % len(kinds), kinds)
+        return np.asarray(chosen).reshape(count, *shape)
 
     def _clock(self, share: Array) -> Array:
         times = self._query.t + self._horizon * share

@@ -16,7 +16,7 @@ from .._stating.methods import Cost
 from .._stating.query import Query
 from .._values.coerce import Array
 from .._values.labelling import Labels
-from .._values.text import estimates, html_table
+from .._values.text import estimates, html_table, rounded
 from .origin import Origin
 from .status import Status, status_behind
 
@@ -24,9 +24,10 @@ from .status import Status, status_behind
 class Level(NamedTuple):
     """One term of the top-level sum. The means of all terms add up to the value.
 
-    `level` is −1 for the term in g. A positive `refinement` marks the change that comes from
-    halving the time step for that many times. Where the bias is extrapolated away, the finest
-    change counts twice. `variance` is that of one sample.
+    `level` is −1 for the term in g, and −2 for half the gap between the bounds on early exercise.
+    A positive `refinement` marks the change that comes from halving the time step for that many
+    times. Where the bias is extrapolated away, the finest change counts twice. `variance` is that
+    of one sample.
     """
 
     level: int
@@ -47,6 +48,9 @@ class Result:
     `Adaptive`. `rng=result.seed` replays the run. Coordinates are in the order of `problem.labels`.
     `status` says why the solve ended, and `message` says it in words. `guide_error` is the guide's
     u less `value`, if there was a guide.
+
+    With early exercise, `lower` and `upper` are estimates of two bounds on u. `value` lies halfway
+    between them, and `error` is half their gap plus the noise in both. Otherwise they are None.
     """
 
     value: Any
@@ -69,6 +73,8 @@ class Result:
     _point_labels: Labels | None = None
     status: Status = field(default=None, kw_only=True)  # type: ignore[assignment]
     guide_error: Any = field(default=None, kw_only=True)
+    lower: Any = field(default=None, kw_only=True)
+    upper: Any = field(default=None, kw_only=True)
     _frame: Frame | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -134,6 +140,8 @@ class Result:
             text = estimates(self.value, self.error)
         else:
             text = f"{estimates(self.value, self.standard_error)} (standard error; bias unknown)"
+        if self.lower is not None:
+            text += f" ({bracket(self)})"
         if self.guide_error is not None and self._given_guide:
             text += f" (the guide was off by {estimates(self.guide_error, self.error)})"
         return text if self.success else f"{text}\nNot a success: {self.message}"
@@ -145,8 +153,13 @@ class Result:
         return f"<p><b>{headline}</b><br>{self.elapsed:.3g} s, seed {self.seed}</p>{table}"
 
 
+def bracket(result: Result) -> str:
+    lower, upper = (rounded(each, result.error) for each in (result.lower, result.upper))
+    return f"bounds {lower} and {upper}"
+
+
 def level_name(level: Level) -> str:
-    name = "g" if level.level < 0 else str(level.level)
+    name = {-2: "gap / 2", -1: "g"}.get(level.level, str(level.level))
     return f"{name}, step / {2**level.refinement}" if level.refinement else name
 
 
@@ -184,7 +197,8 @@ def from_native(raw: dict[str, Any], query: Query, method: Any, origin: Origin) 
     raw["samples"] = (samples.reshape(-1, *shape) if shape else samples) if len(samples) else None
     raw["status"], raw["method"] = _STATUSES[raw["status"]], method
     raw["_state"], raw["_origin"], raw["_point_labels"] = raw["state"], origin, query.point_labels
-    raw["guide_error"] = shaped(raw["guide_error"], shape) if raw["guide_error"] else None
+    for name in ("guide_error", "lower", "upper"):
+        raw[name] = shaped(raw[name], shape) if raw[name] else None
     raw["_frame"] = raw["guide"] and query.frame
     del raw["points"], raw["state"], raw["guide"]
     result = Result.__new__(Result)

@@ -19,6 +19,7 @@ class Status(StrEnum):
     RARE_EVENTS = auto()  # the value depends on events that no sample hit
     ALL_ZERO = auto()  # every sample was 0, so a relative tolerance has no meaning
     MISSED_EVENT = auto()  # one in time, too short for a fixed method to see
+    WIDE_BRACKET = auto()  # the bounds on the value of early exercise stay too far apart
 
 
 _WORDING = {

@@ -22,6 +22,7 @@ def learn(
     x: ArrayLike | None = None,
     t: float = 0.0,
     *,
+    m: ArrayLike | None = None,
     effort: float = 1.0,
     rng: coerce.Seed = None,
     threads: int | None = None,
@@ -32,7 +33,7 @@ def learn(
 
     Args:
         problem: The equation.
-        x: As for `solve`. Several points each add their own cloud.
+        x, m: As for `solve`. Several points each add their own cloud.
         t: The earliest time, below `problem.T`.
         effort: The work is in proportion to it, and 1 takes a few seconds.
         rng, threads, progress: As for `solve`. A `Progress` holds the guide's value at x.
@@ -41,11 +42,9 @@ def learn(
     If it cannot give a trained network, it gives the best guide that it has and a
     `ConvergenceWarning`. On Ctrl-C, the KeyboardInterrupt carries that as its `guide`.
     """
-    query = Query(problem, x, t)
+    query = Query(problem, x, t, m)
     listen = listener(progress)
-    options = {
-        "x": query.x,
-        "t": query.t,
+    options = query.place | {
         "effort": coerce.real("effort", effort),
         "seed": coerce.seed(rng),
         "max_time": None if max_time is None else coerce.real("max_time", max_time),

@@ -38,6 +38,7 @@ def solve(
     x: ArrayLike | None = None,
     t: float = 0.0,
     *,
+    m: ArrayLike | None = None,
     method: Method | None = None,
     runs: int = 1,
     atol: ArrayLike | None = None,
@@ -59,7 +60,8 @@ def solve(
         x: A scalar for every coordinate, a (dim,) point, or (m, dim) points, which then share
             their random numbers. The default is `problem.x0`. Labels, such as a DataFrame's
             columns, are aligned with `problem.labels`.
-        t: The time, at most `problem.T`.
+        t: The time, at most `problem.T`. Events at t itself have happened.
+        m: The memory at t, for all points or for each. The default is `problem.m0`.
         method: `Adaptive` by default; or `GaussLegendre`, `RandomTime` or `Schedule`.
         runs: Independent repetitions of a fixed method.
         atol, rtol: `Adaptive` runs until error <= max(atol, rtol * |value|). With neither, it aims
@@ -80,7 +82,7 @@ def solve(
     A request that is not met gives `success=False` and a `ConvergenceWarning`. On Ctrl-C, the
     KeyboardInterrupt carries the estimate so far as its `result`.
     """
-    query = Query(problem, x, t)
+    query = Query(problem, x, t, m)
     method = _DEFAULT_METHOD if method is None else method
     if not isinstance(method, Method):
         raise TypeError(

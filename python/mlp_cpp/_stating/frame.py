@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self, get_args
 
@@ -28,12 +29,13 @@ class Frame:
     forward_time: bool
     labels: Order | None = None
     diffusion: Diffusion | bytes | None = None
+    memory: tuple[int, ...] | None = None  # the shape of m at one point
 
     @classmethod
     def of(cls, problem: Problem, diffusion: Diffusion) -> Self:
         """`diffusion` is the problem's, settled."""
         sizes = (problem.dim, problem.components, problem.T, problem.forward_time)
-        return cls(*sizes, problem.labels, diffusion)
+        return cls(*sizes, problem.labels, diffusion, problem._memory)
 
     @functools.cached_property
     def process(self) -> Diffusion | None:
@@ -53,6 +55,7 @@ class Frame:
             "T": self.T,
             "components": self.components,
             "forward_time": self.forward_time,
+            "m0": [] if self.memory is None else [0.0] * math.prod(self.memory),
             "g": [Terminal.CONSTANT()._converted()] * self.components,
             "diffusion": (self.process or Brownian())._converted(self.dim, self.labels),
         }
@@ -75,6 +78,7 @@ class Frame:
             "components": self.components,
             "T": self.T,
             "forward_time": self.forward_time,
+            "memory": None if self.memory is None else list(self.memory),
             "labels": self.labels and [_plain_label(each) for each in self.labels],
             "diffusion": process
             and {"name": process._declared()[0], **plain(process.__getstate__())},
@@ -87,7 +91,8 @@ class Frame:
             fields = {key: _coefficient(each) for key, each in diffusion.items() if key != "name"}
             diffusion = _DIFFUSIONS[diffusion["name"]](**fields)
         sizes = (stored["dim"], stored["components"], float(stored["T"]), stored["forward_time"])
-        return cls(*sizes, labels and tuple(labels), diffusion)
+        memory = None if stored.get("memory") is None else tuple(stored["memory"])
+        return cls(*sizes, labels and tuple(labels), diffusion, memory)
 
     def __getstate__(self) -> Items:
         if not self._holds_code or isinstance(self.diffusion, bytes):

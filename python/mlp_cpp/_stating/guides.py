@@ -46,7 +46,8 @@ class Guide:
 
     `u(t, x)` takes (n,) and (n, dim), and returns (n,), or (n, components) for a system. `grad`
     takes the same and returns ∇û, of shape (n, dim) or (n, components, dim). Without it, `u` is
-    differenced, at dim + 1 calls for each point. t is the time that f sees.
+    differenced, at dim + 1 calls for each point. t is the time that f sees. Where the problem has
+    a memory, both may name m too.
 
     The solver's own guides come from `learn` and `Result.guide`. `Adaptive(guide=...)` takes any.
     """
@@ -62,14 +63,16 @@ class Guide:
                 bind(function, Role(name, 1, 1, (), ("t", "x")))
         vars(self).update(_functions=functions, _fit=None)
 
-    def u(self, t: ArrayLike, x: ArrayLike) -> Any:
+    def u(self, t: ArrayLike, x: ArrayLike, m: ArrayLike | None = None) -> Any:
         """û at x of shape (..., dim). t is a scalar, or broadcasts over the points.
+
+        A guide that depends on a memory needs m. On a date, û is the value after its events.
 
         A guide that the solver made gives a `GuideWarning` far from where it was trained.
         """
-        return self._read("u", t, x)
+        return self._read("u", t, x, m)
 
-    def z(self, t: ArrayLike, x: ArrayLike) -> Any:
+    def z(self, t: ArrayLike, x: ArrayLike, m: ArrayLike | None = None) -> Any:
         """σᵀ∇û, with a last axis of length dim. See `u`."""
         if self._frame is None or self._frame.process is None:
             why = "a file holds no SDE's functions" if self._frame else "it has no problem yet"
@@ -77,15 +80,15 @@ class Guide:
                 f"z is σᵀ∇u, and this guide does not know σ, since {why}: read "
                 "guide.on(problem).z, or guide.grad"
             )
-        return self._read("z", t, x)
+        return self._read("z", t, x, m)
 
-    def grad(self, t: ArrayLike, x: ArrayLike) -> Any:
+    def grad(self, t: ArrayLike, x: ArrayLike, m: ArrayLike | None = None) -> Any:
         """∇û, with a last axis of length dim. See `u`."""
-        return self._read("grad", t, x)
+        return self._read("grad", t, x, m)
 
-    def covers(self, t: ArrayLike, x: ArrayLike) -> Any:
+    def covers(self, t: ArrayLike, x: ArrayLike, m: ArrayLike | None = None) -> Any:
         """Whether each point lies in the region where it was trained. Your own covers all."""
-        return self._read("distance", t, x) <= 1
+        return self._read("distance", t, x, m) <= 1
 
     def on(self, problem: Problem) -> Self:
         """The same guide, to be read with that problem's T, σ and labels."""
@@ -121,22 +124,21 @@ class Guide:
             return None
         return Training(np.array(history["paths"]), np.array(history["misses"]))
 
-    def _batch(self, t: Any, x: Any) -> reading.Batch:
-        frame = self._frame
-        return reading.batch(t, x, *((frame.dim, frame.labels) if frame else (None, None)))
+    def _batch(self, t: Any, x: Any, m: Any = None) -> reading.Batch:
+        return reading.batch(t, x, m, self._frame)
 
-    def _read(self, what: str, t: Any, x: Any) -> Any:
+    def _read(self, what: str, t: Any, x: Any, m: Any) -> Any:
         frame = self._frame
         if frame is None and self._fit:
             raise ValueError("this guide does not know its problem's T: read guide.on(problem)")
-        points = self._batch(t, x)
+        points = self._batch(t, x, m)
         frame = frame or self._frame_around(points)
         native = self._attached if self._frame else self._native(frame).on(frame.native())
         system = system_shape(frame.components)
         shapes = {"distance": (), "u": system, "z": (*system, frame.noises)}
         shape = shapes.get(what, (*system, frame.dim))
         arrays = {"distance": np.empty(points.shape)} | {what: np.empty(points.shape + shape)}
-        native.read(points.t, points.x, arrays, reading.host())
+        native.read(points.t, points.x, points.m, arrays, reading.host())
         if what in ("z", "grad") and self.kind == "time":
             reading.warn_of_time_guide(stacklevel=3)
         elif what != "distance":
@@ -148,12 +150,15 @@ class Guide:
     def _frame_around(self, points: reading.Batch) -> Frame:
         """For a user's guide with no problem. A forward clock hands t on without rounding it."""
         dim, times = points.x.shape[1], points.t[np.isfinite(points.t)]
+        memory = points.m.shape[1:] if points.m.size else None
         shape: tuple[int, ...] = ()
         if len(points.x) and len(times) and self._functions:
-            role = Role(GUIDE_U, dim, 1, (), ("t", "x"))
-            shape = shape_at(self._functions[GUIDE_U], role, times[0], points.x[0])
+            role = Role(GUIDE_U, dim, 1, (), ("t", "x"), memory=memory)
+            first = points.m[0] if points.m.size else None
+            shape = shape_at(self._functions[GUIDE_U], role, times[0], points.x[0], first)
         components = shape[0] if len(shape) == 1 else 1
-        return Frame(dim, components, times.max(initial=0.0), bool(times.min(initial=0.0) >= 0))
+        forward = bool(times.min(initial=0.0) >= 0)
+        return Frame(dim, components, times.max(initial=0.0), forward, memory=memory)
 
     @functools.cached_property
     def _attached(self) -> _core.Guide:
@@ -224,8 +229,10 @@ class Guide:
     def _roles(self, problem: Problem | Frame) -> list[tuple[Any, Role]]:
         system = system_shape(problem.components)
         shapes = {GUIDE_U: system, GUIDE_GRAD: (*system, problem.dim)}
+        sizes = (problem.dim, problem.components)
+        memory = problem.memory if isinstance(problem, Frame) else problem._memory
         return [
-            (function, Role(name, problem.dim, problem.components, shapes[name], ("t", "x")))
+            (function, Role(name, *sizes, shapes[name], ("t", "x"), memory=memory))
             for name, function in self._functions.items()
         ]
 

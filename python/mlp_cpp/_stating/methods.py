@@ -54,11 +54,15 @@ class _Fixed(_Method):
         x: ArrayLike | None = None,
         t: float = 0.0,
         *,
+        m: ArrayLike | None = None,
         runs: int = 1,
         gradient: bool = False,
     ) -> Cost:
-        """What `solve` would count with these arguments, without running it."""
-        return self._cost(Query(problem, x, t), runs, gradient)
+        """What `solve` would count with these arguments, without running it.
+
+        With a `KnockOut` it is the most, since a path that has ended costs no more calls.
+        """
+        return self._cost(Query(problem, x, t, m), runs, gradient)
 
     def _cost(self, query: Query, runs: int, gradient: bool) -> Cost:
         options = query.options(self._native, runs, gradient)

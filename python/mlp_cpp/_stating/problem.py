@@ -7,7 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from .. import _core
-from .._functions.builtins import Builtin, as_builtin
+from .._functions.builtins import Terminal, native_amount, weights_in, with_weights_in
 from .._functions.callbacks import native_function
 from .._functions.roles import Role, system_shape
 from .._functions.slopes import slopes_role
@@ -15,8 +15,9 @@ from .._values import coerce, labelling, pairing
 from .._values.coerce import Array
 from .._values.labelling import Labels, Order, arranged, labels_of
 from .diffusions import Brownian, Diffusion, Heston
+from .events import Event, tidy_events
 from .jumps import AnyJumps
-from .part import COUNT, FLAG, PER_COORDINATE, REAL, Part, form
+from .part import COUNT, FLAG, PER_COORDINATE, REAL, Items, Part, form
 from .partners import Partner, Sampled
 
 
@@ -56,6 +57,8 @@ def _inputs_of(owner: str, part: Part | None) -> dict[str, Labels | None]:
 
 _TERMINALS = form(lambda _, g: tuple(g) if type(g) is list else g)
 _BOUNDS = form(_bounds, lambda _, bounds, dim: {"u_low": bounds[0], "u_high": bounds[1]})
+_EVENTS = form(tidy_events, lambda *_: {})  # they are converted beside g
+_MEMORY = form(labelling.per_coordinate, lambda name, m0, _: {name: np.ravel(m0).tolist()})
 _PARTNER = form(lambda _, partner: partner if isinstance(partner, Partner) else Sampled(partner))
 
 
@@ -77,6 +80,10 @@ class Problem(Part):
 
     `jumps` adds those to the diffusion, and their integral term to the equation.
 
+    `events` lists what happens on a contract's dates: see `Fixing`, `Move`, `Cashflow`, `KnockOut`
+    and `Exercise`. g may then be a number. With `m0`, a scalar or (k,), paths carry a memory m of
+    shape (n,) or (n, k), which g, f and the events may name.
+
     Labelled inputs, such as Series, DataFrames and dicts, are aligned by label: see `labels`.
     """
 
@@ -94,9 +101,14 @@ class Problem(Part):
     forward_time: bool = field(default=False, metadata=FLAG)
     f_slopes: Any = None
     jumps: AnyJumps | None = field(default=None, metadata=form(_jumps))
+    events: Any = field(default=(), metadata=_EVENTS)
+    m0: Any = field(default=None, metadata=_MEMORY)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.events and isinstance(self.g, int | float):
+            constant = Terminal.CONSTANT(value=self.g)
+            self._set(g=constant if self.components == 1 else (constant,) * self.components)
         self._align()
         self._set(_ready=None, _process=self.diffusion)
         # No function is called before a solve gives it a point, so this may serve only as a check.
@@ -135,15 +147,19 @@ class Problem(Part):
         return order
 
     def _shown(self) -> dict[str, Any]:
-        return super()._shown() | ({"labels": self.labels} if self.labels else {})
+        shown = super()._shown() | ({"labels": self.labels} if self.labels else {})
+        if not self.events and self.m0 is None:
+            del shown["events"], shown["m0"]
+        return shown
+
+    def _arrays(self) -> dict[str, Array]:
+        return {name: each for name, each in super()._arrays().items() if name != "m0"}
 
     def _align(self) -> None:
-        terminals = self.g if type(self.g) is tuple else (self.g,)
-        weights = {
-            f"g[{i}]'s weights" if terminals is self.g else "weights": array
-            for i, each in enumerate(terminals)
-            if isinstance(each, Builtin) and (array := each._weights()) is not None
-        }
+        weights = weights_in("g", self.g)
+        for index, event in enumerate(self.events):
+            for name, amount in event._amounts().items():
+                weights |= weights_in(f"events[{index}].{name}", amount)
         paired = isinstance(self.diffusion, Heston)
         self._set(x0=pairing.distinct(self.x0) if paired else self.x0)
         given = self.diffusion._arrays() | self._arrays() | weights
@@ -155,11 +171,9 @@ class Problem(Part):
         self._set(_inputs=inputs, _order=order)
         if order is not None:
             assets = assets or order
-            g = [
-                each._arranged(assets) if isinstance(each, Builtin) else each for each in terminals
-            ]
             self._set(
-                g=tuple(g) if terminals is self.g else g[0],
+                g=with_weights_in(assets, self.g),
+                events=tuple(event._weighted_in(assets) for event in self.events),
                 diffusion=self.diffusion._arranged(assets),
                 jumps=self.jumps and self.jumps._arranged(assets),
                 x0=arranged(self.x0, order),
@@ -177,10 +191,23 @@ class Problem(Part):
         """The entries of z. An SDE's are known once it has settled."""
         return int(vars(self)["_process"]._noises(self.dim))
 
+    @property
+    def _memory(self) -> tuple[int, ...] | None:
+        """The shape of m at one point."""
+        return None if self.m0 is None else np.shape(self.m0)
+
+    def _event_roles(self) -> list[tuple[Event, dict[str, Role]]]:
+        g = self._roles(self.dim)["g"]
+        return [(event, event._roles_beside(g, i)) for i, event in enumerate(self.events)]
+
+    def _converted(self, dim: int = 0, labels: Order | None = None) -> Items:
+        events = [event._native(roles, labels) for event, roles in self._event_roles()]
+        return super()._converted(dim, labels) | {"events": events}
+
     def _roles(self, dim: int) -> dict[str, Role]:
         output = system_shape(self.components)
-        roles = {"g": Role("g", dim, self.components, output, ("x",))}
-        f = Role("f", dim, self.components, output, None, noises=self._noises)
+        roles = {"g": Role("g", dim, self.components, output, ("x",), memory=self._memory)}
+        f = Role("f", dim, self.components, output, None, noises=self._noises, memory=self._memory)
         if self.f is not None:
             roles["f"] = f
         if self.f_slopes is not None:
@@ -188,16 +215,8 @@ class Problem(Part):
         return roles
 
     def _converted_function(self, function: Any, role: Role, labels: Order | None) -> Any:
-        if role.name == "g" and type(function) is tuple:
-            builtins = [as_builtin("g", each) for each in function]
-            if not all(builtins):
-                raise TypeError(
-                    "a list as g may hold only Terminal members: otherwise give one function that "
-                    "returns (n, components)"
-                )
-            return [builtin._converted() for builtin in builtins if builtin]
-        if builtin := as_builtin(role.name, function):
-            return builtin._converted()
+        if (builtin := native_amount(function, role)) is not None:
+            return builtin
         provisional = role.name != "g" and not vars(self)["_process"]._is_settled
         return native_function(function, role, labels, provisional=provisional)
 

@@ -21,13 +21,15 @@ _ROUNDING_ULPS = 8  # as the core has it
 
 class Query:
     """`x` is a scalar, (dim,) or (m, dim), in the problem's order, and `shape` is the value's.
+    `m` is None, or has a row for each point.
     `point_labels` are those of the points themselves, if they came as a table with an index."""
 
     point_labels: Labels | None = None
     _order_of_x: Order | None = None
+    m: Array | None = None
     guide: Guide | None = None  # a user's own, whose functions count with the problem's
 
-    def __init__(self, problem: Problem, x: Any, t: Any) -> None:
+    def __init__(self, problem: Problem, x: Any, t: Any, m: Any = None) -> None:
         if not isinstance(problem, Problem):
             raise TypeError(f"problem must be a Problem, not {problem!r:.80}")
         self.problem = problem
@@ -36,9 +38,32 @@ class Query:
             self.x, self._order_of_x = _points(problem, x)
         problem.diffusion._require_plausible(self.starts[0])
         self.t = _time(problem, t)
-        self.shape = self.x.shape[:-1] + system_shape(problem.components)
         if self.x.ndim == 2 and len(axes := labelling.container_axes(x)) == 2:
             self.point_labels = axes[0]
+        if m is not None or problem.m0 is not None:
+            self._remember(problem.m0 if m is None else m)
+        self.shape = self.x.shape[:-1] + system_shape(problem.components)
+
+    def _remember(self, m: Any) -> None:
+        """One x serves for several memories, as one memory does for several points."""
+        problem, shape = self.problem, self.problem._memory
+        if shape is None:
+            raise ValueError("m is given, but the problem has no memory: give it an m0, or drop m")
+        memory = labelling.read("m", m, (0, 1, 2), "a scalar or an array")
+        if memory.ndim > len(shape):
+            if self.x.ndim < 2:
+                self.x = np.broadcast_to(self.x, (len(memory), problem.dim))
+                self.point_labels = labelling.axes_of(memory)[0]
+            elif len(memory) == len(self.x):
+                memory = labelling.by_point("m", memory, self.point_labels)
+        memory = _in_order_of(problem.m0, memory)
+        wanted = (len(self.starts), *shape)
+        if memory.shape not in ((), shape, wanted):
+            raise ValueError(
+                f"m has shape {memory.shape}, but m0 has {shape}: give that for all points, or "
+                f"{wanted} for one each"
+            )
+        self.m = np.broadcast_to(memory, wanted)
 
     def __getstate__(self) -> dict[str, Any]:
         # A worker has no use for labels.
@@ -48,6 +73,11 @@ class Query:
     def starts(self) -> Array:
         """(m, dim), even for one point."""
         return np.broadcast_to(self.x, (len(self.x) if self.x.ndim == 2 else 1, self.problem.dim))
+
+    @property
+    def states(self) -> Array:
+        """Each start, followed by its memory."""
+        return self.starts if self.m is None else np.column_stack([self.starts, self.m])
 
     @property
     def diffusion(self) -> Diffusion:
@@ -75,14 +105,35 @@ class Query:
                 None, (self.problem, self.diffusion, self.problem.partner, self.problem.jumps)
             )
             for name, role in part._roles(self.problem.dim).items()
+        ] + self._other_functions()
+
+    def _other_functions(self) -> list[tuple[Any, Role]]:
+        return [
+            (getattr(event, name), role)
+            for event, roles in self.problem._event_roles()
+            for name, role in roles.items()
         ] + (self.guide._roles(self.problem) if self.guide else [])
+
+    @property
+    def place(self) -> dict[str, Any]:
+        """As the core's options have it."""
+        return {"x": self.x, "t": self.t, "m": self.m}
 
     def options(self, method: _core.Method, runs: Any, gradient: Any) -> dict[str, Any]:
         """Those of the core's that say what is estimated, and so belong to a fingerprint."""
         runs, gradient = coerce.integer("runs", runs, low=1), coerce.flag("gradient", gradient)
         if (guide := self.native_guide) is not None:
             method = method.with_guide(guide)
-        return {"x": self.x, "t": self.t, "method": method, "runs": runs, "gradient": gradient}
+        return self.place | {"method": method, "runs": runs, "gradient": gradient}
+
+
+def _in_order_of(m0: Any, memory: Array) -> Array:
+    """If both have labels."""
+    if memory.ndim and (labels := labels_of(m0)):
+        memory = labelling.along(memory, -1)
+        order = labelling.common_order({"m0": labels, "m": labels_of(memory)})
+        memory = labelling.arranged(memory, order)
+    return np.asarray(memory)
 
 
 def _time(problem: Problem, t: Any) -> float:

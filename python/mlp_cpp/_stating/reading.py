@@ -10,6 +10,7 @@ from .._errors import GuideWarning
 from .._values import coerce, labelling, pairing
 from .._values.coerce import Array
 from .._values.labelling import Labels, Order
+from .frame import Frame
 from .part import Items
 
 # A large batch of typical points has a few beyond any edge.
@@ -20,14 +21,17 @@ _LEAST_UNIT = 0.1  # so that no exponential overflows
 
 
 class Batch(NamedTuple):
-    """`t` is (1,) or (n,), `x` is (n, dim), and `shape` is that of the points as they came."""
+    """`t` is (1,) or (n,), `x` is (n, dim), and `shape` is that of the points as they came. `m` has
+    no row, one, or one for each point."""
 
     t: Array
     x: Array
     shape: tuple[int, ...]
+    m: Array
 
 
-def batch(t: Any, x: Any, dim: int | None, labels: Order | None) -> Batch:
+def batch(t: Any, x: Any, m: Any, frame: Frame | None) -> Batch:
+    dim, labels = (frame.dim, frame.labels) if frame else (None, None)
     times, points = _numbers("t", t), _points(x, labels)
     if points.ndim == times.ndim == 0 and dim:
         points = np.full(dim, points)
@@ -37,9 +41,16 @@ def batch(t: Any, x: Any, dim: int | None, labels: Order | None) -> Batch:
             f"x has shape {points.shape}: give (n, {dim or 'dim'}) for n points, or "
             f"({dim or 'dim'},) for one.{hint}"
         )
+    memory = np.empty(0) if m is None else _numbers("m", m)
+    item = () if m is None else _memory_shape(memory, points, frame)
+    rows = () if m is None else memory.shape[: memory.ndim - len(item)]
     if points.ndim == 1:
-        points = np.broadcast_to(points, (*times.shape, len(points)))
+        points = np.broadcast_to(points, (*(times.shape or rows), len(points)))
     shape = points.shape[:-1]
+    if m is not None and memory.shape not in (item, shape + item):
+        raise ValueError(
+            f"m has shape {memory.shape}: give {item} for all points, or {shape + item} for each"
+        )
     if times.shape == (*shape, 1):
         times = times[..., 0]
     try:
@@ -50,7 +61,20 @@ def batch(t: Any, x: Any, dim: int | None, labels: Order | None) -> Batch:
             "point. The order is (t, x)"
         ) from None
     flat = np.ascontiguousarray(points).reshape(-1, points.shape[-1])
-    return Batch(np.ascontiguousarray(times).ravel(), flat, shape)
+    return Batch(
+        np.ascontiguousarray(times).ravel(),
+        flat,
+        shape,
+        np.ascontiguousarray(memory).reshape(-1, *item),
+    )
+
+
+def _memory_shape(memory: Array, points: Array, frame: Frame | None) -> tuple[int, ...]:
+    if frame is None:  # then m has one entry for each point, or is a scalar
+        return memory.shape[points.ndim - 1 :]
+    if frame.memory is None:
+        raise ValueError("m is given, but this guide's problem has no memory: drop m")
+    return frame.memory
 
 
 def _numbers(name: str, values: Any) -> Array:
@@ -98,8 +122,9 @@ def warn_if_outside(distance: Array, stacklevel: int) -> None:
 
 def warn_of_low_prices(network: Items, x: Array, stacklevel: int) -> None:
     """A network's error in x ∇u is about the same everywhere, and the highest prices set it."""
-    deviation = 1 / np.maximum(network["unit"], _LEAST_UNIT)
-    floor = np.exp(network["origin"] + deviation**2) / _MOST_MAGNIFICATION
+    dim = x.shape[1]
+    deviation = 1 / np.maximum(network["unit"][:dim], _LEAST_UNIT)
+    floor = np.exp(network["origin"][:dim] + deviation**2) / _MOST_MAGNIFICATION
     if np.count_nonzero((x < floor).any(axis=1)) > _TAIL_SHARE * len(x):
         warnings.warn(
             "some prices are so far below the highest that this guide was trained on that its "

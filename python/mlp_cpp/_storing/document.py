@@ -29,13 +29,16 @@ _NUMBERS = (
 )
 
 
+_LATER_NUMBERS = ("guide_error", "lower", "upper")  # which earlier formats lack
+
+
 def save(result: Result, path: str | os.PathLike[str]) -> None:
     files.replace(files.as_path("path", path), encode(result))
 
 
 def encode(result: Result) -> str:
     origin, state = result._origin, result._state
-    names = ("success", "status", "message", *_NUMBERS, "cost", "levels", "guide_error")
+    names = ("success", "status", "message", *_NUMBERS, "cost", "levels", *_LATER_NUMBERS)
     contents = {
         "stream_version": origin.stream_version if origin else _core.stream_version,
         "seed": str(result.seed),  # many JSON tools round integers above 2⁵³
@@ -92,7 +95,7 @@ def _decode(document: dict[str, Any]) -> Result:
         method=_METHODS[parameters.pop("name")]._restored(parameters),
         _state=_core.State.from_dict(state) if state else None,
         _origin=Origin.stored(fingerprint, document["stream_version"]) if fingerprint else None,
-        guide_error=floats(fields.get("guide_error")),
+        **{name: floats(fields.get(name)) for name in _LATER_NUMBERS},
         _frame=_frame(fields.get("guide_frame")),
     )
 
@@ -102,5 +105,5 @@ def _level(fields: dict[str, Any]) -> Level:
     return Level(level, refinement, samples, floats(mean), floats(variance), Cost(**cost))
 
 
-_RESULT = Kind("mlp_cpp result", 5, ("seed", "method", "result", "fingerprint", "state"), _decode)
-_GUIDE = Kind("mlp_cpp guide", 1, ("frame", "fit"), _decode_guide)
+_RESULT = Kind("mlp_cpp result", 6, ("seed", "method", "result", "fingerprint", "state"), _decode)
+_GUIDE = Kind("mlp_cpp guide", 2, ("frame", "fit"), _decode_guide)

@@ -1,6 +1,7 @@
 """Values as short text, and tables of them."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -52,6 +53,11 @@ def plus_minus(value: float, error: float) -> str:
         return f"{value:z.{max(-last, 0)}f} ± {error:.{max(-last, 0)}f}"
     unit, digits = 10.0**size, size - last
     return f"({value / unit:z.{digits}f} ± {error / unit:.{digits}f})e{size:+03}"
+
+
+def rounded(value: Any, error: Any) -> str:
+    """The value alone, to the digits that `estimates` would show."""
+    return re.sub(r" ± [^,\])]+", "", estimates(value, error))
 
 
 def estimates(value: Any, error: Any, most: int = _MOST_SHOWN) -> str:

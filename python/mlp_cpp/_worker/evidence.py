@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
+from .._functions.roles import EVENT_PREFIX
 from .._results.probes import uniforms
 from .._stating.query import Query
 from .._values.coerce import Array
@@ -142,6 +143,8 @@ class Witness:
         variants: Array = points[picks[0]]
         for argument, columns in self._columns(name).items():
             real, moved = points[:, columns], variants[:, columns]
+            if argument == "t" and name.startswith(EVENT_PREFIX):  # it has only its own dates
+                continue
             if argument == "t":
                 start, end = self._times
                 moved[:, 0] = start + (end - start) * ((first + np.arange(count)) * _GOLDEN % 1)

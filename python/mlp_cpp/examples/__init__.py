@@ -1,5 +1,6 @@
-"""Problems with known values: from the literature, strongly nonlinear, and on market models."""
+"""Problems with known values: from the literature, strongly nonlinear, and from finance."""
 
+from ._contracts import asian, autocallable, barrier, bermudan_put, max_call, swap_cva
 from ._literature import (
     allen_cahn,
     allen_cahn_nonlocal,
@@ -39,6 +40,10 @@ __all__ = [
     "allen_cahn",
     "allen_cahn_nonlocal",
     "allen_cahn_radial",
+    "asian",
+    "autocallable",
+    "barrier",
+    "bermudan_put",
     "blow_up",
     "burgers",
     "burgers_wide",
@@ -58,6 +63,7 @@ __all__ = [
     "kou",
     "long_cva",
     "lqg",
+    "max_call",
     "merton_cva",
     "norm_of_z",
     "pde_system",
@@ -68,6 +74,7 @@ __all__ = [
     "semilinear_black_scholes",
     "semilinear_heat",
     "sine_gordon",
+    "swap_cva",
     "takeoff",
     "two_rates",
     "vasicek_bond",

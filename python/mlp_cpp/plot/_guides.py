@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 _CURVE_POINTS = 400
 _ROUNDING = 1e-4  # of a guide in single precision
 _BANDS = ((5, 95), (25, 75))  # percentiles
-_QUANTITIES = ("x", "u", "exposure", "z", "control")
+_QUANTITIES = ("x", "u", "exposure", "z", "control", "m", "alive", "cash")
+
+
+_NEEDS = {"control": "controlled=True", "m": "an m0", "alive": "events", "cash": "events"}
 
 
 def slice(
@@ -31,6 +34,7 @@ def slice(
     result: Result | None = None,
     ax: "Axes | None" = None,
     *,
+    m: ArrayLike | None = None,
     positions: ArrayLike | None = None,
     component: int | None = None,
     label: str = "guide",
@@ -39,7 +43,7 @@ def slice(
     `result` of a solve at those points. The curve is dotted where the guide was not trained.
 
     `positions` places the points on the axis. The default is the value of the coordinates that
-    vary if they share one, and else the distance along the lines.
+    vary if they share one, and else the distance along the lines. `m` is one memory for all points.
     """
     require("guide", guide, Guide)
     points = guide._batch(t := coerce.real("t", t), x).x
@@ -51,13 +55,13 @@ def slice(
     dense = np.column_stack([np.interp(grid, along[order], each) for each in points[order].T])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GuideWarning)
-        u = guide.u(t, dense)
+        u = guide.u(t, dense, m)
     u = of_component(u, component, axis=1, is_system=u.ndim == 2)
-    covered = guide.covers(t, dense)
+    covered = guide.covers(t, dense, m)
     if result is not None:
         require("result", result, Result)
         value, error, meaning = estimates_at(result, len(points), component)
-        _require_same_place(guide, t, points, result)
+        _require_same_place(guide, t, points, m, result)
 
     ax = axes(ax)
     (curve,) = ax.plot(grid, np.where(covered, u, np.nan), label=f"{label}, unchecked")
@@ -73,7 +77,7 @@ def slice(
     return ax
 
 
-def _require_same_place(guide: Guide, t: float, points: Array, result: Result) -> None:
+def _require_same_place(guide: Guide, t: float, points: Array, m: Any, result: Result) -> None:
     """A result does not keep its points, but it does keep what its guide said there."""
     if result.guide_error is None or result.guide is None or not result.success:
         return
@@ -83,7 +87,7 @@ def _require_same_place(guide: Guide, t: float, points: Array, result: Result) -
         says = (result._given_guide or result.guide)._framed(result._frame)
         if says != guide and says.kind == "user":
             return  # its code may be gone
-        gap = np.abs(says.u(t, points) - said)
+        gap = np.abs(says.u(t, points, m) - said)
     if np.any(gap > _ROUNDING * np.abs(said).max() + result.error):
         raise ValueError(
             "the result is for other points or another time: give those that it was solved at. "
@@ -121,8 +125,9 @@ def fan(
 ) -> "Axes":
     """A quantity's mean over time, its central 50% and 90%, and a few of its paths.
 
-    `of` is "x", "u", "exposure" (the positive part of u), "z", "control", or any array of shape
-    (n, len(paths.t)). The default is u if there is one. `index` picks a coordinate or a component.
+    `of` is "x", "u", "exposure" (the positive part of u), "z", "control", "m", "alive", "cash", or
+    any array of shape (n, len(paths.t)). The default is u if there is one. `index` picks a
+    coordinate or a component.
     """
     require("paths", paths, Paths)
     of = ("x" if paths.u is None else "u") if of is None else of
@@ -147,10 +152,10 @@ def _quantity(paths: Paths, of: Any, index: Any) -> tuple[Array, str]:
     elif of not in _QUANTITIES:
         raise ValueError(f"of is {of!r}: give one of {', '.join(_QUANTITIES)}, or an array")
     elif (values := getattr(paths, "u" if of == "exposure" else of)) is None:
-        need = "controlled=True" if of == "control" else "a guide"
+        need = _NEEDS.get(of, "a guide")
         raise ValueError(f"these paths have no {of}: simulate them with {need}")
     else:
-        values, name = np.maximum(values, 0) if of == "exposure" else values, of
+        values, name = np.maximum(values, 0) if of == "exposure" else 1.0 * values, of
     if index is None and values.ndim > 2:
         index = (0,) * (values.ndim - 2)
     if index is not None:

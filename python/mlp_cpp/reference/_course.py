@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._values.coerce import Array
+from ._contract import Stop
 from ._diffusions.move import Move
 from ._equation import Equation
 from ._pointwise import Pointwise
@@ -57,17 +58,23 @@ class Steering:
     spread: Array
     horizon: float
 
-    def site(self, theta: Theta, t: float, x: Array) -> Site:
-        equation, u = self.equation, np.ravel(self.u(t=t, x=x))
+    def site(self, theta: Theta, t: float, state: Array) -> Site:
+        equation, (x, m) = self.equation, np.split(state, [self.equation.dim])
+
+        def u_at(point: Array) -> Array:
+            return np.ravel(self.u(t=t, x=point[: len(x)], m=m))
+
+        u = u_at(x)
         if self.grad:
-            grad = self.grad(t=t, x=x).reshape(len(u), -1)
+            grad = self.grad(t=t, x=x, m=m).reshape(len(u), -1)
         else:
             moved = equation.process.nudged(x, _GUIDE_NUDGE * self.spread)
-            grad = np.transpose([(np.ravel(self.u(t=t, x=y)) - u) / by for y, by in moved])
+            grad = np.transpose([(u_at(y) - u) / by for y, by in moved])
         value = np.column_stack([u, equation.process.z(t, x, grad)])
-        partners = equation.partners(theta, x)
-        there = [self.u(t=t, x=x2).reshape(-1, 1) if equation.reads_u2 else None for x2 in partners]
-        return Site(t, x, value, grad, partners, there)
+        partners = equation.partners(theta, state)
+        reads_u2 = equation.reads_u2
+        there = [u_at(x2)[:, None] if reads_u2 and x2 is not None else None for x2 in partners]
+        return Site(t, state, value, grad, partners, there)
 
     def f(self, site: Site, value: Array | None = None) -> Array:
         own = site.value if value is None else value
@@ -109,6 +116,13 @@ class Stride(NamedTuple):
     merged: bool = False
 
 
+class Cell(NamedTuple):
+    begin: float
+    dt: float
+    smooth: bool  # nothing jumps at its end
+    stop: Stop | None = None  # whose events happen there
+
+
 class Course:
     """Sample i of a term. `image` is 1 or −1 for the two of a mirrored pair, and else 0."""
 
@@ -125,9 +139,8 @@ class Course:
         self._stream = Stream(*key)
         self._t, self.x = start
         self._horizon = self._T - self._t
-        self._cells = self._process.spans(
-            self._t, self._horizon, steering.cells, self._process.stops
-        )
+        self._cells = self._dated_cells() if self._process.dated else self._even_cells()
+        self.ended = False
         self._drift = np.zeros(self._process.noises)  # b, as the last leg left it
         self._first: tuple[Array, Array] | None = None
 
@@ -142,7 +155,7 @@ class Course:
         steering = self._steering
         start = here = self._site(1)
         total, weight = here.value[:, 0], np.eye(len(here.value))
-        for index, (begin, dt) in enumerate(self._cells):
+        for index, (begin, dt, smooth, stop) in enumerate(self._cells):
             a, b = steering.slopes(here, dt)
             before = self._source(here, here, a, b)
             share = self._key[0].uniform(self._key[1], self._key[2], 2 + 2 * index)
@@ -152,25 +165,60 @@ class Course:
             residual += dt * growth @ self._source(inside, here, a, b)
             residual -= growth @ self._leg(begin + share * dt, (1 - share) * dt, b, inside)
             growth = _exponential(a * dt)
-            after = self._site(3 + 2 * index) if index + 1 < len(self._cells) else None
-            if after and self._is_smooth(begin + dt):
+            after, end = None, np.zeros(len(total))
+            if index + 1 < len(self._cells):
+                after, end = self._pass(stop, index)
+            if after and smooth:
                 trend = growth @ self._source(after, here, a, self._drift) - before
                 residual += (0.5 - share) * dt * trend
-            end = after.value[:, 0] if after else steering.equation.g(self.x)
+            if index + 1 == len(self._cells):
+                end = steering.equation.close(self.x)
             total = total + weight @ (residual + growth @ (end - here.value[:, 0]))
-            weight, here = weight @ growth, after or here
+            if after is None:
+                break
+            weight, here = weight @ growth, after
         return total, start
 
     def to_site(self, time: float) -> Frozen:
         weight = np.eye(len(self._steering.scale))
-        for index, (begin, dt) in enumerate(self._cells):
-            if index > 0 and begin >= time:
+        for index, (begin, dt, _, stop) in enumerate(self._cells):
+            if self.ended or (index > 0 and begin >= time):
                 break
             a, b = self._steering.slopes(self._site(1 + 2 * index), dt)
             length = min(dt, time - begin)
             self._leg(begin, length, b, None)
             weight = weight @ _exponential(a * length)
+            if stop and stop.t < time:
+                self._pass(stop, index)
         return Frozen(weight, a, self._drift)
+
+    def _even_cells(self) -> list[Cell]:
+        process = self._process
+        spans = process.spans(self._t, self._horizon, self._steering.cells, process.stops)
+        return [Cell(begin, dt, self._is_smooth(begin + dt)) for begin, dt in spans]
+
+    def _dated_cells(self) -> list[Cell]:
+        """The first goes to the next stop, and those up to that stop's number have no length."""
+        process, contract = self._process, self._steering.equation.contract
+        stops = contract.stops([*process.stops, *process.breaks], self._steering.cells)
+        first, begin, cells = contract.leg_at(stops, self._t), self._t, []
+        for index, stop in enumerate(stops):
+            end, is_due = stops[max(index, first)].t, index >= first
+            cells.append(Cell(begin, end - begin, is_due and stop.smooth, stop if is_due else None))
+            begin = end
+        return cells
+
+    def _pass(self, stop: Stop | None, index: int) -> tuple[Site | None, Array]:
+        """The guide after that cell, unless the path ends; and what it makes of u just before."""
+        settlement = self._steering.equation.contract.settle(stop or Stop(self._t, []), self.x)
+        self.x, self.ended = settlement.state, True
+        if not settlement.goes_on:
+            return None, settlement.cash
+        site = self._site(3 + 2 * index)
+        if settlement.is_taken(site.value[:, 0]):
+            return None, np.array([settlement.offer])
+        self.ended = False
+        return site, settlement.cash + site.value[:, 0]
 
     def _is_smooth(self, t: float) -> bool:
         return all(
@@ -179,7 +227,10 @@ class Course:
 
     def _site(self, slot: int) -> Site:
         theta, level, sample = self._key
-        t = min(self._process.just_after(self._t), self._T - _NEAREST_END * self._horizon)
+        t = min(
+            self._process.just_after(self._t, self._process.dated),
+            self._T - _NEAREST_END * self._horizon,
+        )
         return self._steering.site(theta.site(level, sample, slot), t, self.x)
 
     def _source(self, site: Site, start: Site, a: Array, b: Array) -> Array:
@@ -190,7 +241,9 @@ class Course:
     def _leg(self, begin: float, length: float, b: Array, site: Site | None) -> Array:
         """Returns the increment of the guide's martingale, which leaves out a mirrored step."""
         process, martingale = self._process, np.zeros(len(self._steering.scale))
-        for t, dt in process.spans(begin, length, self._stride.steps, process.breaks):
+        x, m = np.split(self.x, [self._steering.equation.dim])
+        cuts = () if process.dated else process.breaks
+        for t, dt in process.spans(begin, length, self._stride.steps, cuts):
             mirrored = self._first is None and self._image != 0
             normals = self._stream.normals(process.noises)
             if self._stride.merged:
@@ -198,10 +251,10 @@ class Course:
                 normals = normals if mirrored else (normals + second) / math.sqrt(2)
             move = Move(t, dt, normals * (self._image if mirrored else 1))
             if mirrored:
-                self._first = normals, process.weight(self.x, move)
-            step = process.steered(self.x, move, b)
+                self._first = normals, process.weight(x, move)
+            step = process.steered(x, move, b)
             if site and not mirrored:
                 martingale += step.gain(site.value[:, 1:], site.grad)
-            self.x, b = step.x, step.b
-        self._t, self._drift = begin + length, b
+            x, b = step.x, step.b
+        self.x, self._t, self._drift = np.append(x, m), begin + length, b
         return martingale

@@ -63,7 +63,9 @@ class _Nested:
                 s = t + (T - t) * share
                 frozen = course.to_site(s)
                 site = theta.site(level, i, 0)
-                value = q * (T - t) * frozen.weight @ self.D(level, site, s, course.x, frozen)
+                value = total[:, 0] * 0
+                if not course.ended:
+                    value = q * (T - t) * frozen.weight @ self.D(level, site, s, course.x, frozen)
             if not gradient:
                 return total + value[:, None]
             normals, weight = course.first_step
@@ -126,6 +128,7 @@ def guided_samples(
     x: ArrayLike | None = None,
     t: float = 0.0,
     *,
+    m: ArrayLike | None = None,
     count: int | None = None,
 ) -> Array:
     """The samples behind one of `result.levels`, again, in plain Python.
@@ -139,10 +142,12 @@ def guided_samples(
     miss some of it, the samples differ, and only the sum of the levels keeps its mean.
 
     `CIR`, `Heston` and jumps are refused. So is a solve that samples some times more than others,
-    as it does for a `Curve` in `DISCOUNT`, or in a volatility when f reads z.
+    as it does for a `Curve` in `DISCOUNT` or in a volatility when f reads z, or for uneven dates.
     """
-    query = Query(problem, x, t)
+    query = Query(problem, x, t, m)
     _require_steerable(problem)
+    if level.level < _LEVEL_0:
+        raise ValueError("the reference samples only the lower bound's levels, and not the gap")
     tuning = _tuning_of(result, query)
     guidance, equation = tuning["guidance"], Equation(query)
     u, *grad = (UserFunction(problem, *each) for each in result.method.guide._roles(problem))
@@ -158,7 +163,7 @@ def guided_samples(
             return equation.zero(gradient)
         parts = tuning["M"] if tuning["jackknife"] else 1
         nested = _Nested(steering, stride, tuning["M"], tuning["M1"], parts, guidance["stiff"])
-        return nested.sample(level.level, (theta, i), query.t, query.starts[0], gradient)
+        return nested.sample(level.level, (theta, i), query.t, query.states[0], gradient)
 
     indices = range(level.samples if count is None else integer("count", count, low=1))
     fine = np.array([sample(i, Stride(steps)) for i in indices])

@@ -4,7 +4,8 @@
               + Σ over l < n of the mean over i of Σ over s of q(s) D_l(s, X_s) I_s
 
 with U_0 = 0, D_l = f(U_l) − f(U_(l−1)) and D_0 = f(U_0). Nothing is skipped, not even the work that
-the core leaves out because it cannot change the result.
+the core leaves out because it cannot change the result. With dates, g stands for all that a path
+collects, and D_l is 0 once the path has ended.
 """
 
 from collections.abc import Iterator
@@ -43,11 +44,11 @@ class Scheme:
         self, n: int, theta: Theta, t: float, x: Array, gradient: bool
     ) -> Iterator[Array]:
         equation, counts, h = self.equation, self.table[n], self.equation.T - t
-        control = equation.g(x) if gradient else 0.0  # it cancels in u
+        control = equation.rough_g(x) if gradient else 0.0  # it cancels in u
         for i in range(counts.terminal_samples):
-            grid = Grid(t, [h], h / counts.steps, whole=n == len(self.table))
-            [(X, weight)] = equation.path(Stream(theta, TERMINAL, i), grid, x, gradient)
-            sample = np.outer(equation.g(X) - control, weight)
+            grid = Grid(t, [h], h / counts.steps, n == len(self.table), counts.steps)
+            [(X, weight, cash)] = equation.path(Stream(theta, TERMINAL, i), grid, x, gradient)
+            sample = np.outer(cash + equation.close(X) - control, weight)
             sample[:, 0] += control
             yield sample
 
@@ -58,10 +59,12 @@ class Scheme:
         for i in range(counts.samples):
             rule = counts.rule or [_random_time(theta.uniform(level, i), gradient)]
             span = h if counts.rule else h * rule[0][0]  # which an SDE's steps divide
-            grid = Grid(t, [h * r for r, _ in rule], span / counts.steps)
+            grid = Grid(t, [h * r for r, _ in rule], span / counts.steps, parts=counts.steps)
             path = self.equation.path(Stream(theta, level, i), grid, x, gradient)
             sample = self.equation.zero(gradient)
-            for node, ((r, q), (X, weight)) in enumerate(zip(rule, path, strict=True)):
+            for node, ((r, q), (X, weight, _)) in enumerate(zip(rule, path, strict=True)):
+                if X is None:
+                    break
                 difference = self.D(level, theta.site(level, i, node), t + h * r, X)
                 sample += h * q * np.outer(difference, weight)
             yield sample

@@ -29,6 +29,7 @@ def solve(
     x: ArrayLike | None = None,
     t: float = 0.0,
     *,
+    m: ArrayLike | None = None,
     method: FixedMethod,
     runs: int = 1,
     gradient: bool = False,
@@ -44,9 +45,9 @@ def solve(
     since it then skips paths that cannot change the result.
     """
     started = time.perf_counter()
-    query = Query(problem, x, t)
+    query = Query(problem, x, t, m)
     _require_runnable(query, method, runs, gradient)
-    t, points, seed = query.t, query.starts, coerce.seed(rng)
+    t, points, seed = query.t, query.states, coerce.seed(rng)
     equation = Equation(query)
     process = equation.process
     tells_grad = gradient and process.noises >= problem.dim
@@ -61,7 +62,8 @@ def solve(
         theta = Theta.root(seed, run)
         for term in Scheme(equation, table).terms(len(table), theta, t, point, gradient):
             U = np.array(list(term))
-            yield np.append(U, process.grad(t, point, U[..., 1:]), axis=-1) if tells_grad else U
+            x = point[: problem.dim]
+            yield np.append(U, process.grad(t, x, U[..., 1:]), axis=-1) if tells_grad else U
 
     terms = []
     solves = [samples_at(point, run) for run in range(runs) for point in points]

@@ -102,8 +102,8 @@ class Jit(Compilable):
 def jit(function: Callable[..., Any]) -> Jit:
     """Compile a function of one point with Numba, to run in batches without the GIL.
 
-    It serves as g, f, an SDE's coefficient or Jacobian, or a partner sampler. Its arguments and
-    result are those of a NumPy callback, less the first axis:
+    It serves wherever a NumPy callback does. Its arguments and result are that callback's, less the
+    first axis:
 
         mlp.jit(lambda x: 1 / (1 + np.max(x * x)))
         mlp.jit(lambda u: u - u**3)

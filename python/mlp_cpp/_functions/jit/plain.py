@@ -61,7 +61,7 @@ class Plain:
     def wrong_result(self, returned: str) -> str:
         role = self.role
         wanted = f"real numbers of shape {role.output}" if role.output else "one real number"
-        slip = role.positional is None and self.binding.arguments == ("x",)
+        slip = role.name == "f" and self.binding.arguments == ("x",)
         return (
             f"{role.name} returns {returned}, but must return {wanted}. Under mlp.jit it is given "
             f"{self.given()}"

@@ -56,18 +56,26 @@ class _UserJumps(JumpLaw):
         )
         self.compensation = Coefficient.of(problem, 0.0, 1)
         self._sampler = UserFunction(problem, given.sampler, given._roles(problem.dim)["sampler"])
-        self._walls = query.diffusion._walls() or (0.0 if self._of_prices else -math.inf, math.inf)
+        self._query = query
 
     def one(self, key: Theta, t: float, x: Array) -> Array:
         x = self._sampler(t=t, x=x, noise=Stream(key, Purpose.SIZE, 0).normals(len(x)))
-        if (x != np.clip(x, *self._walls)).any():
-            raise ValueError(
-                f"the jumps' sampler returned {x}, where this diffusion cannot go: return the new "
-                "x, not the size of the jump, and keep it in the domain"
-            )
-        if self._of_prices:
-            x[: self._rows] = np.maximum(x[: self._rows], _LEAST_PRICE)
-        return x
+        return landed(self._query, x, "the jumps' sampler")
+
+
+def landed(query: Query, x: Array, source: str) -> Array:
+    """A new x that a user's function gave."""
+    diffusion = query.diffusion
+    of_prices = isinstance(diffusion, GeometricBrownian | Heston)
+    walls = diffusion._walls() or (0.0 if of_prices else -math.inf, math.inf)
+    if (x != np.clip(x, *walls)).any():
+        raise ValueError(
+            f"{source} returned {x}, where this diffusion cannot go: return the new x, not the "
+            "size of the jump, and keep it in the domain"
+        )
+    prices = len(x) // 2 if isinstance(diffusion, Heston) else len(x) * of_prices
+    x[:prices] = np.maximum(x[:prices], _LEAST_PRICE)
+    return x
 
 
 class SizedJumps(JumpLaw):

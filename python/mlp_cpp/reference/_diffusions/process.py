@@ -37,7 +37,8 @@ class Process(ABC):
         self._T = query.problem.T
         self.noises = query.diffusion._noises(query.problem.dim)
         self.jumps = law_of(query)
-        self.interrupted = self.jumps is not None and self.jumps.interrupts
+        self.dated = bool(query.problem.events) or query.problem.m0 is not None
+        self.interrupted = self.dated or (self.jumps is not None and self.jumps.interrupts)
         self._compensation = (
             self.jumps.compensation if self.jumps else Coefficient.of(query.problem, 0.0, 1)
         )
@@ -105,9 +106,9 @@ class Process(ABC):
             steps += pieces(start, dt, self._cuts_within(start, dt, cuts))
         return steps + [(t + length, 0.0)] * (equal + len(cuts) - len(steps))
 
-    def just_after(self, t: float) -> float:
+    def just_after(self, t: float, always: bool = False) -> float:
         """Where coefficients are read, since at a stop they may take either side's value."""
-        return min(t + 2 * self._slack(t), (t + self._T) / 2) if self.stops else t
+        return min(t + 2 * self._slack(t), (t + self._T) / 2) if self.stops or always else t
 
     def _cuts_within(self, t: float, dt: float, cuts: Sequence[float]) -> list[float]:
         slack = self._slack(t)
