@@ -13,7 +13,8 @@ from scipy.stats import binom
 
 import mlp_cpp as mlp
 
-from .cases import CASES
+from .cases import CASES, Case
+from .contract_cases import BUILDERS, contract_case
 from .hard_cases import HARD_CASES, QUICK_HARD_CASES
 from .market_cases import MARKET_CASES
 
@@ -33,8 +34,12 @@ class Calibration:
     seconds: float
 
 
+def case_named(name: str) -> Case:
+    return contract_case(name) if name in BUILDERS else EVERY_CASE[name]
+
+
 def calibrate(name: str, looser: float, seeds: Sequence[int]) -> Calibration:
-    case = EVERY_CASE[name]
+    case = case_named(name)
     start = time.process_time()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mlp.ConvergenceWarning)
@@ -75,13 +80,14 @@ def _problem(name: str, seeds: int, looseness: Sequence[float]) -> list[Calibrat
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench.calibration", description=__doc__)
     parser.add_argument("--seeds", type=int, default=100, help="for each problem and tolerance")
-    parser.add_argument("--only", nargs="*", choices=EVERY_CASE, metavar="PROBLEM")
+    parser.add_argument("--only", nargs="*", choices=[*EVERY_CASE, *BUILDERS], metavar="PROBLEM")
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--guided", action="store_true", help="the hard cases, at ε alone")
     group.add_argument("--markets", action="store_true", help="the market models")
+    group.add_argument("--contracts", action="store_true", help="the contracts with dates")
     arguments = parser.parse_args()
     looseness = [1.0] if arguments.guided else list(FIRST_SEEDS)
-    cases = MARKET_CASES if arguments.markets else CASES
+    cases = MARKET_CASES if arguments.markets else BUILDERS if arguments.contracts else CASES
     names = arguments.only or list(QUICK_HARD_CASES if arguments.guided else cases)
     covered_at = "ε" if arguments.guided else "9ε, 3ε, ε"
     print(
@@ -93,7 +99,7 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         tables = pool.map(partial(_problem, seeds=arguments.seeds, looseness=looseness), names)
         for name, table in zip(names, tables, strict=True):
-            ((kind, tolerance),) = EVERY_CASE[name].request().items()
+            ((kind, tolerance),) = case_named(name).request().items()
             covered = ", ".join(f"{each.covered}/{each.successes}" for each in table)
             width = np.median([each.width for each in table])
             cells = (

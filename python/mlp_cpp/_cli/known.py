@@ -17,7 +17,7 @@ class Kind(StrEnum):
 
     EXACT = "exact"  # a closed form or a one-dimensional integral
     DETERMINISTIC = "deterministic"  # a grid in one or two variables, at two resolutions
-    MONTE_CARLO = "Monte Carlo"  # a long run of a separate multilevel Picard code
+    MONTE_CARLO = "Monte Carlo"  # a long run of a separate code
     PUBLISHED = "published"
 
 
@@ -146,6 +146,15 @@ KNOWN = (
     Known("heston_cva", 2, "3.045", _GRID),
     Known("merton_cva", 100, "4.139463", _GRID),
     Known("kou", 1, "9.14732", _EXACT),
+    Known("asian", 1, "5.85386", _SAMPLED, within="0.00004"),
+    Known("barrier", 1, "6.6316", _GRID),
+    Known("autocallable", 1, "98.673", _GRID),
+    Known("swap_cva", 1, "-2.9578", _GRID),
+    Known("bermudan_put", 1, "4.47781", _GRID),
+    Known("max_call", 2, "13.902", _PUBLISHED, published="13.902"),
+    # These are the middles of published intervals.
+    Known("max_call", 5, "26.156", _PUBLISHED, published="26.156"),
+    Known("max_call", 50, "69.75", _PUBLISHED, published="69.75"),
 )
 
 

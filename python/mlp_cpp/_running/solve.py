@@ -57,7 +57,7 @@ def solve(
 
     Args:
         problem: The equation.
-        x: A scalar for every coordinate, a (dim,) point, or (m, dim) points, which then share
+        x: A scalar for every coordinate, a (dim,) point, or (p, dim) points, which then share
             their random numbers. The default is `problem.x0`. Labels, such as a DataFrame's
             columns, are aligned with `problem.labels`.
         t: The time, at most `problem.T`. Events at t itself have happened.

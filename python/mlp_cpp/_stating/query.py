@@ -20,7 +20,7 @@ _ROUNDING_ULPS = 8  # as the core has it
 
 
 class Query:
-    """`x` is a scalar, (dim,) or (m, dim), in the problem's order, and `shape` is the value's.
+    """`x` is a scalar, (dim,) or (p, dim), in the problem's order, and `shape` is the value's.
     `m` is None, or has a row for each point.
     `point_labels` are those of the points themselves, if they came as a table with an index."""
 
@@ -71,7 +71,7 @@ class Query:
 
     @property
     def starts(self) -> Array:
-        """(m, dim), even for one point."""
+        """(p, dim), even for one point."""
         return np.broadcast_to(self.x, (len(self.x) if self.x.ndim == 2 else 1, self.problem.dim))
 
     @property
@@ -147,7 +147,7 @@ def _time(problem: Problem, t: Any) -> float:
 
 def _points(problem: Problem, x: Any) -> tuple[Array, Order | None]:
     dim, order = problem.dim, None
-    points = labelling.read("x", x, (0, 1, 2), f"a scalar, a ({dim},) or an (m, {dim}) array")
+    points = labelling.read("x", x, (0, 1, 2), f"a scalar, a ({dim},) or a (p, {dim}) array")
     if points.ndim and (problem.labels or labels_of(points)):
         if points.ndim == 2:
             _refuse_transposed(labelling.axes_of(points), problem.labels)
@@ -159,7 +159,7 @@ def _points(problem: Problem, x: Any) -> tuple[Array, Order | None]:
     if points.ndim and points.shape[-1] != dim:
         raise ValueError(
             f"x has shape {points.shape} but dim is {dim}: give a scalar, ({dim},) for one point, "
-            f"or (m, {dim}) for m points"
+            f"or (p, {dim}) for p points"
         )
     return points, order
 

@@ -39,7 +39,7 @@ def slice(
     component: int | None = None,
     label: str = "guide",
 ) -> "Axes":
-    """The guide's u along straight lines through the (m, dim) points x, and on top of it the
+    """The guide's u along straight lines through the (p, dim) points x, and on top of it the
     `result` of a solve at those points. The curve is dotted where the guide was not trained.
 
     `positions` places the points on the axis. The default is the value of the coordinates that
@@ -48,7 +48,7 @@ def slice(
     require("guide", guide, Guide)
     points = guide._batch(t := coerce.real("t", t), x).x
     if len(points) < 2 or not np.ptp(points, axis=0).any():
-        raise ValueError("x holds only one point: give (m, dim), with at least the two ends")
+        raise ValueError("x holds only one point: give (p, dim), with at least the two ends")
     along, name = _positions(points) if positions is None else (_given(positions, points), "")
     order = np.argsort(along)
     grid = np.union1d(np.linspace(along.min(), along.max(), _CURVE_POINTS), along)

@@ -50,7 +50,7 @@ def line(
     component: int | None = None,
     label: str | None = None,
 ) -> "Axes":
-    """u at the m points of a result against m `positions`, with its 95% error band.
+    """u at the p points of a result against p `positions`, with its 95% error band.
 
     For a fixed method the band is two standard errors, which leave out the bias.
     """
@@ -77,7 +77,7 @@ def estimates_at(result: Result, count: int, component: int | None) -> tuple[Arr
     if value.shape[:1] != (count,):
         raise ValueError(
             f"the value has shape {value.shape} but there are {count} positions: solve at "
-            "points of shape (m, dim), and give m positions"
+            "points of shape (p, dim), and give p positions"
         )
     both = np.stack([value, 2 * result.standard_error if fixed else result.error])
     value, error = of_component(both, component, axis=2, is_system=value.ndim == 2)
