@@ -7,7 +7,7 @@ from pathlib import Path
 
 import mlp_cpp as mlp
 
-from . import adaptive, fixed, guided, markets, native, peer, whole
+from . import adaptive, contracts, fixed, guided, markets, native, peer, whole
 from .timing import stolen_seconds
 
 SECTIONS = {
@@ -24,6 +24,7 @@ SECTIONS = {
     "whole": whole.guides,
     "deep-bsde": whole.beside_deep_bsde,
     "markets": markets.targets,
+    "contracts": contracts.targets,
 }
 
 

@@ -49,7 +49,7 @@ class Line:
     def value(
         self, T: float, g: Any, f: Callable[[Any], Any], clauses: Iterable[Clause], steps: int = 400
     ) -> Any:
-        """u at the spot, by Strang splitting. Clauses at one time happen in order, going forward."""
+        """u at the spot, by Strang splitting. Clauses at one time happen in their order."""
         turns = [(round(t, 12), change) for times, change in clauses for t in times]
         edges = sorted({0.0, T, *(t for t, _ in turns)}, reverse=True)
         rates = self.exponent(2 * np.pi * np.fft.rfftfreq(self.nodes, self.spacing))

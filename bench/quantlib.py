@@ -1,4 +1,4 @@
-"""QuantLib's Monte Carlo price of a Heston call, to measure against."""
+"""QuantLib's Monte Carlo prices, to measure against."""
 
 import statistics
 from collections.abc import Sequence
@@ -25,6 +25,41 @@ def heston_call(law: Sequence[float], years: int, pairs: int, steps: int) -> tup
             timeSteps=steps,
             antitheticVariate=True,
             requiredSamples=pairs,
+            seed=1,
+        )
+    )
+    return option.NPV(), statistics.NormalDist().inv_cdf(0.975) * option.errorEstimate()
+
+
+def max_call(assets: int, paths: int) -> tuple[float, float]:
+    """`examples.max_call` by Longstaff and Schwartz's regression: the value and its 95% half-width.
+
+    The engine weighs exercise at each of its time steps, so nine of them make the Bermudan.
+    """
+    import QuantLib as ql
+
+    today = ql.Date(1, 1, 2025)
+    ql.Settings.instance().evaluationDate = today
+    days = ql.Actual365Fixed()
+    stock = ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(100.0)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.1, days)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, days)),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
+    )
+    independent = [[float(i == j) for j in range(assets)] for i in range(assets)]
+    option = ql.BasketOption(
+        ql.MaxBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, 100.0)),
+        ql.AmericanExercise(today, today + 3 * 365),
+    )
+    option.setPricingEngine(
+        ql.MCAmericanBasketEngine(
+            ql.StochasticProcessArray([stock] * assets, independent),
+            "pseudorandom",
+            timeSteps=9,
+            antitheticVariate=True,
+            requiredSamples=paths,
+            nCalibrationSamples=paths // 4,
             seed=1,
         )
     )

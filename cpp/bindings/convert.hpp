@@ -67,7 +67,7 @@ MLP_FIELDS(Moments, count, mean, squares, low, high, cost);
 MLP_FIELDS(Series, term, goal, block, moments);
 MLP_FIELDS(Searches, spent, vain, unguided);
 MLP_FIELDS(Veil, depth, series);
-MLP_FIELDS(Bracket, gap, widths);
+MLP_FIELDS(Bracket, gap, widths, former_lower, former_gap, former_error);
 MLP_FIELDS(State, tuning, series, overhead, restarts, searches, veil, bracket);
 MLP_FIELDS(Level, level, refinement, samples, mean, variance, cost);
 MLP_FIELDS(Result, points, value, standard_error, error, z, z_standard_error, grad,

@@ -14,6 +14,10 @@ def comes_from(known, module):
     return getattr(mlp.examples, known.example).__module__.endswith(module)
 
 
+def is_dear(known):
+    return comes_from(known, "_nonlinear") or known.example in ("bermudan_put", "max_call")
+
+
 def market_price(name, problem):
     T, process = problem.T, problem.diffusion
     if name == "earnings":
@@ -71,7 +75,7 @@ def test_exact_values(known):
 @pytest.mark.parametrize(
     "known",
     [
-        pytest.param(each, marks=[pytest.mark.slow] if comes_from(each, "_nonlinear") else [])
+        pytest.param(each, marks=[pytest.mark.slow] if is_dear(each) else [])
         for each in KNOWN
         if each.kind is not Kind.EXACT or comes_from(each, "_markets")
     ],

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import mlp_cpp as mlp
 from checks import assert_agree, assert_identical
+from contract_problems import FIXED_EXAMPLES
 from feature_problems import FEATURES, START
 from mlp_cpp import examples
 
@@ -69,11 +70,11 @@ def test_a_sample_that_threads_share_keeps_its_bits():
     "problem",
     [
         *FEATURES.values(),
-        *(getattr(examples, name)(dim=9 + ("heston" in name)) for name in examples.__all__),
+        *(getattr(examples, name)(dim=9 + ("heston" in name)) for name in FIXED_EXAMPLES),
         *(examples.default_risk(dim) for dim in (1, 2, 5, 129, 300)),
         CORRELATED,
     ],
-    ids=[*FEATURES, *examples.__all__, "1", "2", "5", "129", "300", "correlated assets"],
+    ids=[*FEATURES, *FIXED_EXAMPLES, "1", "2", "5", "129", "300", "correlated assets"],
 )
 def test_instruction_sets_agree(problem, monkeypatch):
     results = []

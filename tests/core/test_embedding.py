@@ -126,6 +126,7 @@ def test_the_cpp_tests_pass_on_the_wheels_library(wheel_package, tmp_path):
 # For each line that an example prints: the truth, and how many of its error bars may separate them.
 EXAMPLES = {
     "allen_cahn": [(0.31747, 2)],
+    "contract": [(7.2941, 2)],  # by Sobol points over each half of the year
     "long_run": [(0.982286, 2)],
     "market": [(14.2953, 2)],  # by the characteristic function
     "own_functions": [(4 * math.exp(-1.1), 4), (math.exp(-1.1), 4)],

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import mlp_cpp as mlp
 from checks import assert_agree
+from contract_problems import FIXED_EXAMPLES
 from feature_problems import DIFFUSIONS, FEATURES, PARTNERS, diagonal, drift, f_of_all, g, problem
 
 LOPSIDED = ([0.2, 0.7], [0.3, 0.7])
@@ -33,7 +34,7 @@ def test_every_feature(name, method, gradient):
     compare(FEATURES[name], t=0.1, method=method, gradient=gradient, rng=1)
 
 
-@pytest.mark.parametrize("name", mlp.examples.__all__)
+@pytest.mark.parametrize("name", FIXED_EXAMPLES)
 def test_every_example(name):
     compare(getattr(mlp.examples, name)(dim=10), method=mlp.RandomTime(3, 2), rng=2)
 

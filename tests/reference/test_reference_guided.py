@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mlp_cpp as mlp
+from contract_problems import CONTRACTS, dated
 from feature_problems import (
     CORR,
     FEATURES,
@@ -59,7 +60,7 @@ def compare(made, *, gradient=True, with_grad=True, deepest=2, count=2, **choice
     method = mlp.Adaptive(guide=guide, **{"M1": 2, "cells": 2} | choices)
     result = mlp.solve(made, t=START, method=method, atol=1e6, gradient=gradient, rng=1)
     for level in result.levels[:1] if made.f is None else result.levels:
-        if max(level.level, 0) + level.refinement > deepest:
+        if level.level < -1 or max(level.level, 0) + level.refinement > deepest:
             continue
         ours = mlp.reference.guided_samples(made, result, level, t=START, count=count)
         ours = np.hstack([ours[:, :, 0], ours[:, :, 1:].reshape(count, -1)])
@@ -109,6 +110,28 @@ def test_what_is_not_followed_is_refused_by_name(name, named):
     result = mlp.solve(made, method=mlp.Adaptive(guide=guide, M1=2, cells=2), atol=1e6, rng=1)
     with pytest.raises(ValueError, match=named):
         mlp.reference.guided_samples(made, result, result.levels[0])
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("memory in g and f", "exercise at T", "a coupon alone", "no f", "box", "system"),
+        *("correlated geometric", "two normal partner", "non-local system with z"),
+    ],
+)
+def test_contracts(name):
+    compare(CONTRACTS[name], count=3, deepest=1, cells=7)
+
+
+def test_a_contract_on_an_sde():
+    compare(dated(problem(f_of_x_and_u, sde(diagonal))), gradient=False, deepest=1)
+
+
+def test_the_lower_bound_of_early_exercise():
+    made = dated(problem(f_of_x_and_u), [mlp.Exercise([0.2, 0.3, 0.4], lambda x: 2 + x[:, 1])])
+    result = compare(made, count=6, deepest=1)
+    with pytest.raises(ValueError, match="not the gap"):
+        mlp.reference.guided_samples(made, result, result.levels[-1], t=START)
 
 
 def test_the_finest_changes_of_an_sde_count_twice():

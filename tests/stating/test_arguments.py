@@ -13,6 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mlp_cpp as mlp
+from contract_problems import FIXED_EXAMPLES
 
 EYE = np.eye(3)
 METHOD = mlp.RandomTime(2, 3)
@@ -301,7 +302,7 @@ def spread(t, x):
 @pytest.mark.parametrize(
     "original",
     [
-        *(getattr(mlp.examples, name)(dim=2) for name in mlp.examples.__all__),
+        *(getattr(mlp.examples, name)(dim=2) for name in FIXED_EXAMPLES),
         mlp.Problem.from_initial_value(
             2, 1, mlp.Terminal.QUADRATIC, np.sin, mlp.SDE(decay, spread)
         ),

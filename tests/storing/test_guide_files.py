@@ -67,7 +67,7 @@ def test_a_guide_of_your_own_is_refused(tmp_path):
         (lambda text: text[: len(text) // 2], "truncated"),
         (lambda text: text.replace('"T": 2.0', '"T": 3.0'), "checksum"),
         (lambda text: text.replace('"weights": "', '"weights": "AAAA'), "checksum"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer format"),
+        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "newer format"),
     ],
 )
 def test_a_spoiled_file_is_named(spoil, match, tmp_path):

@@ -126,6 +126,11 @@ struct Veil {
 struct Bracket {
   std::vector<Series> gap{};     // one series, once the tuning has its dual
   std::vector<double> widths{};  // under each guide that was given up, in tolerances
+
+  // By point, under the last of those. They are reported until the next one's gap is known.
+  std::vector<double> former_lower{};
+  std::vector<double> former_gap{};
+  std::vector<double> former_error{};
 };
 
 // All that is needed to continue a solve.

@@ -105,10 +105,8 @@ double Assessor::hidden_by_hedge(const Term& term, std::size_t at) const {
 // Rare large samples are the main threat to a variance. So each series is charged for some more as
 // large as its largest yet. The charge fades as the samples grow.
 Assessment Assessor::operator()(std::size_t at, double margin) const {
-  constexpr double charged_samples = 3;     // the 95% limit for a count that was 0 so far
-  constexpr double inherited_share = 0.25;  // of the level above's largest: its own may all be zero
-  constexpr int last_early_depth = 2;       // the first few levels set the scale of an outburst
-  constexpr int humped_levels = 5;          // more are asked for only where a hump was foreseen
+  constexpr int last_early_depth = 2;           // the first few levels set the scale of an outburst
+  constexpr int humped_levels = 5;              // more are asked for only where a hump was foreseen
   constexpr double square_underflows = 1e-150;  // so that a variance no longer shows it
   Assessment result;
   std::array<Sequence, 2> levels{{{picard_tail}, {time_tail}}};

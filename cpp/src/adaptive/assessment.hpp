@@ -16,6 +16,10 @@ namespace mlp::detail {
 inline constexpr double standard_errors_in_bar = 2.2;
 inline constexpr double least_divisor = 1e-300;  // stands in for 0
 
+// For rare samples: see Assessor's operator().
+inline constexpr double charged_samples = 3;     // the 95% limit for a count that was 0 so far
+inline constexpr double inherited_share = 0.25;  // of the level above's largest: its own may be 0
+
 // All that the rules know of a solve, beside its sums.
 struct Outline {
   std::size_t points = 1;

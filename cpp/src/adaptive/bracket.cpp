@@ -5,264 +5,188 @@
 #include <utility>
 
 #include "adaptive/levels.hpp"
+#include "adaptive/verdict.hpp"
 #include "blocks/moments.hpp"
 #include "probes/unseen.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
 
-namespace {
-
-constexpr double least_room = 0.1;  // of the tolerance, for the noise: less would take too long
-constexpr double first_gap_samples = 64;
-
-double variance_at(const Moments& moments, std::size_t at) {
-  return moments.squares[at] / static_cast<double>(moments.count);
-}
-
-// Each sample is a whole tree, so a series is cut finely enough for all threads to share it.
-void set_goal(const Evaluator& evaluator, Series& gap, double samples) {
-  gap.goal = static_cast<std::uint64_t>(
-      std::min(std::ceil(samples / pack) * pack, static_cast<double>(max_samples)));
-  const double work =
-      evaluator.series_work(gap.term) * static_cast<double>(gap.goal - gap.moments.count);
-  gap.block = std::max<std::uint64_t>(
-      static_cast<std::uint64_t>(evaluator.block_lanes(gap.term, work)) / gap.term.targets, 1);
-}
-
-}  // namespace
-
-// From the lower bound to the upper one.
-struct Bracketer::Width {
-  double lower = 0;
-  double mean = unbounded;
-  double count = 0;
-  double variance = 0;  // of one sample
-  double rare = 0;      // the squares of a few large ones that may have been missed
-  double unseen = 0;
-
-  [[nodiscard]] double standard_error() const {
-    return std::sqrt((variance * count) + rare) / count;
-  }
-  [[nodiscard]] double noise() const {
-    return std::hypot(standard_errors_in_bar * standard_error(), unseen);
-  }
-
-  // That bring the noise down to this. What is unseen is taken to fade as the rare ones do.
-  [[nodiscard]] double samples_for(double aim) const {
-    const double square = std::pow(aim / standard_errors_in_bar, 2);
-    const double fading = rare + std::pow(unseen * count / standard_errors_in_bar, 2);
-    return (variance + std::sqrt((variance * variance) + (4 * square * fading))) / (2 * square);
-  }
-};
-
+// Of one point, or the most of any.
 struct Bracketer::Needs {
-  double width;    // half the gap, over the tolerance
-  bool is_clear;   // no more samples would make that fit
-  double samples;  // of the gap; no more than it has, if that is enough
-  double work;     // still to do for both bounds; infinite if there is no room
-  Tolerance lower;
+  double width = 0;       // half the gap, over the tolerance
+  bool too_wide = false;  // beyond the gap's noise
+  double samples = 0;     // of the gap; 0 if it has enough
+  double work = 0;        // still to do for both bounds; infinite if the gap leaves no room
+  std::vector<Tolerance> lower{};
 };
-
-// The dual is that of the equation linearised along the guide. What the levels add to that may be
-// another amount under the best rule, and is taken to be at most twice as much, or nothing.
-Bracketer::Width Bracketer::width_at(const State& state, std::size_t point) const {
-  constexpr double charged_samples = 3;  // these two are as for a level
-  constexpr double inherited_share = 0.25;
-  Width width;
-  double levels = 0;
-  double levels_variance = 0;
-  for (const Series& each : state.series) {
-    if (each.moments.count == 0) continue;
-    width.lower += each.moments.mean[point];
-    if (each.term.level < 1) continue;
-    levels += each.moments.mean[point];
-    levels_variance += variance_at(each.moments, point) / static_cast<double>(each.moments.count);
-  }
-  if (state.bracket.gap.empty() || state.bracket.gap[0].moments.count == 0 ||
-      state.series.empty() || state.series[0].moments.count == 0)
-    return width;
-  const Moments& gap = state.bracket.gap[0].moments;
-  const double largest =
-      std::max(peak(gap, point), inherited_share * peak(state.series[0].moments, point));
-  width.mean =
-      std::max(gap.mean[point], 0.0) + std::fdim(std::abs(levels), std::sqrt(levels_variance));
-  width.count = static_cast<double>(gap.count);
-  width.variance = variance_at(gap, point);
-  width.rare = charged_samples * largest * largest;
-  width.unseen = probed_at_ == gap.count && point < unseen_.size() ? unseen_[point] : 0;
-  return width;
-}
 
 // The room that half the gap leaves is shared between the two noises, in the cheapest way.
-Bracketer::Needs Bracketer::needs_at(const Evaluator& evaluator, std::size_t point) const {
+Bracketer::Needs Bracketer::needs_at(const Evaluator& evaluator, const Bounds& bounds,
+                                     std::size_t point) const {
+  constexpr double least_room = 0.1;   // of the tolerance: less would take too long
   constexpr double least_share = 0.3;  // of the room, for the gap's noise
   constexpr double most_share = 0.9;
   constexpr double failing_share = 0.25;  // of a gap that is too wide, for either noise
   constexpr double overshoot = 1.1;
-  const Width width = width_at(state_, point);
-  const Series& terminal = state_.series[0];
-  const double tolerance = aim_.by_component[0].at(width.lower + (width.mean / 2));
-  if (tolerance == 0) return {0, true, 0, 0, aim_.by_component[0]};
+  constexpr double within_rounding = 1 - 1e-9;
+  const double tolerance = aim_.by_component[0].at(bounds.middle());
+  if (tolerance == 0) return {0, false, 0, 0, aim_.by_component};
 
-  const double room = tolerance - (width.mean / 2);
-  const double gap_work = evaluator.series_work(state_.bracket.gap[0].term);
-  Needs needs{width.mean / 2 / tolerance, false, 0, unbounded, {}};
-  needs.is_clear = tolerance - ((width.mean - std::sqrt(width.variance / width.count)) / 2) <
-                   least_room * tolerance;
-  double aim = failing_share * width.mean;
-  needs.lower.absolute = aim;
+  const double room = tolerance - (bounds.gap / 2);
+  const double doubt = std::sqrt(bounds.variance / bounds.count) / 2;
+  Needs needs{bounds.gap / 2 / tolerance, room + doubt < least_room * tolerance, 0, unbounded};
+  double aim = failing_share * bounds.gap;
+  double lower_aim = aim;
   if (room > least_room * tolerance) {
-    const double lower_work = evaluator.series_work(terminal.term) *
-                              variance_at(terminal.moments, point) *
-                              std::pow(standard_errors_in_bar / room, 2);
-    const double upper_root = std::sqrt(gap_work * width.samples_for(room));
-    const double share =
-        std::clamp(std::sqrt(upper_root / (upper_root + std::sqrt(lower_work) + least_divisor)),
-                   least_share, most_share);
+    const Series& terminal = state_.series[0];
+    const double gap_work = evaluator.series_work(state_.bracket.gap[0].term);
+    const double path_work = evaluator.series_work(terminal.term);
+    const double paths =
+        variance_of(terminal.moments, point) * std::pow(standard_errors_in_bar / room, 2);
+    const double upper_root = std::sqrt(gap_work * bounds.samples_for(room));
+    const double lower_root = std::sqrt(path_work * paths);
+    const double share = std::clamp(
+        std::sqrt(upper_root / (upper_root + lower_root + least_divisor)), least_share, most_share);
     aim = share * room;
-    const double noise = std::min(width.noise(), aim);
-    needs.lower.absolute = std::sqrt((room - noise) * (room + noise));
-    needs.work = (gap_work * std::fdim(width.samples_for(aim), width.count)) +
-                 std::fdim(lower_work / (1 - (share * share)),
-                           evaluator.series_work(terminal.term) *
-                               static_cast<double>(terminal.moments.count));
+    lower_aim =
+        within_rounding * room * std::sqrt(1 - std::pow(std::min(bounds.noise() / room, share), 2));
+    needs.work = (gap_work * std::fdim(bounds.samples_for(aim), bounds.count)) +
+                 (path_work * std::fdim(paths / (1 - (share * share)),
+                                        static_cast<double>(terminal.moments.count)));
   }
-  if (width.noise() > aim)
-    needs.samples = overshoot * std::max(width.samples_for(aim), width.count);
+  if (bounds.noise() > aim)
+    needs.samples = overshoot * std::max(bounds.samples_for(aim), bounds.count);
+  needs.lower = {{lower_aim}};
   return needs;
 }
 
-// Not if two lessons, with nine times the work, have hardly helped.
-bool Bracketer::may_train(double width) const {
-  constexpr double hardly = 0.8;
-  constexpr double longest = 4;  // times our patience, unless the user has said how long to wait
-  constexpr double fair_trial = 1.0 / 8;
+Bracketer::Needs Bracketer::needs(const Evaluator& evaluator,
+                                  const std::vector<double>& unseen) const {
+  const std::vector<Bounds> bounds = bounds_of(request_, state_, unseen);
+  Needs most;
+  for (std::size_t point = 0; point < bounds.size(); ++point) {
+    const Needs own = needs_at(evaluator, bounds[point], point);
+    most.width = std::max(most.width, own.width);
+    most.too_wide = most.too_wide || own.too_wide;
+    most.samples = std::max(most.samples, own.samples);
+    most.work = std::max(most.work, own.work);
+    most.lower.push_back(own.lower[0]);
+  }
+  return most;
+}
+
+// At best, the gap falls as the work of a lesson grows.
+bool Bracketer::wants_lesson(const Needs& needs) const {
+  constexpr double pays = 3;              // times its own work, in the work to come
+  constexpr double hardly = 0.8;          // of the width is left after two lessons
+  constexpr double fair_trial = 1.0 / 8;  // of our patience
+  constexpr double longest = 4;           // times that, unless the user has said how long to wait
   const double lesson = tuner_.coach().next_lesson();
   const double patience = guide_patience(request_);
   const std::vector<double>& widths = state_.bracket.widths;
-  const bool stalled = widths.size() >= 2 && width > hardly * widths.rbegin()[1] &&
-                       state_.searches.spent > fair_trial * patience;
-  return !stalled && lesson < (aim_.timed ? max_work : longest * patience);
+  const bool tried = widths.size() >= 2 && state_.searches.spent > fair_trial * patience;
+  if (!(needs.work > pays * lesson) || (tried && needs.width > hardly * widths.rbegin()[1]))
+    return false;
+  return aim_.timed ||
+         lesson * (tried ? std::max(needs.width / pays, 1.0) : 1) < longest * patience;
+}
+
+void Bracketer::take_lesson(double width, const Result& so_far) {
+  tuner_.improve_rule();
+  Bracket& bracket = state_.bracket;
+  bracket.widths.push_back(width);
+  if (!all_finite(so_far.error)) return;
+  bracket.former_lower = so_far.lower;
+  bracket.former_gap = so_far.upper;
+  bracket.former_error = so_far.error;
+  for (std::size_t point = 0; point < request_.points; ++point)
+    bracket.former_gap[point] -= so_far.lower[point];
 }
 
 // Inner paths leave a noise near the tolerance in the value of holding on, as far as the work of a
-// lesson allows.
+// lesson allows. The lower bound gets some samples too, for a run that is stopped.
 void Bracketer::open(const Evaluator& evaluator) {
   constexpr double noise_in_tolerances = 1.5;
   constexpr double least_paths = 16;
   constexpr double margin_in_noises = 3;
-  constexpr double affordable_samples = 64;  // of paths that are all walked from every date
+  constexpr double first_samples = 64;      // which would cost a lesson if no path were spared
+  constexpr double lower_share = 1.0 / 32;  // of a lesson
   const Series& terminal = state_.series[0];
   const auto dates = static_cast<double>(request_.model.contract->offers_within(request_.horizon));
   const double lesson = std::min(tuner_.coach().next_lesson(), guide_patience(request_));
   double wanted = 0;
   double variance = 0;
   for (std::size_t point = 0; point < request_.points; ++point) {
-    const double own = variance_at(terminal.moments, point);
+    const double own = variance_of(terminal.moments, point);
     const double noise =
         noise_in_tolerances * aim_.by_component[0].at(terminal.moments.mean[point]);
     if (own > 0) wanted = std::max(wanted, own / noise / noise);
     variance = std::max(variance, own);
   }
-  const double affordable =
-      lesson / (affordable_samples * dates * evaluator.sample_work(terminal.term));
+  const double affordable = lesson / (first_samples * dates * evaluator.sample_work(terminal.term));
   const double paths =
       std::ceil(std::clamp<double>(std::min(wanted, affordable), least_paths, max_inner_paths));
 
+  set_goals(evaluator, state_.series,
+            {std::min(wanted, lower_share * lesson / evaluator.series_work(terminal.term))});
   Tuning tuning = *state_.tuning;
   tuning.dual = {static_cast<int>(paths), margin_in_noises * std::sqrt(variance / paths)};
-  Series gap{{gap_level, 0, 0, request_.points}};
-  set_goal(nested_evaluator(session_.workspace(), request_, tuning), gap, first_gap_samples);
+  std::vector<Series> gap{{{gap_level, 0, 0, request_.points}}};
+  set_goals(nested_evaluator(session_.workspace(), request_, tuning), gap, {first_samples});
   state_.tuning = std::move(tuning);
-  state_.bracket.gap = {gap};
-  probed_at_ = 0;
+  state_.bracket.gap = std::move(gap);
 }
 
-std::optional<std::vector<Tolerance>> Bracketer::settle(const Evaluator& evaluator) {
-  constexpr double lesson_pays = 3;       // times its own work, in the work to come
+Bracketer::Standing Bracketer::settle(const Evaluator& evaluator, const Reporter& reporter) {
   constexpr double sure_share = 1.0 / 8;  // of a lesson's work, spent on a gap that may yet fit
   constexpr double most_growth = 4;
-  if (state_.bracket.gap.empty()) {
+  std::vector<Series>& gap = state_.bracket.gap;
+  std::vector<double> known = std::exchange(unseen_, {});
+  if (gap.empty()) {
     open(evaluator);
-    return std::nullopt;
+    return {};
   }
-  Series& gap = state_.bracket.gap[0];
-  const auto count = static_cast<double>(gap.moments.count);
-  std::vector<Tolerance> tolerances;
-  Needs most{0, false, 0, 0, {}};
-  const auto take_stock = [&] {
-    tolerances.clear();
-    for (std::size_t point = 0; point < request_.points; ++point) {
-      const Needs own = needs_at(evaluator, point);
-      most = {std::max(most.width, own.width),
-              most.is_clear || (own.is_clear && own.work == unbounded),
-              std::max(most.samples, own.samples),
-              std::max(most.work, own.work),
-              {}};
-      tolerances.push_back(own.lower);
-    }
-  };
-  // The tails are looked into last, and whatever was found there before is forgotten until then.
-  const std::uint64_t known = std::exchange(probed_at_, 0);
-  take_stock();
-  const double lesson = tuner_.coach().next_lesson();
-  const auto wants_lesson = [&] {
-    return most.work > lesson_pays * lesson && may_train(most.width);
-  };
-  if (most.samples <= count && !wants_lesson()) {
-    if (known != gap.moments.count)
-      unseen_ = total(look_for_unseen(session_.workspace(), evaluator, {gap}));
-    probed_at_ = gap.moments.count;
-    take_stock();
+  Needs most = needs(evaluator, {});
+  if (most.samples == 0 && !wants_lesson(most)) {
+    unseen_ = known.empty() ? total(look_for_unseen(session_.workspace(), evaluator, gap))
+                            : std::move(known);
+    most = needs(evaluator, unseen_);
   }
+  const bool learns = wants_lesson(most);
+  if (most.samples == 0 && !learns) return {most.lower};
 
-  if (wants_lesson()) {
-    if (most.is_clear || most.samples <= count ||
-        evaluator.spent_work({gap}) > sure_share * lesson) {
-      tuner_.improve_rule();
-      state_.bracket.widths.push_back(most.width);
-      return std::nullopt;
-    }
+  unseen_.clear();
+  Advice outlook;
+  outlook.spent_work = state_.searches.spent + evaluator.spent_work(gap);
+  outlook.projected_work = outlook.hopeful_work =
+      outlook.spent_work + (most.work < unbounded ? most.work : 0);
+  session_.expect(outlook.projected_work - outlook.spent_work);
+  if (auto outcome = too_slow(aim_, outlook, session_.seconds_per_work())) return {{}, outcome};
+  if (learns && (most.too_wide || most.samples == 0 ||
+                 evaluator.spent_work(gap) > sure_share * tuner_.coach().next_lesson())) {
+    take_lesson(most.width, reporter.report(state_));
+  } else {
+    set_goals(evaluator, gap,
+              {std::min(most.samples, most_growth * static_cast<double>(gap[0].moments.count))});
   }
-  if (most.samples <= count) return tolerances;
-  set_goal(evaluator, gap, std::min(most.samples, most_growth * count));
-  return std::nullopt;
+  return {};
 }
 
 void Bracketer::centre(Result& result) const {
-  const State& state = result.state;
-  Level level{gap_level};
-  result.lower = result.value;
-  for (std::size_t point = 0; point < request_.points; ++point) {
-    const Width width = width_at(state, point);
-    result.upper.push_back(result.lower[point] + width.mean);
-    if (width.count == 0) {
-      result.error[point] = unbounded;
-      continue;
-    }
-    result.value[point] += width.mean / 2;
-    result.standard_error[point] =
-        std::hypot(result.standard_error[point], std::sqrt(width.variance / width.count) / 2);
-    result.error[point] = (width.mean / 2) + std::hypot(result.error[point], width.noise());
-    level.mean.push_back(width.mean / 2);
-    level.variance.push_back(width.variance / 4);
-  }
-  if (level.mean.empty()) return;
-  level.samples = state.bracket.gap[0].moments.count;
-  level.cost = state.bracket.gap[0].moments.cost;
-  result.levels.push_back(std::move(level));
+  detail::centre(bounds_of(request_, result.state, unseen_), result);
 }
 
 Outcome Bracketer::verdict(const Result& result, Outcome converged) const {
   for (std::size_t point = 0; point < request_.points; ++point) {
     if (result.error[point] <= aim_.by_component[0].at(result.value[point])) continue;
+    const bool more_helps = !aim_.timed && tuner_.coach().next_lesson() < unbounded;
     return {
         Status::wide_bracket,
         text("the bounds on the value of early exercise would not close",
-             request_.points > 1 ? text(" at point ", point) : "", ": it lies between about ",
-             result.lower[point], " and ", result.upper[point], ". Loosen the tolerance to ",
-             roughly(result.error[point]), aim_.timed ? "" : ", set max_time to train for longer,",
+             request_.points > 1 ? text(" at point ", point) : "", ": they are about ",
+             result.lower[point], " and ", result.upper[point], ". Loosen the tolerance to about ",
+             roughly(result.error[point]), more_helps ? ", set max_time to train for longer," : "",
              " or give a better guide")};
   }
   return converged;

@@ -1,11 +1,11 @@
-// Early exercise. The run's levels give the value of its guide's stopping rule, which is a lower
-// bound, and the dual's gap leads to an upper one: see recursion/dual.cpp. Half the gap is taken
-// from the tolerance first. If that leaves too little, the guide gets another lesson.
+// What early exercise asks of an adaptive run. Half the gap between the bounds is taken from the
+// tolerance first. If that leaves too little, the guide gets another lesson.
 #pragma once
 
 #include <optional>
 #include <vector>
 
+#include "adaptive/bounds.hpp"
 #include "adaptive/tuner.hpp"
 
 namespace mlp::detail {
@@ -19,23 +19,28 @@ class Bracketer {
         aim_(aim),
         tuner_(tuner) {}
 
-  // After a round: the lower bound's tolerance at each point, if the gap is known well enough. If
-  // not, the state has been readied for another round, and its tuning may have changed.
-  std::optional<std::vector<Tolerance>> settle(const Evaluator& evaluator);
+  // After a round.
+  struct Standing {
+    // The lower bound's, by point, once the gap is known well enough. Until then it is empty: the
+    // state is ready for another round, and its tuning may have changed.
+    std::vector<Tolerance> tolerances{};
+    std::optional<Outcome> outcome{};
+  };
+  Standing settle(const Evaluator& evaluator, const Reporter& reporter);
 
-  // Takes a result for the lower bound to the middle of the bracket.
   void centre(Result& result) const;
 
   // How a run ends whose lower bound has converged, given its centred result.
   [[nodiscard]] Outcome verdict(const Result& result, Outcome converged) const;
 
  private:
-  struct Width;
   struct Needs;
 
-  [[nodiscard]] Width width_at(const State& state, std::size_t point) const;
-  [[nodiscard]] Needs needs_at(const Evaluator& evaluator, std::size_t point) const;
-  [[nodiscard]] bool may_train(double width) const;
+  [[nodiscard]] Needs needs_at(const Evaluator& evaluator, const Bounds& bounds,
+                               std::size_t point) const;
+  [[nodiscard]] Needs needs(const Evaluator& evaluator, const std::vector<double>& unseen) const;
+  [[nodiscard]] bool wants_lesson(const Needs& needs) const;
+  void take_lesson(double width, const Result& so_far);
   void open(const Evaluator& evaluator);
 
   const Request& request_;
@@ -43,8 +48,7 @@ class Bracketer {
   Session& session_;
   const Aim& aim_;
   Tuner& tuner_;
-  std::vector<double> unseen_;   // in the gap, by point
-  std::uint64_t probed_at_ = 0;  // samples of it
+  std::vector<double> unseen_;  // in the gap as it stands, if its tails have been looked into
 };
 
 }  // namespace mlp::detail

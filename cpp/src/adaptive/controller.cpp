@@ -47,7 +47,14 @@ class AdaptiveController final : public Controller {
 
   std::optional<Outcome> judge() override {
     sound_ = state_.series;
-    if (bracketer_ && !settles_bracket()) return std::nullopt;
+    if (bracketer_) {
+      Bracketer::Standing standing = bracketer_->settle(*evaluator_, *this);
+      if (standing.tolerances.empty()) {
+        evaluator_.reset();
+        return standing.outcome;
+      }
+      tolerances_ = std::move(standing.tolerances);
+    }
     const Advice advice = take_stock();
     session_.expect(advice.projected_work - advice.spent_work);
     auto [outcome, work] = plan_round(advice);
@@ -106,7 +113,7 @@ class AdaptiveController final : public Controller {
     result.state.series = std::move(drawn);
     result.error = error_bars(with_fronts(result.state), result.state.series, tolerances_, unseen_);
     result.samples.clear();
-    if (bracketer_ && request_.horizon > 0) bracketer_->centre(result);
+    if (bracketer_) bracketer_->centre(result);
     return result;
   }
 
@@ -126,16 +133,6 @@ class AdaptiveController final : public Controller {
     Outline outline = outline_of(request_, state);
     outline.fronts = fronts_;
     return outline;
-  }
-
-  bool settles_bracket() {
-    auto narrowed = bracketer_->settle(*evaluator_);
-    if (narrowed) {
-      tolerances_ = *std::move(narrowed);
-    } else {
-      evaluator_.reset();
-    }
-    return evaluator_.has_value();
   }
 
   // The tails are looked into before a run ends, and in any round long enough to hide the cost.

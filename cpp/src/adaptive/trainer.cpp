@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "guides/fitted.hpp"
+#include "probes/accuracy.hpp"
 #include "probes/events.hpp"
 #include "recursion/scheme.hpp"
 #include "support/text.hpp"
@@ -54,7 +55,16 @@ Tuning tuning_to_guide(Session& session, const Aim& aim) {
   const Request& request = session.request();
   const Tuning timing =
       timing_of(session.workspace(), request, affordable_states(request, guided_work));
-  return guess(session.workspace(), representatives(session), aim, timing).tuning;
+  Tuning tuning = guess(session.workspace(), representatives(session), aim, timing).tuning;
+  const Model& model = request.model;
+  if (model.sampler->exact() || !model.exercises_within(request.horizon)) return tuning;
+  // The dual is never refined, so it would pass a rule that suits only the steps' own process.
+  constexpr int most_steps = 2400;
+  tuning.steps =
+      accurate_steps(session.workspace(), request, all_stops(model, tuning.stops, request.horizon),
+                     std::max(tuning.steps, least_cells), most_steps)
+          .steps;
+  return tuning;
 }
 
 double noisiness_of(const Advice& advice) {

@@ -1,6 +1,7 @@
 #include "adaptive/tuner.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "adaptive/verdict.hpp"
 #include "probes/events.hpp"
@@ -177,14 +178,10 @@ void Tuner::start_over(Tuned tuned, int restarts) {
   }
   discard_from(0, state_);
   state_.overhead += tuned.cost;
-  for (const Series& gap : state_.bracket.gap) state_.overhead += gap.moments.cost;
-  state_ = {tuning,
-            series,
-            state_.overhead,
-            restarts,
-            state_.searches,
-            std::nullopt,
-            {{}, state_.bracket.widths}};
+  for (const Series& gap : std::exchange(state_.bracket.gap, {}))
+    state_.overhead += gap.moments.cost;
+  state_ = {tuning,          series,       state_.overhead, restarts,
+            state_.searches, std::nullopt, state_.bracket};
 }
 
 }  // namespace mlp::detail

@@ -18,6 +18,21 @@ bool fits(const Series& series, std::size_t outputs) {
   return series.block >= 1 && moments.count <= series.goal && series.goal <= max_samples;
 }
 
+namespace {
+
+bool is_bracket_of(const Bracket& bracket, const Request& request) {
+  const std::size_t former = bracket.former_error.empty() ? 0 : request.points;
+  for (const auto* each : {&bracket.former_lower, &bracket.former_gap, &bracket.former_error}) {
+    if (each->size() != former) return false;
+  }
+  if (bracket.gap.empty()) return true;
+  const Series& gap = bracket.gap[0];
+  return bracket.gap.size() == 1 && gap.term.level == gap_level && gap.term.first_target == 0 &&
+         gap.term.targets == request.targets() && fits(gap, request.outputs());
+}
+
+}  // namespace
+
 Session::Session(const Request& request, const Options& options)
     : request_(request),
       options_(options),
@@ -32,12 +47,8 @@ Session::Session(const Request& request, const Options& options)
                 fits(series, request.outputs()),
             "the state to resume does not fit this solve: give the same points, runs and gradient");
   }
-  for (const Series& gap : state_.bracket.gap) {
-    require(gap.term.level == gap_level && gap.term.first_target == 0 &&
-                gap.term.targets == request.targets() && fits(gap, request.outputs()) &&
-                state_.bracket.gap.size() == 1,
-            "the state to resume does not fit this solve: give the same points and gradient");
-  }
+  require(is_bracket_of(state_.bracket, request),
+          "the state to resume does not fit this solve: give the same points and gradient");
 }
 
 State Session::snapshot() const {

@@ -6,7 +6,7 @@ those at T happen before g. A solve at t sees the times in (t, T].
 """
 
 import numbers
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeAlias
 
@@ -33,7 +33,7 @@ _YEAR_FRACTIONS = "give year fractions, as in (date - today).days / 365"
 def _times(name: str, given: Any) -> Array:
     given = list(given) if isinstance(given, Iterator | set | frozenset) else given
     times = np.empty(0)
-    if not (isinstance(given, Sized) and np.ndim(given) and len(given) == 0):
+    if getattr(given, "size", 1) and not (isinstance(given, Sequence) and len(given) == 0):
         try:
             times = np.unique(coerce.array(name, given, (0, 1), "a flat list"))
         except TypeError:

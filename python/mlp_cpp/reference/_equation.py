@@ -121,13 +121,13 @@ class Equation:
         self.counts["normals"] += stream.normals_drawn
 
         now, points = Arrival(x, np.ones(1)), []
-        for index, (leg, stop) in enumerate(zip(walked, passed, strict=True), start=1):
+        for index, (leg, due) in enumerate(zip(walked, passed, strict=True), start=1):
             if now.state is not None:
                 [(moved, weight)] = process.path([leg], now.state[: self.dim], gradient)
                 state = np.append(moved, now.state[self.dim :])
                 now = Arrival(state, weight if index == 1 else now.weight, now.cash)
-                if stop:
-                    state, cash, goes_on, _ = contract.settle(stop, state)
+                if due:
+                    state, cash, goes_on, _ = contract.settle(due, state)
                     now = Arrival(state if goes_on else None, now.weight, now.cash + cash)
             if index % len(stops) == 0:
                 points.append(now)
