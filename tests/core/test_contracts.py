@@ -130,7 +130,7 @@ def test_at_the_end_itself_the_value_is_g():
 
 
 def test_a_function_sees_only_its_own_times_and_living_paths():
-    coupons = {0.1 * k: float(k) for k in range(1, 8)}
+    coupons = dict(zip(np.cumsum([0.1] * 10), range(10), strict=True))
 
     def coupon(t, x):
         assert (x > 0).all()
@@ -202,6 +202,32 @@ def test_a_rare_payment_on_an_early_date_is_not_reported_as_nothing():
     prize = Cashflow(0.01, lambda x: 1e9 * (x[:, 0] > 0.6))
     result = failing(Problem(1, 1, 1, events=[prize]), "too rare", atol=0.01)
     assert result.error > 1e9 * normal_cdf(-6)
+
+
+def stays_within(width, dates, centre=100):
+    """The chance of it, for STOCK."""
+    line = Line.lognormal(100, 0.2, 0.05, 1, 4 * NODES)
+    inside = line.below(centre + width) - line.below(centre - width)
+    return line.value(1, 1, lambda u: 0 * u, [(even(1, dates), lambda u: u * inside)], steps=1)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("centre", [100, 106])
+def test_a_prize_for_passing_every_knock_out_is_not_lost(centre, seed):
+    """No date is hard to pass, and the first thousand paths all end."""
+    out = KnockOut(even(1, 12), lambda x: abs(x[:, 0] - centre) > 4, rebate=1)
+    result = mlp.solve(Problem(1, 1, 1001, None, STOCK, x0=100, events=[out]), atol=0.015, rng=seed)
+    assert_covers(result, 1 + (prize := 1000 * stays_within(4, 12, centre)))
+    assert prize > 2 * result.error
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_is_one_that_the_memory_awards(seed):
+    stayed = Fixing(even(1, 12), lambda x, m: m * (abs(x[:, 0] - 100) < 3))
+    made = Problem(1, 1, lambda m: 1 + 1e4 * m, None, STOCK, x0=100, m0=1, events=[stayed])
+    result = mlp.solve(made, atol=0.04, rng=seed)
+    assert_covers(result, 1 + (prize := 1e4 * stays_within(3, 12)))
+    assert prize > 2 * result.error
 
 
 def test_each_component_of_a_system_has_its_own_amounts():

@@ -98,6 +98,11 @@ def test_without_m0_the_name_means_nothing_special():
         (lambda: solved(Cashflow(0.5, np.nan)), "amount is nan"),
         (lambda: solved(Cashflow(0.5, None)), "amount is None"),
         (lambda: solved(Cashflow(0.5, lambda u: u)), "has the parameter u, which is none of t, x"),
+        (lambda: solved(Cashflow(0.5, lambda time: time)), "has the parameter time"),
+        (lambda: solved(g=lambda total: total, m0=0), "total, which is none of x, m"),
+        (lambda: solved(Cashflow(np.float32([0.1]), 1)), "single precision"),
+        (lambda: solved(Cashflow(0.5, mlp.Curve([1], [2]))), r"lambda t: curve\(t\)"),
+        (lambda: solved(Move(0.5, -2)), "For a dividend"),
         (lambda: solved(Cashflow(0.5, lambda x: x.sum())), "depends on the other points"),
         (lambda: solved(Cashflow(0.5, mlp.Nonlinearity.SINE)), "give a Terminal member"),
         (lambda: solved(Cashflow(lambda x: x, [0.5])), "The times come first"),
@@ -114,6 +119,14 @@ def test_slips(call, message):
         call()
 
 
+def test_a_parameter_with_a_default_keeps_it():
+    in_a_loop = [Cashflow(t, lambda t_=t: 10 * t_) for t in (0.25, 0.5)]
+    assert (
+        solved(*in_a_loop, dim=1).value
+        == solved(Cashflow([0.25, 0.5], lambda t: 10 * t), dim=1).value
+    )
+
+
 def test_a_nan_names_its_event_and_its_point():
     with pytest.raises(mlp.NonFiniteError, match=r"events\[1\].amount returned NaN at .*m = "):
         solved(Cashflow(0.2, 1), Cashflow(0.5, lambda m: m * np.nan), m0=3)
@@ -126,7 +139,7 @@ def test_one_dimension_needs_no_index():
         KnockOut(0.5, lambda x: x[:, 0] < 0.8, lambda x: x[:, 0]),
     ]
     without = [
-        Fixing(0.3, lambda price: price),
+        Fixing(0.3, lambda x: x),
         Move(0.4, lambda x: 0.9 * x[:, 0]),
         KnockOut(0.5, lambda x: x < 0.8, Terminal.BASKET),
     ]

@@ -52,7 +52,10 @@ def test_dates_between_the_times_take_their_course():
     assert_near(paid.mean(), paid.std() / np.sqrt(len(paid)), case.truth, resolution=0.15)
 
 
-@pytest.mark.parametrize("name", ["correlated curves", "Heston curves", pytest.param("diagonal SDE", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "name",
+    ["correlated curves", "Heston curves", pytest.param("diagonal SDE", marks=pytest.mark.slow)],
+)
 def test_paths_earn_what_a_solve_finds(name):
     made = dataclasses.replace(CONTRACTS[name], f=None)
     paths = mlp.simulate(

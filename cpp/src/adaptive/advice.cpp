@@ -106,7 +106,10 @@ class Adviser {
       if (unseen_[i].mean.empty() || unseen_[i].mean[at] < worth_seeking * largest) continue;
       raise(i, growth * count(i));
       const double root = standard_errors_in_bar * unseen_[i].root_mean_square[at] / aim;
-      advice_.unseen_work = std::max(advice_.unseen_work, root * root * works_[i]);
+      const double to_rule_out =
+          unseen_[i].unhit.empty() ? 0 : count(i) * unseen_[i].unhit[at] / (bias_share * aim);
+      advice_.unseen_work =
+          std::max(advice_.unseen_work, std::max(root * root, to_rule_out) * works_[i]);
     }
   }
 

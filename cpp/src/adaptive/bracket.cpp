@@ -161,7 +161,7 @@ Bracketer::Standing Bracketer::settle(const Evaluator& evaluator, const Reporter
   outlook.spent_work = state_.searches.spent + evaluator.spent_work(gap);
   outlook.projected_work = outlook.hopeful_work =
       outlook.spent_work + (most.work < unbounded ? most.work : 0);
-  session_.expect(outlook.projected_work - outlook.spent_work);
+  session_.expect(most.work);
   if (auto outcome = too_slow(aim_, outlook, session_.seconds_per_work())) return {{}, outcome};
   if (learns && (most.too_wide || most.samples == 0 ||
                  evaluator.spent_work(gap) > sure_share * tuner_.coach().next_lesson())) {

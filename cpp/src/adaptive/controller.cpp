@@ -48,6 +48,7 @@ class AdaptiveController final : public Controller {
   std::optional<Outcome> judge() override {
     sound_ = state_.series;
     if (bracketer_) {
+      if (!state_.veil) unveil();  // without which a stopped run has no error bar
       Bracketer::Standing standing = bracketer_->settle(*evaluator_, *this);
       if (standing.tolerances.empty()) {
         evaluator_.reset();
@@ -135,14 +136,17 @@ class AdaptiveController final : public Controller {
     return outline;
   }
 
+  void unveil() {
+    if (has_veil(request_, *state_.tuning))
+      look_behind_veil(session_, tolerances_, evaluator_->spent_work(state_.series));
+  }
+
   // The tails are looked into before a run ends, and in any round long enough to hide the cost.
   Advice take_stock() {
     constexpr double lookout_work = 0x1p26;  // for each point
     const std::vector<Series>& series = state_.series;
     const double spent = evaluator_->spent_work(series);
-    const auto unveil = [&] {
-      if (has_veil(request_, *state_.tuning)) look_behind_veil(session_, tolerances_, spent);
-    };
+
     if (state_.tuning->guidance || state_.veil) unveil();
     const auto advice_for = [&](const Outline& outline, const std::vector<Unseen>& unseen) {
       return advise(outline, series, sample_works(*evaluator_, series), tolerances_, unseen);

@@ -193,7 +193,8 @@ double Session::seconds_per_work() const {
 }
 
 double Session::remaining_seconds() const {
-  if (expected_work_ == 0) return std::numeric_limits<double>::quiet_NaN();
+  if (expected_work_ == 0 || expected_work_ == unbounded)
+    return std::numeric_limits<double>::quiet_NaN();
   return std::max(0.0, expected_work_ - finished_work()) * seconds_per_work();
 }
 

@@ -57,7 +57,8 @@ class Session {
     double work_;
   };
 
-  // The work that the controller expects to remain, the next round included.
+  // The work that the controller expects to remain, the next round included; infinite if it cannot
+  // tell.
   void expect(double work) { expected_work_ = work_ + work; }
   void limit_time(double seconds) { max_time_ = std::min(max_time_, seconds); }
   [[nodiscard]] double elapsed() const;

@@ -8,7 +8,7 @@ namespace mlp::detail {
 Bridge::Bridge(Arena& arena, const Push& push, Extent extent)
     : direction_(push.direction),
       radius_(push.radius),
-      reach_(push.kind == Push::noise ? 1 : 0),
+      kind_(push.kind),
       within_(push.within),
       extent_(extent),
       time_left_(arena.row(extent.lanes)),
@@ -18,12 +18,19 @@ Bridge::Bridge(Arena& arena, const Push& push, Extent extent)
 Bridge& Bridge::start(const double* length) {
   for (std::size_t lane = 0; lane < extent_.lanes; ++lane) {
     time_left_[lane] = std::min(length[lane], within_);
-    distance_left_[lane] = reach_ * radius_[lane] * std::sqrt(time_left_[lane]);
+    distance_left_[lane] = kind_ == Push::noise ? radius_[lane] * std::sqrt(time_left_[lane]) : 0;
   }
   return *this;
 }
 
 void Bridge::steer(Rows<float> noise, const double* dt, int divisor) {
+  if (kind_ == Push::calm) {
+    for (std::size_t row = 0; row < extent_.rows; ++row) {
+      for (std::size_t lane = 0; lane < extent_.lanes; ++lane)
+        noise[row][lane] *= static_cast<float>(radius_[lane]);
+    }
+    return;
+  }
   std::fill_n(change_, extent_.lanes, 0.0);
   for (std::size_t row = 0; row < extent_.rows; ++row) {
     for (std::size_t lane = 0; lane < extent_.lanes; ++lane) {

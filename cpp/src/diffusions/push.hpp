@@ -10,8 +10,9 @@ namespace mlp::detail {
 // Each lane's W ends `radius` standard deviations along its unit `direction`, and is otherwise
 // free.
 struct Push {
-  // Unless it is the noise, W ends at 0 along the direction, and that goes so far instead.
-  enum Kind : std::uint8_t { noise, jumps, prices };
+  // Unless it is the noise, W ends at 0 along the direction, and that goes so far instead. A calm
+  // path has no aim: all its noise is multiplied by `radius`.
+  enum Kind : std::uint8_t { noise, jumps, prices, calm };
 
   Matrix direction;
   const double* radius;
@@ -34,7 +35,7 @@ class Bridge {
  private:
   Matrix direction_;
   const double* radius_;
-  double reach_;
+  Push::Kind kind_;
   double within_;
   Extent extent_;
   double* time_left_;

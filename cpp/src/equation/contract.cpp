@@ -39,7 +39,7 @@ Contract::Contract(const Setting& setting, const Problem& problem, const Sampler
       require(std::isfinite(time) && time <= problem.T + slack_, std::setprecision(15),
               clauses_.back().name, " has the time ", time, ", and T is ", problem.T,
               ": give finite year fractions up to T, as in (date - today).days / 365");
-      agenda.push_back({clauses_.size() - 1, time < problem.T - slack_ ? time : problem.T});
+      agenda.push_back({clauses_.size() - 1, time});
     }
   }
   arrange(std::move(agenda));
@@ -85,8 +85,9 @@ void Contract::arrange(std::vector<Turn> agenda) {
   std::sort(agenda.begin(), agenda.end(),
             [](const Turn& a, const Turn& b) { return a.time < b.time; });
   for (const Turn& turn : agenda) {
-    if (dates_.empty() || T - turn.time < dates_.back().remaining - slack_)
-      dates_.push_back({T - turn.time});
+    const double remaining = turn.time < T - slack_ ? T - turn.time : 0;
+    if (dates_.empty() || remaining < dates_.back().remaining - slack_)
+      dates_.push_back({remaining});
     dates_.back().agenda.push_back(turn);
   }
   require(dates_.size() <= max_dates, "the events have ", dates_.size(),

@@ -7,6 +7,7 @@
 #include "blocks/moments.hpp"
 #include "mlp/errors.hpp"
 #include "probes/directions.hpp"
+#include "probes/survivors.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -16,6 +17,9 @@ constexpr std::size_t rings = 8;
 using Radii = std::array<double, 1 + rings>;
 constexpr Radii near_radii{3, 3.5, 4, 4.5, 5, 5.5, 6, 6.5, 7};
 constexpr Radii far_radii{7, 8, 9.5, 11.5, 14, 17, 21, 26, 32};
+
+// For Push::calm, these are factors on the noise.
+constexpr Radii calm_radii{1, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2, 0.1, 0};
 
 // A price's mean lies sigma sqrt(T - t) standard deviations out. From here on, the far radii count.
 constexpr double wide_deviation = 4;
@@ -60,6 +64,7 @@ std::vector<double> scales_of(const std::vector<Series>& series, const Request& 
 Unseen larger(const Unseen& first, Unseen second) {
   for (std::size_t at = 0; at < first.mean.size(); ++at) {
     second.mean[at] = std::max(second.mean[at], first.mean[at]);
+    second.unhit[at] = std::max(second.unhit[at], first.unhit[at]);
     second.root_mean_square[at] = std::max(second.root_mean_square[at], first.root_mean_square[at]);
   }
   return second;
@@ -114,13 +119,30 @@ class Lookout {
     const std::vector<Findings> far =
         any_output(looks_far) ? probe(far_radii, directions) : std::vector<Findings>{};
 
-    Unseen unseen{std::vector<double>(outputs_), std::vector<double>(outputs_)};
+    Unseen unseen = Unseen::zeros(outputs_);
     for (std::size_t at = 0; at < outputs_; ++at) {
       const bool departed = weigh(near_radii, near[at], /*departed=*/false, at, unseen);
       if (looks_far(at)) weigh(far_radii, far[at], departed, at, unseen);
       // No probe can follow a price whose mean lies further out still.
       if (first && deviation_ > far_radii.back())
         unseen.mean[at] = unseen.root_mean_square[at] = unbounded;
+    }
+    return unseen;
+  }
+
+  // A memory may reward a path that stays in a range on every date. Nothing tells the chance of
+  // that, so the first such find counts as if it were just too rare to have been hit.
+  [[nodiscard]] Unseen calmly() const {
+    constexpr std::size_t tries = 4;
+    const std::vector<Findings> found = probe(calm_radii, tries);
+    Unseen unseen = Unseen::zeros(outputs_);
+    for (std::size_t at = 0; at < outputs_; ++at) {
+      const auto& largest = found[at].largest;
+      const auto* first =
+          std::find_if(largest.begin(), largest.end(), [](double each) { return each > 0; });
+      if (first != largest.end())
+        unseen.mean[at] = unseen.unhit[at] =
+            3 * *first / static_cast<double>(series_.moments.count);
     }
     return unseen;
   }
@@ -194,7 +216,7 @@ class Lookout {
     std::vector<double> noise;
     for (std::size_t slab = 0; slab < tile.rows; ++slab) {
       const std::size_t index = first_probe + slab;
-      if (slab == 0 || index % rings == 0) noise = directions_[index / rings];
+      if (slab == 0 || index % rings == 0) noise = directions_[index / rings % directions_.count()];
       std::fill_n(radius + (slab * tile.lanes), tile.lanes, radii[1 + (index % rings)]);
       for (std::size_t i = 0; i < noise.size(); ++i) {
         std::fill_n(direction[i] + (slab * tile.lanes), tile.lanes, noise[i]);
@@ -267,6 +289,20 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evalu
         if (lookout.needed()) unseen[i] = larger(unseen[i], lookout(spent));
       }
     }
+  }
+  for (std::size_t i = 0; model.dates_within(request.horizon) > 0 && i < series.size(); ++i) {
+    const Term& term = series[i].term;
+    if (term.level != terminal_level || term.refinement > 0 || series[i].moments.count == 0)
+      continue;
+    if (model.setting.memory > 0) {
+      const Directions nowhere(model, request.horizon, Push::calm);
+      unseen[i] = larger(
+          unseen[i], Lookout(workspace, evaluator, nowhere, scales, series[i], unbounded).calmly());
+    }
+    if (model.contract->knocks_out())
+      unseen[i] = larger(
+          unseen[i],
+          look_for_survivors(workspace, evaluator, static_cast<double>(series[i].moments.count)));
   }
   return unseen;
 }

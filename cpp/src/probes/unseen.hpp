@@ -5,15 +5,9 @@
 #include <vector>
 
 #include "blocks/evaluator.hpp"
+#include "probes/findings.hpp"
 
 namespace mlp::detail {
-
-// A generous estimate of what such events would add to one sample of one series, by
-// [component][point].
-struct Unseen {
-  std::vector<double> mean;
-  std::vector<double> root_mean_square;
-};
 
 // One for each series, and empty for those that were not looked at. A pure function of the sums.
 std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evaluator,

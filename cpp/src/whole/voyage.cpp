@@ -127,6 +127,7 @@ void Voyage::look() {
   read_tile(workspace_, model_, *route_.surface, at, {solution, {}, {}, distance},
             solution.from_row(setting.components));
   if (finished_) read_g(solution);
+  if (setting.dated) setting.kernels.scale({1, lanes}, distance, {finished_ ? 0.0 : 1.0, alive()});
   if (setting.dated)
     setting.kernels.scale({model_.rows(/*gradient=*/true), lanes}, solution, alive());
   if (!route_.steering) return;

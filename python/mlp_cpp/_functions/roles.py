@@ -128,7 +128,7 @@ class Binding:
 
 
 def bind(function: Callable[..., Any], role: Role) -> Binding:
-    form = ", ".join(role.unnamed)
+    form = ", ".join(role.allowed if role.is_event else role.unnamed)
     if isinstance(function, Curve):
         raise TypeError(
             f"{role.name} must be a function of ({form}), not a Curve: call the curve in one, as "
@@ -142,8 +142,9 @@ def bind(function: Callable[..., Any], role: Role) -> Binding:
     if isinstance(function, np.ufunc) and function.nin != len(role.unnamed):
         raise TypeError(f"{role.name} is {function}: wrap it in a lambda that names its arguments")
     signature = _signature(function)
-    if role.positional and role.memory is not None and signature and "m" in signature.parameters:
-        role = replace(role, positional=None, names=role.positional)
+    if role.positional and role.memory is not None and signature:
+        by_name = role.name == "g" or "m" in signature.parameters
+        role = replace(role, positional=None, names=role.positional) if by_name else role
     if role.positional is None:
         return _by_name(function, signature, role) if signature else Binding(role.unnamed, (None,))
     if signature is None:
@@ -166,6 +167,8 @@ def _remedy(role: Role, form: str) -> str:
     if role.name in ("g", "f"):
         family = "Terminal" if role.name == "g" else "Nonlinearity"
         return f"Give a member of mlp.{family}, or write `lambda {form}: ...`"
+    if role.name.endswith(".to"):
+        return "For a dividend of 2, write `lambda x: np.maximum(x - 2, 0)`"
     if role.name.endswith(".when"):
         return "For a barrier at 95, write `lambda x: x[:, 0] < 95`"
     if role.names == JUMP_ARGUMENTS:
@@ -199,15 +202,16 @@ def _by_name(function: Callable[..., Any], signature: inspect.Signature, role: R
     ]
     known = (*role.allowed, "y") if unnamed == "u" else role.allowed
     needed = [each for each in parameters if each.name in known or each.default is each.empty]
-    if not needed and (parameters or "*" in str(signature)):
+    # A contract's functions may read several things of one shape, so a guess would pass unseen.
+    is_strict = role.is_event or who == "g"
+    if not needed and ((parameters and not is_strict) or "*" in str(signature)):
         return Binding((unnamed,), (None,))
     strangers = [each.name for each in needed if each.name not in known]
     if role.is_event and "m" in strangers:
         raise ValueError(
             f"{who} names the memory m, but the problem has no m0: give m0, its first value"
         )
-    # An event's lone parameter stands for x, unless it could be taken for the solution.
-    if strangers and (len(needed) > 1 or (role.is_event and strangers[0] in (*F_ARGUMENTS, "y"))):
+    if strangers and (len(needed) > 1 or is_strict):
         raise TypeError(
             f"{who} has the parameter {strangers[0]}, which is none of {', '.join(known)}: "
             "rename it, or give it a default" + _MEMORY_HINT * (strangers[0] == "m" and who == "f")

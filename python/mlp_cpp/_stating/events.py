@@ -24,6 +24,7 @@ from .._functions.callbacks import native_function
 from .._functions.roles import Role, event_role, system_shape
 from .._values import coerce
 from .._values.coerce import Array
+from .._values.curve import Curve
 from .._values.labelling import Order
 from .part import Items, Part, form
 
@@ -39,6 +40,11 @@ def _times(name: str, given: Any) -> Array:
         except TypeError:
             order = ". The times come first" * callable(given)
             raise TypeError(f"{name} is {given!r:.80}: {_YEAR_FRACTIONS}{order}") from None
+    if np.asarray(given).dtype in (np.float16, np.float32) and (times * 2**10 % 1).any():
+        raise ValueError(
+            f"{name} is in single precision, which cannot tell whether two dates are the same: "
+            "compute it in float64"
+        )
     if not np.isfinite(times).all():
         raise ValueError(f"{name} holds {times[~np.isfinite(times)][0]}: {_YEAR_FRACTIONS}")
     times.flags.writeable = False
@@ -49,7 +55,9 @@ def _amount(name: str, given: Any) -> Any:
     """Several numbers or built-ins are one for each component."""
     if given is None:
         raise TypeError(f"{name} is None: give a number, a Terminal member or a function")
-    if isinstance(given, np.ndarray):
+    if isinstance(given, Curve):
+        raise TypeError(f"{name} is a Curve: to read it on each date, give lambda t: curve(t)")
+    if hasattr(given, "tolist"):
         given = given.tolist()
     if isinstance(given, list | tuple):
         return tuple(

@@ -50,6 +50,11 @@ def _bounds(name: str, bounds: Any) -> tuple[float, float]:
     )
 
 
+def _memory(name: str, given: Any) -> float | Array:
+    memory = labelling.read(name, given, (0, 1), "a scalar or a (k,) array")
+    return memory if memory.ndim else float(memory)
+
+
 def _inputs_of(owner: str, part: Part | None) -> dict[str, Labels | None]:
     arrays = part._arrays() if part else {}
     return {f"{owner} {name}": labels_of(each) for name, each in arrays.items()}
@@ -58,7 +63,7 @@ def _inputs_of(owner: str, part: Part | None) -> dict[str, Labels | None]:
 _TERMINALS = form(lambda _, g: tuple(g) if type(g) is list else g)
 _BOUNDS = form(_bounds, lambda _, bounds, dim: {"u_low": bounds[0], "u_high": bounds[1]})
 _EVENTS = form(tidy_events, lambda *_: {})  # they are converted beside g
-_MEMORY = form(labelling.per_coordinate, lambda name, m0, _: {name: np.ravel(m0).tolist()})
+_MEMORY = form(_memory, lambda name, m0, _: {name: np.ravel(m0).tolist()})
 _PARTNER = form(lambda _, partner: partner if isinstance(partner, Partner) else Sampled(partner))
 
 

@@ -120,11 +120,12 @@ class Contract:
     def _by_date(self, turns: list[Turn]) -> list[Stop]:
         """An event has one turn on a date, and they keep the order in which they came."""
         T = self._problem.T
-        turns = [turn._replace(t=T) if turn.t >= T - self._slack else turn for turn in turns]
+
         dates: list[tuple[float, dict[int, tuple[int, Turn]]]] = []
         for rank, turn in sorted(enumerate(turns), key=lambda each: each[1].t):
-            if not dates or turn.t > dates[-1][0] + self._slack:
-                dates.append((turn.t, {}))
+            t = turn.t if turn.t < T - self._slack else T
+            if not dates or t > dates[-1][0] + self._slack:
+                dates.append((t, {}))
             dates[-1][1].setdefault(id(turn.functions), (rank, turn))
         stops = [Stop(t, [turn for _, turn in sorted(own.values())]) for t, own in dates]
         return stops if stops and stops[-1].t == T else [*stops, Stop(T, [])]
