@@ -17,6 +17,7 @@ from mlp_cpp import Adaptive, Cashflow, Exercise, Guide, KnockOut, Problem, Term
 PUT = bermudan_put(NODES, dates=4)
 EUROPEAN = black_scholes(36, 40, 0.06, 0.2, 1) - 36 + 40 * np.exp(-0.06)
 NEVER = Guide(lambda t, x: 50.0 + 0 * t)
+NOW = Guide(lambda t, x: -1.0 + 0 * t)
 
 
 def put_on_grid(spot, clauses=lambda line, payoff: []):
@@ -157,3 +158,29 @@ def test_methods_without_a_rule_are_refused_by_name(method, message):
 def test_equations_without_a_comparison_principle_are_refused_by_name(options, message):
     with pytest.raises(ValueError, match=message):
         Problem(1, 1, 0, events=[Exercise(0.5)], **options)
+
+
+def test_far_out_of_the_money_nothing_is_exercised_for_nothing():
+    far = dataclasses.replace(PUT.problem, x0=60.0)
+    result = mlp.solve(far, rtol=0.05, rng=0)
+    assert_covers(result, put_on_grid(60))
+    paths = mlp.simulate(far, even(1, 4), 2000, guide=NOW, rng=0)
+    assert np.all(paths.cash.sum(axis=1)[np.isfinite(paths.exercise_time)] > 0)
+    assert 0 < np.isfinite(paths.exercise_time).mean() < 0.1
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"events": [Exercise(even(1, 4)), Cashflow(1, -1.0)]},
+        {"events": [Exercise(even(1, 4)), KnockOut(0.5, lambda x: x[:, 0] > 0, -1.0)]},
+        {"events": [Exercise(even(1, 4), 0.0)], "g": Terminal.CONSTANT(value=-1)},
+        {"f": mlp.Nonlinearity.POLYNOMIAL(coefficients=[-1])},
+        {"f": lambda u: 0 * u - 1},
+        {"f": mlp.Nonlinearity.DISCOUNT(rate=1), "u_bounds": (1, None)},
+    ],
+)
+def test_a_holder_who_may_owe_leaves_for_nothing(changes):
+    owing = dataclasses.replace(PUT.problem, x0=600.0, **changes)
+    paths = mlp.simulate(owing, even(1, 4), 10, guide=NOW, rng=0)
+    assert np.all(paths.exercise_time == 0.25)

@@ -26,12 +26,12 @@ START = 0.1
 WITH_DATES = problem(f_of_all, mlp.SDE(drift, diagonal, steps=2, times=[0.25, 0.35]))
 
 
-def rough_guide(components, with_grad=True):
+def rough_guide(components, with_grad=True, mean=2):
     """No solution of anything, so that every part of the estimator has work to do."""
     slopes = np.cos(np.arange(3.0 * components)).reshape(components, 3)
 
     def u(t, x):
-        return np.squeeze(2 + np.sin(x @ slopes.T + t[:, None]), () if components > 1 else 1)
+        return np.squeeze(mean + np.sin(x @ slopes.T + t[:, None]), () if components > 1 else 1)
 
     def grad(t, x):
         full = np.cos(x @ slopes.T + t[:, None])[:, :, None] * slopes
@@ -55,8 +55,8 @@ def core_samples(made, result, level, count):
     )
 
 
-def compare(made, *, gradient=True, with_grad=True, deepest=2, count=2, **choices):
-    guide = rough_guide(made.components, with_grad)
+def compare(made, *, gradient=True, with_grad=True, deepest=2, count=2, mean=2, **choices):
+    guide = rough_guide(made.components, with_grad, mean)
     method = mlp.Adaptive(guide=guide, **{"M1": 2, "cells": 2} | choices)
     result = mlp.solve(made, t=START, method=method, atol=1e6, gradient=gradient, rng=1)
     for level in result.levels[:1] if made.f is None else result.levels:
@@ -125,6 +125,13 @@ def test_contracts(name):
 
 def test_a_contract_on_an_sde():
     compare(dated(problem(f_of_x_and_u, sde(diagonal))), gradient=False, deepest=1)
+
+
+@pytest.mark.parametrize("coupon", [0.0, -0.1])
+def test_exercise_for_nothing(coupon):
+    events = [mlp.Exercise([0.2, 0.3]), mlp.Cashflow(0.5, coupon)]
+    made = problem(mlp.Nonlinearity.CVA, g=mlp.Terminal.CALL(strike=0.3), events=events)
+    compare(made, count=8, deepest=0, mean=-2)
 
 
 def test_the_lower_bound_of_early_exercise():

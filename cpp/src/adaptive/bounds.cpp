@@ -53,24 +53,27 @@ std::vector<Bounds> bounds_of(const Request& request, const State& state,
 }
 
 void centre(const std::vector<Bounds>& bounds, Result& result) {
+  constexpr double far_narrower = 0.5;  // a choice between two like bars would make both too narrow
   const Bracket& bracket = result.state.bracket;
   const bool sampled = bounds[0].count > 0;
-  const bool recalls = !sampled && !bracket.former_error.empty();
   Level level{gap_level};
-  result.lower = recalls ? bracket.former_lower : result.value;
+  result.lower = result.value;
   for (std::size_t point = 0; point < bounds.size(); ++point) {
     const Bounds& own = bounds[point];
-    const double gap = recalls ? bracket.former_gap[point] : own.gap;
+    double gap = own.gap;
+    double& error = result.error[point];
+    error = sampled ? (gap / 2) + std::hypot(error, own.noise()) : unbounded;
+    if (!bracket.former_error.empty() && bracket.former_error[point] < far_narrower * error) {
+      result.lower[point] = bracket.former_lower[point];
+      gap = bracket.former_gap[point];
+      error = bracket.former_error[point];
+    }
     result.upper.push_back(result.lower[point] + gap);
     if (gap < unbounded) result.value[point] = result.lower[point] + (gap / 2);
-    if (!sampled) {
-      result.error[point] = recalls ? bracket.former_error[point] : unbounded;
-      continue;
-    }
-    result.error[point] = (gap / 2) + std::hypot(result.error[point], own.noise());
+    if (!sampled) continue;
     result.standard_error[point] =
         std::hypot(result.standard_error[point], std::sqrt(own.variance / own.count) / 2);
-    level.mean.push_back(gap / 2);
+    level.mean.push_back(own.gap / 2);
     level.variance.push_back(own.variance / 4);
   }
   if (!sampled) return;

@@ -11,6 +11,13 @@
 #include "support/text.hpp"
 
 namespace mlp::detail {
+namespace {
+
+constexpr int least_inner_paths = 16;
+constexpr int thinning = 4;
+constexpr double first_outer_paths = 64;  // which would cost a lesson if no path were spared
+
+}  // namespace
 
 // Of one point, or the most of any.
 struct Bracketer::Needs {
@@ -18,6 +25,7 @@ struct Bracketer::Needs {
   bool too_wide = false;  // beyond the gap's noise
   double samples = 0;     // of the gap; 0 if it has enough
   double work = 0;        // still to do for both bounds; infinite if the gap leaves no room
+  double gap_work = 0;    // the gap's part of that
   std::vector<Tolerance> lower{};
 };
 
@@ -31,7 +39,7 @@ Bracketer::Needs Bracketer::needs_at(const Evaluator& evaluator, const Bounds& b
   constexpr double overshoot = 1.1;
   constexpr double within_rounding = 1 - 1e-9;
   const double tolerance = aim_.by_component[0].at(bounds.middle());
-  if (tolerance == 0) return {0, false, 0, 0, aim_.by_component};
+  if (tolerance == 0) return {0, false, 0, 0, 0, aim_.by_component};
 
   const double room = tolerance - (bounds.gap / 2);
   const double doubt = std::sqrt(bounds.variance / bounds.count) / 2;
@@ -51,9 +59,10 @@ Bracketer::Needs Bracketer::needs_at(const Evaluator& evaluator, const Bounds& b
     aim = share * room;
     lower_aim =
         within_rounding * room * std::sqrt(1 - std::pow(std::min(bounds.noise() / room, share), 2));
-    needs.work = (gap_work * std::fdim(bounds.samples_for(aim), bounds.count)) +
-                 (path_work * std::fdim(paths / (1 - (share * share)),
-                                        static_cast<double>(terminal.moments.count)));
+    needs.gap_work = gap_work * std::fdim(bounds.samples_for(aim), bounds.count);
+    needs.work =
+        needs.gap_work + (path_work * std::fdim(paths / (1 - (share * share)),
+                                                static_cast<double>(terminal.moments.count)));
   }
   if (bounds.noise() > aim)
     needs.samples = overshoot * std::max(bounds.samples_for(aim), bounds.count);
@@ -71,6 +80,7 @@ Bracketer::Needs Bracketer::needs(const Evaluator& evaluator,
     most.too_wide = most.too_wide || own.too_wide;
     most.samples = std::max(most.samples, own.samples);
     most.work = std::max(most.work, own.work);
+    most.gap_work = std::max(most.gap_work, own.gap_work);
     most.lower.push_back(own.lower[0]);
   }
   return most;
@@ -92,10 +102,8 @@ bool Bracketer::wants_lesson(const Needs& needs) const {
          lesson * (tried ? std::max(needs.width / pays, 1.0) : 1) < longest * patience;
 }
 
-void Bracketer::take_lesson(double width, const Result& so_far) {
-  tuner_.improve_rule();
+void Bracketer::remember(const Result& so_far) {
   Bracket& bracket = state_.bracket;
-  bracket.widths.push_back(width);
   if (!all_finite(so_far.error)) return;
   bracket.former_lower = so_far.lower;
   bracket.former_gap = so_far.upper;
@@ -108,9 +116,9 @@ void Bracketer::take_lesson(double width, const Result& so_far) {
 // lesson allows. The lower bound gets some samples too, for a run that is stopped.
 void Bracketer::open(const Evaluator& evaluator) {
   constexpr double noise_in_tolerances = 1.5;
-  constexpr double least_paths = 16;
+
   constexpr double margin_in_noises = 3;
-  constexpr double first_samples = 64;      // which would cost a lesson if no path were spared
+
   constexpr double lower_share = 1.0 / 32;  // of a lesson
   const Series& terminal = state_.series[0];
   const auto dates = static_cast<double>(request_.model.contract->offers_within(request_.horizon));
@@ -124,18 +132,31 @@ void Bracketer::open(const Evaluator& evaluator) {
     if (own > 0) wanted = std::max(wanted, own / noise / noise);
     variance = std::max(variance, own);
   }
-  const double affordable = lesson / (first_samples * dates * evaluator.sample_work(terminal.term));
-  const double paths =
-      std::ceil(std::clamp<double>(std::min(wanted, affordable), least_paths, max_inner_paths));
+  const double affordable =
+      lesson / (first_outer_paths * dates * evaluator.sample_work(terminal.term));
+  const double paths = std::ceil(
+      std::clamp<double>(std::min(wanted, affordable), least_inner_paths, max_inner_paths));
 
   set_goals(evaluator, state_.series,
             {std::min(wanted, lower_share * lesson / evaluator.series_work(terminal.term))});
+  start_gap({static_cast<int>(paths), margin_in_noises * std::sqrt(variance / paths)});
+}
+
+// A narrow gap that needs many samples can afford more noise in each. A lesson would not help it.
+bool Bracketer::can_thin_out(const Needs& needs) const {
+  constexpr double narrow = 0.25;  // of the tolerance, for half the gap
+  return needs.width < narrow && needs.gap_work > needs.work / 2 &&
+         state_.tuning->dual.value_or(Dual{}).paths >= thinning * least_inner_paths;
+}
+
+void Bracketer::start_gap(const Dual& dual) {
   Tuning tuning = *state_.tuning;
-  tuning.dual = {static_cast<int>(paths), margin_in_noises * std::sqrt(variance / paths)};
+  tuning.dual = dual;
   std::vector<Series> gap{{{gap_level, 0, 0, request_.points}}};
-  set_goals(nested_evaluator(session_.workspace(), request_, tuning), gap, {first_samples});
+  set_goals(nested_evaluator(session_.workspace(), request_, tuning), gap, {first_outer_paths});
   state_.tuning = std::move(tuning);
-  state_.bracket.gap = std::move(gap);
+  for (const Series& former : std::exchange(state_.bracket.gap, std::move(gap)))
+    state_.overhead += former.moments.cost;
 }
 
 Bracketer::Standing Bracketer::settle(const Evaluator& evaluator, const Reporter& reporter) {
@@ -157,6 +178,12 @@ Bracketer::Standing Bracketer::settle(const Evaluator& evaluator, const Reporter
   if (most.samples == 0 && !learns) return {most.lower};
 
   unseen_.clear();
+  const Dual dual = state_.tuning->dual.value_or(Dual{});
+  if (learns && can_thin_out(most)) {
+    remember(reporter.report(state_));
+    start_gap({dual.paths / thinning, dual.margin * std::sqrt(thinning)});
+    return {};
+  }
   Advice outlook;
   outlook.spent_work = state_.searches.spent + evaluator.spent_work(gap);
   outlook.projected_work = outlook.hopeful_work =
@@ -165,7 +192,10 @@ Bracketer::Standing Bracketer::settle(const Evaluator& evaluator, const Reporter
   if (auto outcome = too_slow(aim_, outlook, session_.seconds_per_work())) return {{}, outcome};
   if (learns && (most.too_wide || most.samples == 0 ||
                  evaluator.spent_work(gap) > sure_share * tuner_.coach().next_lesson())) {
-    take_lesson(most.width, reporter.report(state_));
+    const Result so_far = reporter.report(state_);
+    tuner_.improve_rule();
+    state_.bracket.widths.push_back(most.width);
+    remember(so_far);
   } else {
     set_goals(evaluator, gap,
               {std::min(most.samples, most_growth * static_cast<double>(gap[0].moments.count))});

@@ -40,8 +40,10 @@ class Bracketer {
                                std::size_t point) const;
   [[nodiscard]] Needs needs(const Evaluator& evaluator, const std::vector<double>& unseen) const;
   [[nodiscard]] bool wants_lesson(const Needs& needs) const;
-  void take_lesson(double width, const Result& so_far);
+  void remember(const Result& so_far);
   void open(const Evaluator& evaluator);
+  [[nodiscard]] bool can_thin_out(const Needs& needs) const;
+  void start_gap(const Dual& dual);
 
   const Request& request_;
   State& state_;

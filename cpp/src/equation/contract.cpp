@@ -16,6 +16,22 @@ constexpr double date_rounding = 1e-9;
 
 constexpr std::array event_names{"Fixing", "Move", "Cashflow", "KnockOut", "Exercise"};
 
+bool never_negative(const Amount& amount) {
+  if (const auto* number = std::get_if<double>(&amount)) return *number >= 0;
+  const auto* builtin = std::get_if<BuiltinTerminal>(&amount);
+  return builtin != nullptr && (builtin->kind == Terminal::call || builtin->kind == Terminal::put);
+}
+
+// Whether f is known to be 0 where u and z are.
+bool keeps_zero(const Problem& problem) {
+  constexpr std::array pricing{Nonlinearity::discount, Nonlinearity::cva,
+                               Nonlinearity::default_risk, Nonlinearity::two_rates};
+  const auto* builtin = std::get_if<BuiltinNonlinearity>(&problem.f);
+  if (builtin == nullptr) return std::holds_alternative<std::monostate>(problem.f);
+  return problem.u_low <= 0 && problem.u_high >= 0 &&
+         std::find(pricing.begin(), pricing.end(), builtin->kind) != pricing.end();
+}
+
 }  // namespace
 
 // One date's events, as far as they have got on a tile.
@@ -28,7 +44,10 @@ struct Contract::Occasion {
 };
 
 Contract::Contract(const Setting& setting, const Problem& problem, const Sampler& sampler)
-    : setting_(setting), sampler_(sampler), slack_(date_rounding * problem.T) {
+    : setting_(setting),
+      sampler_(sampler),
+      slack_(date_rounding * problem.T),
+      never_owes_(never_negative(amount_of(problem)) && keeps_zero(problem)) {
   require(problem.events.empty() || !problem.forward_time,
           "events cannot be combined with an initial value problem, whose time runs against the "
           "paths: state it with a terminal condition g");
@@ -66,9 +85,11 @@ void Contract::adopt(const Problem& problem, const Event& event) {
     set_function(move->to, "to", setting_.dim);
   } else if (const auto* cashflow = std::get_if<Cashflow>(&event)) {
     set_amount(cashflow->amount, "amount");
+    never_owes_ = never_owes_ && never_negative(cashflow->amount);
   } else if (const auto* barrier = std::get_if<KnockOut>(&event)) {
     set_function(barrier->when, "when", 1);
     set_amount(barrier->rebate, "rebate");
+    never_owes_ = never_owes_ && never_negative(barrier->rebate);
     knocks_out_ = true;
   } else {
     // Without a comparison principle, no stopping rule gives a lower bound.
@@ -162,7 +183,9 @@ void Contract::carry_out(Occasion& occasion, const Turn& turn) const {
     const Matrix total = repeated(arena, {1, occasion.lanes}, 1, settlement.cash);
     add_amount(occasion, turn, occasion.going, total);
     for (std::size_t lane = 0; lane < occasion.lanes; ++lane) {
-      if (occasion.going[lane] != 0)
+      // Out of the money, the choice would be between a guide's errors and 0.
+      const bool futile = never_owes_ && total[0][lane] <= settlement.cash[0][lane];
+      if (occasion.going[lane] != 0 && !futile)
         settlement.offer[lane] = std::max(settlement.offer[lane], total[0][lane]);
     }
     return;

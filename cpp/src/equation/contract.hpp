@@ -12,7 +12,7 @@ namespace mlp::detail {
 // Whatever the events of one date are, u(t-) = max(offer, cash + u(t+) if the path goes on).
 struct Settlement {
   Matrix cash{};            // null if none of them pays
-  double* offer = nullptr;  // null if none is an Exercise; minus infinity on a path that has ended
+  double* offer = nullptr;  // null if none is an Exercise; minus infinity where there is no choice
 
   // The stopping rule, for what a guide says of u(t+).
   [[nodiscard]] bool is_taken(std::size_t lane, double holding) const {
@@ -89,6 +89,7 @@ class Contract {
   const Setting& setting_;
   const Sampler& sampler_;
   double slack_;
+  bool never_owes_;  // holding on is known to be worth 0 or more
   std::vector<Clause> clauses_;
   std::vector<Date> dates_;
   bool knocks_out_ = false;

@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "adaptive/trainer.hpp"
+#include "diffusions/stops.hpp"
 #include "guides/fitted.hpp"
 #include "probes/accuracy.hpp"
 #include "probes/events.hpp"

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._functions.builtins import Terminal
+from .._functions.builtins import Builtin, Nonlinearity, Terminal
 from .._functions.roles import Role
 from .._stating.events import Cashflow, Event, Exercise, Fixing, KnockOut
+from .._stating.problem import Problem
 from .._stating.query import Query
 from .._values.coerce import Array
 from ._diffusions.jumps import landed
@@ -20,6 +21,12 @@ from ._pointwise import Pointwise, pointwise
 # As the core has them.
 _DATE_ROUNDING = 1e-9  # of T
 _LEG_ROUNDING = 1e-6
+_PRICING = (
+    Nonlinearity.DISCOUNT,
+    Nonlinearity.CVA,
+    Nonlinearity.DEFAULT_RISK,
+    Nonlinearity.TWO_RATES,
+)
 
 
 class Turn(NamedTuple):
@@ -59,6 +66,7 @@ class Contract:
                 functions["payoff"] = self._functions(self._problem.g, self._g_role)
             turns += [Turn(event, functions, t) for t in event.times.tolist()]
         self._dates = self._by_date(turns)
+        self._never_owes = _never_owes(query.problem)
 
     def stops(self, edges: Iterable[float], parts: int) -> list[Stop]:
         """The dates and `edges` cut [t, T] into spans, and each is cut evenly into legs of at most
@@ -92,7 +100,9 @@ class Contract:
             if isinstance(event, Cashflow):
                 cash = cash + value("amount")
             elif isinstance(event, Exercise):
-                offer = max(offer, cash[0] + value("payoff")[0])
+                payoff = value("payoff")[0]
+                if payoff > 0 or not self._never_owes:
+                    offer = max(offer, cash[0] + payoff)
             elif isinstance(event, KnockOut):
                 if _is_true(value("when")[0]):
                     cash = np.maximum(cash + value("rebate"), offer)
@@ -129,6 +139,23 @@ class Contract:
             dates[-1][1].setdefault(id(turn.functions), (rank, turn))
         stops = [Stop(t, [turn for _, turn in sorted(own.values())]) for t, own in dates]
         return stops if stops and stops[-1].t == T else [*stops, Stop(T, [])]
+
+
+def _never_owes(problem: Problem) -> bool:
+    """Whether holding on is known to be worth 0 or more."""
+    amounts = [problem.g]
+    amounts += [event.amount for event in problem.events if isinstance(event, Cashflow)]
+    amounts += [event.rebate for event in problem.events if isinstance(event, KnockOut)]
+    low, high = problem.u_bounds or (0, 0)
+    keeps_zero = problem.f is None or (_is_among(problem.f, _PRICING) and low <= 0 <= high)
+    return keeps_zero and all(
+        each >= 0 if isinstance(each, float) else _is_among(each, (Terminal.CALL, Terminal.PUT))
+        for each in amounts
+    )
+
+
+def _is_among(function: object, kinds: tuple[object, ...]) -> bool:
+    return (function.kind if isinstance(function, Builtin) else function) in kinds
 
 
 def _is_true(answer: float) -> bool:
