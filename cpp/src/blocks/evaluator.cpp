@@ -14,8 +14,12 @@ double Evaluator::block_lanes(const Term& term, double round_work) const {
   constexpr double largest = 1 << 28;   // a fraction of a second, so that little is ever lost
   const double work = std::clamp(round_work / 1024, smallest, largest);
   const double each = sample_work(term);
+  // Each date is a call of its own, so many dates must not make the batches narrow.
+  constexpr double many_dates = 256;
+  const double dates = static_cast<double>(model_.dates_within(request_.horizon));
+  const double batch_work = std::clamp(dates / many_dates, 1.0, 16.0) * largest / 16;
   const double batch = plan().costly_calls()
-                           ? std::min(static_cast<double>(plan().capacity()), largest / 16 / each)
+                           ? std::min(static_cast<double>(plan().capacity()), batch_work / each)
                            : 0;
   const double full_pack = std::min<double>(pack, largest / each);
   const double lanes = std::max({work / each, batch, full_pack, 1.0});

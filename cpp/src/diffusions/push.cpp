@@ -17,7 +17,7 @@ Bridge::Bridge(Arena& arena, const Push& push, Extent extent)
 
 Bridge& Bridge::start(const double* length) {
   for (std::size_t lane = 0; lane < extent_.lanes; ++lane) {
-    time_left_[lane] = std::min(length[lane], within_);
+    time_left_[lane] = std::min(length[lane], within_[lane]);
     distance_left_[lane] = kind_ == Push::noise ? radius_[lane] * std::sqrt(time_left_[lane]) : 0;
   }
   return *this;
@@ -41,7 +41,7 @@ void Bridge::steer(Rows<float> noise, const double* dt, int divisor) {
     const double step = dt[lane] / divisor;
     const double drawn = change_[lane];
     change_[lane] = 0;
-    if (step == 0 || (std::isfinite(within_) && time_left_[lane] < step / 2)) continue;
+    if (step == 0 || (std::isfinite(within_[lane]) && time_left_[lane] < step / 2)) continue;
     const double share = step / std::max(time_left_[lane], step);
     const double steered =
         (distance_left_[lane] * share / std::sqrt(step)) + (drawn * std::sqrt(1 - share));

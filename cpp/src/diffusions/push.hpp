@@ -1,8 +1,6 @@
 // Paths that are made to end far out in the tail, to see what lies there.
 #pragma once
 
-#include <limits>
-
 #include "tiles/tile.hpp"
 
 namespace mlp::detail {
@@ -16,8 +14,8 @@ struct Push {
 
   Matrix direction;
   const double* radius;
+  const double* within;  // W gets there by then, at the latest
   Kind kind = noise;
-  double within = std::numeric_limits<double>::infinity();  // W gets there by then, at the latest
 };
 
 // Turns the normals of a path, step by step, into those of a Brownian bridge to that end.
@@ -36,7 +34,7 @@ class Bridge {
   Matrix direction_;
   const double* radius_;
   Push::Kind kind_;
-  double within_;
+  const double* within_;
   Extent extent_;
   double* time_left_;
   double* distance_left_;

@@ -73,7 +73,8 @@ Unseen larger(const Unseen& first, Unseen second) {
 class Lookout {
  public:
   Lookout(Workspace& workspace, const Evaluator& evaluator, const Directions& directions,
-          const std::vector<double>& scales, const Series& series, double within)
+          const std::vector<double>& scales, const Series& series,
+          std::vector<double> times = {unbounded})
       : workspace_(workspace),
 
         evaluator_(evaluator),
@@ -83,7 +84,7 @@ class Lookout {
         series_(series),
         outputs_(request_.values()),
         deviation_(directions.widest_deviation()),
-        within_(within) {}
+        times_(std::move(times)) {}
 
   // The deeper terms are costly to probe, and hold little that these would not show.
   [[nodiscard]] bool needed() const {
@@ -111,23 +112,30 @@ class Lookout {
 
     const std::vector<Findings> near = probe(near_radii, directions);
     // Far out, a function may leave its domain or Euler's scheme explode, so that needs a reason.
-    const auto looks_far = [&](std::size_t at) {
-      const auto ring = [&](std::size_t i) { return near[at].excess[i] * chance(near_radii, i); };
+    const auto looks_far = [&](std::size_t time, std::size_t at) {
+      const Findings& found = near[(time * outputs_) + at];
+      const auto ring = [&](std::size_t i) { return found.excess[i] * chance(near_radii, i); };
       const bool rising = ring(rings - 1) > ring(rings - 2);
       return first && (flat(at) || rising || deviation_ > wide_deviation);
     };
-    const std::vector<Findings> far =
-        any_output(looks_far) ? probe(far_radii, directions) : std::vector<Findings>{};
-
-    Unseen unseen = Unseen::zeros(outputs_);
-    for (std::size_t at = 0; at < outputs_; ++at) {
-      const bool departed = weigh(near_radii, near[at], /*departed=*/false, at, unseen);
-      if (looks_far(at)) weigh(far_radii, far[at], departed, at, unseen);
-      // No probe can follow a price whose mean lies further out still.
-      if (first && deviation_ > far_radii.back())
-        unseen.mean[at] = unseen.root_mean_square[at] = unbounded;
+    std::vector<Findings> far;
+    Unseen most;
+    for (std::size_t time = 0; time < times_.size(); ++time) {
+      Unseen unseen = Unseen::zeros(outputs_);
+      for (std::size_t at = 0; at < outputs_; ++at) {
+        const std::size_t index = (time * outputs_) + at;
+        const bool departed = weigh(near_radii, near[index], /*departed=*/false, at, unseen);
+        if (looks_far(time, at)) {
+          if (far.empty()) far = probe(far_radii, directions);
+          weigh(far_radii, far[index], departed, at, unseen);
+        }
+        // No probe can follow a price whose mean lies further out still.
+        if (first && deviation_ > far_radii.back())
+          unseen.mean[at] = unseen.root_mean_square[at] = unbounded;
+      }
+      most = larger(most, std::move(unseen));
     }
-    return unseen;
+    return most;
   }
 
   // A memory may reward a path that stays in a range on every date. Nothing tells the chance of
@@ -189,12 +197,13 @@ class Lookout {
   }
 
   [[nodiscard]] std::vector<Findings> probe(const Radii& radii, std::size_t directions) const {
-    std::vector<Findings> found(outputs_);
+    std::vector<Findings> found(times_.size() * outputs_);
+    const std::size_t probes = times_.size() * directions * rings;
     const std::size_t width = evaluator_.plan().capacity();
     for (std::size_t first = 0; first < request_.points; first += width) {
       const std::size_t points = std::min(width, request_.points - first);
-      for (std::size_t done = 0; done < directions * rings; done += width / points) {
-        const Extent tile{std::min(width / points, (directions * rings) - done), points};
+      for (std::size_t done = 0; done < probes; done += width / points) {
+        const Extent tile{std::min(width / points, probes - done), points};
         try {
           probe_tile(radii, done, first, tile, found);
         } catch (const InvalidArgument&) {
@@ -205,6 +214,11 @@ class Lookout {
     return found;
   }
 
+  // Probes are numbered by direction, then time, then ring.
+  [[nodiscard]] std::size_t time_of(std::size_t probe) const {
+    return probe / rings % times_.size();
+  }
+
   // `tile.rows` probes, from `first_probe` on, at each of `tile.lanes` points.
   void probe_tile(const Radii& radii, std::size_t first_probe, std::size_t first_point, Extent tile,
                   std::vector<Findings>& found) const {
@@ -213,10 +227,13 @@ class Lookout {
     const std::size_t lanes = tile.rows * tile.lanes;
     const Matrix direction = arena.rows({std::max(request_.noises, request_.dim), lanes});
     double* radius = arena.row(lanes);
+    double* within = arena.row(lanes);
     std::vector<double> noise;
     for (std::size_t slab = 0; slab < tile.rows; ++slab) {
       const std::size_t index = first_probe + slab;
-      if (slab == 0 || index % rings == 0) noise = directions_[index / rings % directions_.count()];
+      if (slab == 0 || index % rings == 0)
+        noise = directions_[index / rings / times_.size() % directions_.count()];
+      std::fill_n(within + (slab * tile.lanes), tile.lanes, times_[time_of(index)]);
       std::fill_n(radius + (slab * tile.lanes), tile.lanes, radii[1 + (index % rings)]);
       for (std::size_t i = 0; i < noise.size(); ++i) {
         std::fill_n(direction[i] + (slab * tile.lanes), tile.lanes, noise[i]);
@@ -225,17 +242,19 @@ class Lookout {
     const Tile points = request_.tile(workspace_, probing_stream, first_point, tile.lanes);
     const Matrix values =
         evaluator_.pushed(workspace_, {series_.term, first_probe, tile.rows}, points,
-                          {direction, radius, directions_.kind(), within_});
+                          {direction, radius, within, directions_.kind()});
     const Moments& moments = series_.moments;
     for (std::size_t row = 0; row < request_.components; ++row) {
       for (std::size_t lane = 0; lane < lanes; ++lane) {
         const std::size_t at = (row * request_.points) + first_point + (lane % tile.lanes);
-        const std::size_t ring = (first_probe + (lane / tile.lanes)) % rings;
+        const std::size_t index = first_probe + (lane / tile.lanes);
+        const std::size_t ring = index % rings;
         const double value = values[row][lane];
         const double excess = std::max(value - moments.high[at], moments.low[at] - value);
         if (!std::isfinite(value) || excess <= 0) continue;
-        found[at].excess[ring] += excess;
-        found[at].largest[ring] = std::max(found[at].largest[ring], excess);
+        Findings& own = found[(time_of(index) * outputs_) + at];
+        own.excess[ring] += excess;
+        own.largest[ring] = std::max(own.largest[ring], excess);
       }
     }
   }
@@ -248,7 +267,7 @@ class Lookout {
   const Series& series_;
   std::size_t outputs_;
   double deviation_;
-  double within_;  // see Push
+  std::vector<double> times_;  // for Push::within. They share tiles, and each has its own findings.
 };
 
 // A push to T goes only part of the way by an early date. So there are more, to dates that lie far
@@ -284,10 +303,9 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evalu
     const Directions directions(model, request.horizon, kind);
     for (std::size_t i = 0; i < series.size(); ++i) {
       const bool early = kind == Push::noise && series[i].term.level == terminal_level;
-      for (const double within : early ? push_times(request) : std::vector{unbounded}) {
-        const Lookout lookout(workspace, evaluator, directions, scales, series[i], within);
-        if (lookout.needed()) unseen[i] = larger(unseen[i], lookout(spent));
-      }
+      const Lookout lookout(workspace, evaluator, directions, scales, series[i],
+                            early ? push_times(request) : std::vector{unbounded});
+      if (lookout.needed()) unseen[i] = larger(unseen[i], lookout(spent));
     }
   }
   for (std::size_t i = 0; model.dates_within(request.horizon) > 0 && i < series.size(); ++i) {
@@ -296,8 +314,8 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evalu
       continue;
     if (model.setting.memory > 0) {
       const Directions nowhere(model, request.horizon, Push::calm);
-      unseen[i] = larger(
-          unseen[i], Lookout(workspace, evaluator, nowhere, scales, series[i], unbounded).calmly());
+      unseen[i] =
+          larger(unseen[i], Lookout(workspace, evaluator, nowhere, scales, series[i]).calmly());
     }
     if (model.contract->knocks_out())
       unseen[i] = larger(
