@@ -159,25 +159,30 @@ void Bracketer::start_gap(const Dual& dual) {
     state_.overhead += former.moments.cost;
 }
 
+// A probe is a single path, so it may stray as far as the lower bound's samples do.
+std::vector<double> Bracketer::probe(const Evaluator& evaluator) const {
+  Series gap = state_.bracket.gap[0];
+  for (std::size_t point = 0; point < request_.points; ++point)
+    gap.moments.high[point] += peak(state_.series[0].moments, point);
+  return total(look_for_unseen(session_.workspace(), evaluator, {gap}));
+}
+
 Bracketer::Standing Bracketer::settle(const Evaluator& evaluator, const Reporter& reporter) {
   constexpr double sure_share = 1.0 / 8;  // of a lesson's work, spent on a gap that may yet fit
   constexpr double most_growth = 4;
   std::vector<Series>& gap = state_.bracket.gap;
-  std::vector<double> known = std::exchange(unseen_, {});
+
   if (gap.empty()) {
     open(evaluator);
     return {};
   }
+  // A few samples leave much unseen, which is no reason to plan for many.
+  unseen_ = probe(evaluator);
   Needs most = needs(evaluator, {});
-  if (most.samples == 0 && !wants_lesson(most)) {
-    unseen_ = known.empty() ? total(look_for_unseen(session_.workspace(), evaluator, gap))
-                            : std::move(known);
-    most = needs(evaluator, unseen_);
-  }
+  if (most.samples == 0 && !wants_lesson(most)) most = needs(evaluator, unseen_);
   const bool learns = wants_lesson(most);
   if (most.samples == 0 && !learns) return {most.lower};
 
-  unseen_.clear();
   const Dual dual = state_.tuning->dual.value_or(Dual{});
   if (learns && can_thin_out(most)) {
     remember(reporter.report(state_));

@@ -44,13 +44,14 @@ class Bracketer {
   void open(const Evaluator& evaluator);
   [[nodiscard]] bool can_thin_out(const Needs& needs) const;
   void start_gap(const Dual& dual);
+  [[nodiscard]] std::vector<double> probe(const Evaluator& evaluator) const;
 
   const Request& request_;
   State& state_;
   Session& session_;
   const Aim& aim_;
   Tuner& tuner_;
-  std::vector<double> unseen_;  // in the gap as it stands, if its tails have been looked into
+  std::vector<double> unseen_;  // in the gap, as of the last round
 };
 
 }  // namespace mlp::detail

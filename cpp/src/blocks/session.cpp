@@ -130,12 +130,13 @@ Outcome Session::stopped() const {
   const Reporter::Shortfall shortfall = reporter_->shortfall();
   const double left = stopped_in_training_ ? unbounded : remaining_seconds();
   const bool by_clock = stopped_ == Status::max_time;
-  return {
-      *stopped_,
-      text(by_clock ? "stopped at max_time, after " + duration(elapsed()) : "stopped on request",
-           stopped_in_training_ ? " while training a guide, " : ", ", shortfall.lack,
-           std::isfinite(left) ? text("; about ", duration(left), " more would be needed") : "",
-           by_clock ? ". Raise max_time, or " + shortfall.remedy : "")};
+  return {*stopped_, text(by_clock ? "stopped at max_time, after " + duration(elapsed())
+                                   : "stopped on request",
+                          stopped_in_training_ ? " while training a guide, " : ", ", shortfall.lack,
+                          std::isfinite(left) && left > 0
+                              ? text("; about ", duration(left), " more would be needed")
+                              : "",
+                          by_clock ? ". Raise max_time, or " + shortfall.remedy : "")};
 }
 
 void Session::admit(Evaluator& evaluator) {

@@ -32,6 +32,10 @@ constexpr double most_allowance = 0x1p23;
 // What a shift leaves of a linear f, since it comes from a difference quotient.
 constexpr double relative_residue = 1e-7;
 
+// The most by which the times of two pushes differ, as a factor. On a date between them, a push
+// falls short by up to its fourth root, and the path is free to stray as much again.
+constexpr double pushes_apart = 1.4;
+
 constexpr std::uint32_t probing_stream = 0xFFFFFFFD;
 
 double normal_tail(double radius) { return std::erfc(radius / std::sqrt(2.0)) / 2; }
@@ -103,8 +107,10 @@ class Lookout {
     const bool any_flat = first && any_output([&](std::size_t at) { return flat(at); });
     const double allowance = std::clamp(share_of_spent * spent_work, least_allowance,
                                         any_flat ? unbounded : most_allowance);
+    Term walked = series_.term;
+    walked.level = std::max(walked.level, terminal_level);  // a gap's probes have no inner paths
     const double each =
-        rings * evaluator_.sample_work(series_.term) * static_cast<double>(request_.points);
+        rings * evaluator_.sample_work(walked) * static_cast<double>(request_.points);
     const auto directions = static_cast<std::size_t>(std::clamp(
                                 allowance / each, static_cast<double>(directions_.fewest()),
                                 static_cast<double>(directions_.count()))) /
@@ -170,11 +176,15 @@ class Lookout {
     return peak(series_.moments, at) <= std::max(own, residue);
   }
 
-  // Few samples leave more unexplored than the first ring.
+  // Few samples leave more unexplored than the first ring. What a gap's probe meets would have been
+  // met by its inner paths, if it were not rare.
   [[nodiscard]] double chance(const Radii& radii, std::size_t ring) const {
-    const double own = normal_tail(radii[ring]);
-    const bool innermost = radii[ring] == near_radii[0];
-    return innermost ? std::max(own, 1 / static_cast<double>(series_.moments.count)) : own;
+    const auto count = static_cast<double>(series_.moments.count);
+    double own = normal_tail(radii[ring]);
+    if (times_.size() > 1)
+      own = std::max(own, std::min(normal_tail(radii[ring] / std::sqrt(pushes_apart)), 3 / count));
+    if (series_.term.level == gap_level) own = std::min(own, 3 / count);
+    return radii[ring] == near_radii[0] ? std::max(own, 1 / count) : own;
   }
 
   // Where all samples were the same, the first change that a probe meets may also lie in directions
@@ -273,7 +283,6 @@ class Lookout {
 // A push to T goes only part of the way by an early date. So there are more, to dates that lie far
 // apart in their distance from the start.
 std::vector<double> push_times(const Request& request) {
-  constexpr double apart = 2;
   std::vector<double> times{unbounded};
   if (!request.model.contract) return times;
   const Contract& contract = *request.model.contract;
@@ -282,7 +291,7 @@ std::vector<double> push_times(const Request& request) {
   for (std::size_t date = contract.dates() - 1; date-- > first;) {
     const double elapsed = request.horizon - contract.remaining(date);
     const double earlier = date > first ? request.horizon - contract.remaining(date - 1) : 0;
-    if (earlier * apart < last) times.push_back(last = elapsed);
+    if (earlier * pushes_apart < last) times.push_back(last = elapsed);
   }
   return times;
 }
@@ -302,7 +311,7 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evalu
     if (kind == Push::prices && model.sampler->assets() == request.dim) continue;
     const Directions directions(model, request.horizon, kind);
     for (std::size_t i = 0; i < series.size(); ++i) {
-      const bool early = kind == Push::noise && series[i].term.level == terminal_level;
+      const bool early = kind == Push::noise && series[i].term.level <= terminal_level;
       const Lookout lookout(workspace, evaluator, directions, scales, series[i],
                             early ? push_times(request) : std::vector{unbounded});
       if (lookout.needed()) unseen[i] = larger(unseen[i], lookout(spent));
@@ -310,14 +319,14 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evalu
   }
   for (std::size_t i = 0; model.dates_within(request.horizon) > 0 && i < series.size(); ++i) {
     const Term& term = series[i].term;
-    if (term.level != terminal_level || term.refinement > 0 || series[i].moments.count == 0)
+    if (term.level > terminal_level || term.refinement > 0 || series[i].moments.count == 0)
       continue;
     if (model.setting.memory > 0) {
       const Directions nowhere(model, request.horizon, Push::calm);
       unseen[i] =
           larger(unseen[i], Lookout(workspace, evaluator, nowhere, scales, series[i]).calmly());
     }
-    if (model.contract->knocks_out())
+    if (model.contract->knocks_out() && term.level == terminal_level)
       unseen[i] = larger(
           unseen[i],
           look_for_survivors(workspace, evaluator, static_cast<double>(series[i].moments.count)));

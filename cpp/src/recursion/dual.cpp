@@ -21,31 +21,57 @@ namespace {
 // Level 0 from those points, whose samples have those numbers.
 using InnerPaths = std::function<void(const Tile&, const std::uint32_t*, Matrix)>;
 
-class Regrets final : public Log {
+// They go on after exercise, but count for nothing after a knock-out.
+class OuterPaths : public Log {
+ public:
+  explicit OuterPaths(std::size_t lanes) : taken_(lanes), ended_(lanes) {}
+
+  void offer(const Tile& at, const Settlement& settlement, const double* holding,
+             const double* /*weight*/) override {
+    for (std::size_t lane = 0; lane < at.lanes; ++lane)
+      taken_[lane] = settlement.is_taken(lane, holding[lane]);
+  }
+
+  void date(std::size_t /*node*/, Matrix /*cash*/, const double* going) override {
+    for (std::size_t lane = 0; lane < ended_.size(); ++lane) {
+      if (going[lane] == 0 && !taken_[lane]) ended_[lane] = true;
+      taken_[lane] = false;
+    }
+  }
+
+ protected:
+  [[nodiscard]] bool taken(std::size_t lane) const { return taken_[lane]; }  // at this date
+  [[nodiscard]] bool ended(std::size_t lane) const { return ended_[lane]; }
+
+ private:
+  std::vector<bool> taken_;
+  std::vector<bool> ended_;
+};
+
+class Regrets final : public OuterPaths {
  public:
   // `theta` keys each lane's inner paths. They are the same at every date, so that the largest of
   // their errors is not much larger than any one.
   Regrets(Arena& arena, const Model& model, const Plan& plan, const Tile& keys, InnerPaths inner,
           double* out)
-      : arena_(arena),
+      : OuterPaths(keys.lanes),
+        arena_(arena),
         state_rows_(model.setting.state_rows()),
         dual_(plan.scheme().dual),
         capacity_(plan.capacity()),
         keys_(keys),
         inner_(std::move(inner)),
         largest_(out),
-        lost_(keys.lanes),
-        taken_(keys.lanes),
-        ended_(keys.lanes) {
+        lost_(keys.lanes) {
     std::fill_n(largest_, keys.lanes, -unbounded);
   }
 
   void offer(const Tile& at, const Settlement& settlement, const double* holding,
              const double* weight) override {
+    OuterPaths::offer(at, settlement, holding, weight);
     std::vector<int> counts(at.lanes);
     for (std::size_t lane = 0; lane < at.lanes; ++lane) {
-      if (ended_[lane] || settlement.offer[lane] == -unbounded) continue;
-      taken_[lane] = settlement.is_taken(lane, holding[lane]);
+      if (ended(lane) || settlement.offer[lane] == -unbounded) continue;
       counts[lane] = paths_for(settlement.offer[lane] - settlement.cash[0][lane] - holding[lane]);
     }
     const std::vector<double> sums = inner_sums(at, counts);
@@ -53,15 +79,8 @@ class Regrets final : public Log {
       if (counts[lane] == 0) continue;
       const double gain = weight[lane] * (settlement.offer[lane] - settlement.cash[0][lane] -
                                           (sums[lane] / counts[lane]));
-      largest_[lane] = std::max(largest_[lane], (taken_[lane] ? 0 : gain) - lost_[lane]);
-      if (taken_[lane]) lost_[lane] += gain;
-    }
-  }
-
-  void date(std::size_t /*node*/, Matrix /*cash*/, const double* going) override {
-    for (std::size_t lane = 0; lane < keys_.lanes; ++lane) {
-      if (going[lane] == 0 && !taken_[lane]) ended_[lane] = true;
-      taken_[lane] = false;
+      largest_[lane] = std::max(largest_[lane], (taken(lane) ? 0 : gain) - lost_[lane]);
+      if (taken(lane)) lost_[lane] += gain;
     }
   }
 
@@ -94,9 +113,9 @@ class Regrets final : public Log {
       for (std::size_t i = 0; i < size; ++i) sums[homes[i]] += values[0][i];
       size = 0;
     };
-    for (const bool taken : {false, true}) {
+    for (const bool leaving : {false, true}) {
       for (std::uint32_t lane = 0; lane < at.lanes; ++lane) {
-        for (int number = 0; taken_[lane] == taken && number < counts[lane]; ++number) {
+        for (int number = 0; taken(lane) == leaving && number < counts[lane]; ++number) {
           homes[size] = lane;
           numbers[size] = static_cast<std::uint32_t>(number);
           if (++size == capacity_) walk();
@@ -115,8 +134,43 @@ class Regrets final : public Log {
   InnerPaths inner_;
   double* largest_;
   std::vector<double> lost_;
-  std::vector<bool> taken_;  // at this date
-  std::vector<bool> ended_;
+};
+
+// What stands for the gap on a path that is pushed into the tail. Inner paths would not be pushed,
+// so a prize that the rule gives up would stay hidden. This path meets it, since it goes on: the
+// result is the most by which the guide is proved wrong over any span of it.
+class Surprises final : public OuterPaths {
+ public:
+  Surprises(std::size_t lanes, double* out) : OuterPaths(lanes), largest_(out), lanes_(lanes) {
+    std::fill_n(largest_, lanes, 0.0);
+  }
+
+  void node(std::size_t /*index*/, const Sites& /*at*/, Matrix /*solution*/,
+            Matrix frozen) override {
+    for (std::size_t lane = 0; lane < lanes_.size(); ++lane)
+      lanes_[lane].weight = ended(lane) ? 0 : frozen[0][lane];
+  }
+
+  void cell(std::size_t /*index*/, Matrix residual, Matrix /*growth*/) override {
+    for (std::size_t lane = 0; lane < lanes_.size(); ++lane) {
+      Lane& own = lanes_[lane];
+      own.sum += own.weight * residual[0][lane];
+      own.low = std::min(own.low, own.sum);
+      own.high = std::max(own.high, own.sum);
+      largest_[lane] = own.high - own.low;
+    }
+  }
+
+ private:
+  struct Lane {
+    double weight = 1;
+    double sum = 0;  // of the residuals so far, and its range
+    double low = 0;
+    double high = 0;
+  };
+
+  double* largest_;
+  std::vector<Lane> lanes_;
 };
 
 }  // namespace
@@ -125,6 +179,15 @@ void Recursion::sample_gap(Workspace& workspace, TermIndex term, const Samples& 
                            Matrix out) const {
   Arena& arena = workspace.arena;
   const std::size_t lanes = samples.tile.lanes;
+  const auto follow = [&](Log& log) {
+    Walk walk(workspace, *model_.sampler, path_of(term, samples));
+    Course(workspace, *baseline_.steering(), walk, /*mirror_image=*/false)
+        .to_end(arena.rows({1, lanes}), &log);
+  };
+  if (samples.push != nullptr) {
+    Surprises surprises(lanes, out[0]);
+    return follow(surprises);
+  }
   const Tile keys = Tile::allocate(arena, {0, lanes});
   kernels_.words(samples.draws(site_tag(gap_tag)), 0, lanes, keys.theta);
   const auto inner = [&](const Tile& from, const std::uint32_t* numbers, Matrix values) {
@@ -132,9 +195,7 @@ void Recursion::sample_gap(Workspace& workspace, TermIndex term, const Samples& 
            {from, from.lanes, 1, padded(from.lanes), 0, numbers}, values);
   };
   Regrets regrets(arena, model_, plan_, keys, inner, out[0]);
-  Walk walk(workspace, *model_.sampler, path_of(term, samples));
-  Course(workspace, *baseline_.steering(), walk, /*mirror_image=*/false)
-      .to_end(arena.rows({1, lanes}), &regrets);
+  follow(regrets);
   regrets.finish();
 }
 
