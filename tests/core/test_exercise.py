@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from bench.cases import black_scholes
+from bench.cases import black_scholes, normal_cdf
 from bench.contract_cases import NODES, bermudan_put, contract_case
 from bench.contract_truth import Line
 from bench.market_truth import lognormal_exponent, merton_exponent
@@ -158,6 +158,19 @@ def test_methods_without_a_rule_are_refused_by_name(method, message):
 def test_equations_without_a_comparison_principle_are_refused_by_name(options, message):
     with pytest.raises(ValueError, match=message):
         Problem(1, 1, 0, events=[Exercise(0.5)], **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("distance", [4.5, 6.5])
+def test_a_rare_prize_that_the_rule_gives_up_is_not_lost(distance):
+    """Holding on is worth 2, and the guide learns that it is worth nothing."""
+    prize = 2 / normal_cdf(-distance)
+    made = Problem(1, 1, lambda x: prize * (x[:, 0] > distance), events=[Exercise(0.5, 1.0)])
+    nodes, weights = np.polynomial.hermite_e.hermegauss(200)
+    holding = [prize * normal_cdf(node - distance * np.sqrt(2)) for node in nodes]
+    truth = np.average(np.maximum(holding, 1), weights=weights)
+    result = failing(made, "max_time", atol=0.1, max_time=3)
+    assert abs(result.value - truth) < result.error
 
 
 def test_far_out_of_the_money_nothing_is_exercised_for_nothing():

@@ -116,9 +116,7 @@ void Bracketer::remember(const Result& so_far) {
 // lesson allows. The lower bound gets some samples too, for a run that is stopped.
 void Bracketer::open(const Evaluator& evaluator) {
   constexpr double noise_in_tolerances = 1.5;
-
   constexpr double margin_in_noises = 3;
-
   constexpr double lower_share = 1.0 / 32;  // of a lesson
   const Series& terminal = state_.series[0];
   const auto dates = static_cast<double>(request_.model.contract->offers_within(request_.horizon));
@@ -171,7 +169,6 @@ Bracketer::Standing Bracketer::settle(const Evaluator& evaluator, const Reporter
   constexpr double sure_share = 1.0 / 8;  // of a lesson's work, spent on a gap that may yet fit
   constexpr double most_growth = 4;
   std::vector<Series>& gap = state_.bracket.gap;
-
   if (gap.empty()) {
     open(evaluator);
     return {};
@@ -179,7 +176,13 @@ Bracketer::Standing Bracketer::settle(const Evaluator& evaluator, const Reporter
   // A few samples leave much unseen, which is no reason to plan for many.
   unseen_ = probe(evaluator);
   Needs most = needs(evaluator, {});
-  if (most.samples == 0 && !wants_lesson(most)) most = needs(evaluator, unseen_);
+  if (most.samples == 0 && !wants_lesson(most)) {
+    most = needs(evaluator, unseen_);
+    Advice search;
+    search.projected_work = state_.searches.spent;
+    search.unseen_work = std::min(most.gap_work, most_growth * evaluator.spent_work(gap));
+    if (auto outcome = too_rare(aim_, search)) return {{}, outcome};
+  }
   const bool learns = wants_lesson(most);
   if (most.samples == 0 && !learns) return {most.lower};
 

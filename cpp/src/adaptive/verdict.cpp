@@ -25,8 +25,6 @@ Outcome finished(const Outline& outline, const Advice& advice) {
 }  // namespace
 
 std::optional<Outcome> verdict(const Outline& outline, const Aim& aim, const Advice& advice) {
-  constexpr double unseen_patience = 0x1p36;  // a minute or two, for what may not be there at all
-  constexpr double unseen_dwarfs = 8;  // or this many times the rest of the work, if that is more
   if (advice.done()) return finished(outline, advice);
   const int max_levels = aim.choices.max_levels;
   if (advice.below_rounding) {
@@ -39,6 +37,12 @@ std::optional<Outcome> verdict(const Outline& outline, const Aim& aim, const Adv
                                             outline.shift, ", that over ", max_levels,
                                             " levels (max_levels) are needed. ", bounds_remedy)};
   }
+  return too_rare(aim, advice);
+}
+
+std::optional<Outcome> too_rare(const Aim& aim, const Advice& advice) {
+  constexpr double unseen_patience = 0x1p36;  // a minute or two, for what may not be there at all
+  constexpr double unseen_dwarfs = 8;  // or this many times the rest of the work, if that is more
   const double limit = aim.timed ? max_work : unseen_patience;
   if (advice.unseen_work > std::max(limit, unseen_dwarfs * advice.projected_work)) {
     return Outcome{Status::rare_events,

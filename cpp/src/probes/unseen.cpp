@@ -80,7 +80,6 @@ class Lookout {
           const std::vector<double>& scales, const Series& series,
           std::vector<double> times = {unbounded})
       : workspace_(workspace),
-
         evaluator_(evaluator),
         request_(evaluator.request()),
         directions_(directions),
