@@ -204,15 +204,15 @@ def test_a_rare_payment_on_an_early_date_is_not_reported_as_nothing():
     assert result.error > 1e9 * normal_cdf(-6)
 
 
-@pytest.mark.parametrize("date", [3, 5, 11])
+@pytest.mark.parametrize("date", [3, 8, 20])
 def test_nor_is_one_among_many_dates_beside_an_ordinary_payoff(date):
-    t, chance = date / 52, normal_cdf(-5)
-    prize = Cashflow(t, lambda x: 0.5 / chance * (x[:, 0] > 5 * math.sqrt(t)))
+    t, chance = date / 52, normal_cdf(-5.5)
+    prize = Cashflow(t, lambda x: 0.05 / chance * (x[:, 0] > 5.5 * math.sqrt(t)))
     made = Problem(
         1, 1, lambda x: np.maximum(-x[:, 0], 0), events=[Cashflow(even(1, 52), 0), prize]
     )
     result = failing(made, "too rare", atol=0.02)
-    assert abs(result.value - 0.5 - 1 / math.sqrt(2 * math.pi)) < result.error
+    assert abs(result.value - 0.05 - 1 / math.sqrt(2 * math.pi)) < result.error
 
 
 def stays_within(width, dates, centre=100):
