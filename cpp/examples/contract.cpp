@@ -31,7 +31,7 @@ int main() {
   options.atol = 0.05;
   options.seed = 0;
   const mlp::Result result = mlp::solve(asian_call(), options);
-  std::cout << "price = " << result.value[0] << " +- " << result.error[0] << ", between "
-            << result.lower[0] << " and " << result.upper[0] << '\n';
+  std::cout << "price = " << result.value[0] << " +- " << result.error[0] << '\n'
+            << "bounds: " << result.lower[0] << " and " << result.upper[0] << '\n';
   return result.success ? 0 : 1;
 }
