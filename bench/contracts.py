@@ -2,8 +2,6 @@
 
 import importlib.util
 import statistics
-import subprocess
-import sys
 import time
 
 import numpy as np
@@ -13,18 +11,12 @@ from mlp_cpp import examples
 
 from . import quantlib
 from .contract_cases import ASIAN, MAX_CALLS, NODES, barrier, bermudan_put, swap
-from .fixed import solving
+from .fixed import peak_megabytes, solving
 from .timing import compare, heading, row
 
 SEEDS = 5
 FEW_DATES, MANY_DATES = 25, 2500
 BUDGET = 1.5  # seconds for each comparison
-
-_PEAK_MEMORY = """
-import resource, mlp_cpp as mlp
-mlp.solve(mlp.examples.{}, atol={}, rng=0)
-print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
 
 
 def _to_tolerance(
@@ -80,13 +72,12 @@ def _dates() -> None:
 
 def _memory() -> None:
     heading("Peak memory of the process, at a tenth of the tolerance over that at the whole")
-
-    def peak(example: str, atol: float) -> float:
-        code = _PEAK_MEMORY.format(example, atol)
-        return float(subprocess.check_output([sys.executable, "-c", code]))
-
     for example, atol in (("asian()", 0.1), ("barrier()", 0.1), ("bermudan_put(dates=12)", 0.03)):
-        row(f"`{example}`", peak(example, atol / 10) / peak(example, atol), target="≤ 1.2")
+        tight, loose = (
+            peak_megabytes(f"mlp.examples.{example}, atol={each}, rng=0")
+            for each in (atol / 10, atol)
+        )
+        row(f"`{example}`", tight / loose, target="≤ 1.2", note=f"{tight:.0f} and {loose:.0f} MB")
 
 
 def targets() -> None:
