@@ -8,11 +8,6 @@ import mlp_cpp as mlp
 from feature_problems import FEATURES, MARKETS, f_of_all, g, problem
 from mlp_cpp import Cashflow, Fixing, KnockOut, Move, Terminal
 
-
-def even(T, count):
-    return T * np.arange(1, count + 1) / count
-
-
 # A fixed method has no stopping rule.
 FIXED_EXAMPLES = [
     name

@@ -7,14 +7,14 @@ import math
 import numpy as np
 import pytest
 from bench.cases import black_scholes, normal_cdf
-from bench.contract_cases import BUILDERS, NODES, contract_case
+from bench.contract_cases import BUILDERS, NODES, contract_case, even
 from bench.contract_truth import Line
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mlp_cpp as mlp
 from checks import assert_covers, assert_identical, assert_near, failing
-from contract_problems import CONTRACTS, even
+from contract_problems import CONTRACTS
 from mlp_cpp import (
     Cashflow,
     Curve,

@@ -5,13 +5,12 @@ import dataclasses
 import numpy as np
 import pytest
 from bench.cases import black_scholes, normal_cdf
-from bench.contract_cases import NODES, bermudan_put, contract_case
+from bench.contract_cases import NODES, bermudan_put, contract_case, even
 from bench.contract_truth import Line
 from bench.market_truth import lognormal_exponent, merton_exponent
 
 import mlp_cpp as mlp
 from checks import assert_covers, assert_near, failing
-from contract_problems import even
 from mlp_cpp import Adaptive, Cashflow, Exercise, Guide, KnockOut, Problem, Terminal
 
 PUT = bermudan_put(NODES, dates=4)

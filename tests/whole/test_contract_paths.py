@@ -4,11 +4,11 @@ import dataclasses
 
 import numpy as np
 import pytest
-from bench.contract_cases import contract_case
+from bench.contract_cases import contract_case, even
 
 import mlp_cpp as mlp
 from checks import assert_covers, assert_near
-from contract_problems import CONTRACTS, even
+from contract_problems import CONTRACTS
 from mlp_cpp import Cashflow, Fixing, Guide, KnockOut, Move, Problem
 
 TIMES = even(1, 4)

@@ -153,8 +153,8 @@ void Bracketer::start_gap(const Dual& dual) {
   std::vector<Series> gap{{{gap_level, 0, 0, request_.points}}};
   set_goals(nested_evaluator(session_.workspace(), request_, tuning), gap, {first_outer_paths});
   state_.tuning = std::move(tuning);
-  for (const Series& former : std::exchange(state_.bracket.gap, std::move(gap)))
-    state_.overhead += former.moments.cost;
+  discard_gap(state_);
+  state_.bracket.gap = std::move(gap);
 }
 
 // A probe is a single path, so it may stray as far as the lower bound's samples do.

@@ -53,8 +53,7 @@ class Coach {
   Found second_opinion(const Result& claim);
 
   // For a stopping rule that is too poor: the work of the next lesson, which is infinite if there
-  // can
-  // be none, and that lesson. A given guide is left for one of the solver's own.
+  // can be none, and that lesson. A given guide is left for one of the solver's own.
   [[nodiscard]] double next_lesson() const;
   Found better_rule();
 

@@ -146,7 +146,6 @@ class AdaptiveController final : public Controller {
     constexpr double lookout_work = 0x1p26;  // for each point
     const std::vector<Series>& series = state_.series;
     const double spent = evaluator_->spent_work(series);
-
     if (state_.tuning->guidance || state_.veil) unveil();
     const auto advice_for = [&](const Outline& outline, const std::vector<Unseen>& unseen) {
       return advise(outline, series, sample_works(*evaluator_, series), tolerances_, unseen);

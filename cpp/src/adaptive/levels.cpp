@@ -97,6 +97,10 @@ int best_depth(const std::vector<Series>& series, std::size_t values) {
   return static_cast<int>(std::min_element(sizes.begin(), sizes.end()) - sizes.begin());
 }
 
+void discard_gap(State& state) {
+  for (const Series& gap : std::exchange(state.bracket.gap, {})) state.overhead += gap.moments.cost;
+}
+
 void discard_from(int depth, State& state) {
   if (state.veil) state.overhead += std::exchange(state.veil, {})->series.moments.cost;
   for (Series& each : std::exchange(state.series, {})) {

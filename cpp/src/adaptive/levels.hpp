@@ -55,4 +55,7 @@ int best_depth(const std::vector<Series>& series, std::size_t values);
 // Drops the series of that depth and beyond. Their cost becomes overhead.
 void discard_from(int depth, State& state);
 
+// The same for the gap between the bounds on early exercise.
+void discard_gap(State& state);
+
 }  // namespace mlp::detail

@@ -23,14 +23,8 @@ std::vector<double> unguided_times(const Request& request, const Tuning& tuning)
   std::vector<double> times = jumps_in_time(request.model, tuning, request.horizon);
   for (int node = 0; node <= unguided_cells; ++node)
     times.push_back(request.horizon * node / unguided_cells);
-  const Model& model = request.model;
-  if (model.contract) {
-    const Calendar calendar(model, request.horizon, times, 1);
-    times.assign(1, request.horizon);
-    for (std::size_t leg = 0; leg < calendar.legs(); ++leg)
-      times.push_back(calendar[leg].remaining);
-    return times;
-  }
+  if (request.model.contract)
+    return Calendar(request.model, request.horizon, times, 1).nodes(request.horizon);
   times.push_back(response_time(tuning));
   std::sort(times.begin(), times.end(), std::greater<>());
   times.erase(std::unique(times.begin(), times.end()), times.end());

@@ -1,7 +1,6 @@
 #include "adaptive/tuner.hpp"
 
 #include <algorithm>
-#include <utility>
 
 #include "adaptive/verdict.hpp"
 #include "probes/events.hpp"
@@ -178,8 +177,7 @@ void Tuner::start_over(Tuned tuned, int restarts) {
   }
   discard_from(0, state_);
   state_.overhead += tuned.cost;
-  for (const Series& gap : std::exchange(state_.bracket.gap, {}))
-    state_.overhead += gap.moments.cost;
+  discard_gap(state_);
   state_ = {tuning,          series,       state_.overhead, restarts,
             state_.searches, std::nullopt, state_.bracket};
 }

@@ -57,7 +57,6 @@ struct Path {
   Matrix lead{};                 // Heston's: what its first step gave to the prices' weight
   Rows<float> mirrored_noise{};  // of a steered path: the normals that its mirror image reverses
   double* alive = nullptr;       // with dates: 1 until an event ends the path, and then 0
-  bool hedged = true;            // a guide's martingale is taken from its value
 
   [[nodiscard]] bool pushes(Push::Kind what) const { return push != nullptr && push->kind == what; }
 };

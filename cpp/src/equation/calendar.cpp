@@ -50,6 +50,12 @@ Calendar::Calendar(const Model& model, double horizon, const std::vector<double>
   work_ += leg_work * static_cast<double>(legs());
 }
 
+std::vector<double> Calendar::nodes(double horizon) const {
+  std::vector<double> times{horizon};
+  for (const Stop& stop : stops_) times.push_back(stop.remaining);
+  return times;
+}
+
 std::size_t Calendar::leg_at(double remaining) const {
   const auto passed = [&](const Stop& stop) { return stop.remaining >= remaining - slack_; };
   return static_cast<std::size_t>(std::partition_point(stops_.begin(), stops_.end() - 1, passed) -

@@ -31,6 +31,9 @@ class Calendar {
   [[nodiscard]] std::size_t legs() const { return stops_.size(); }
   [[nodiscard]] const Stop& operator[](std::size_t leg) const { return stops_[leg]; }
 
+  // As T - t: the start of a solve over that horizon, and then each stop.
+  [[nodiscard]] std::vector<double> nodes(double horizon) const;
+
   // The leg in which a path lies. At a stop, that is the one which begins there.
   [[nodiscard]] std::size_t leg_at(double remaining) const;
 

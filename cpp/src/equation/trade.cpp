@@ -55,6 +55,16 @@ void Trade::head_for(std::size_t leg) {
     until[lane] = std::max(std::min(end[lane], destination_[lane]), now[lane]);
 }
 
+// A path that the action takes out of `present` is no longer alive.
+template <class Action>
+void Trade::may_end_paths(const Action& action) {
+  const Kernels& kernels = model_.setting.kernels;
+  kernels.subtract({1, lanes_}, as_row(path_.alive), as_row(present));
+  action();
+  kernels.add({1, lanes_}, as_row(path_.alive), as_row(present));
+  any_alive_ = std::find(path_.alive, path_.alive + lanes_, 1.0) != path_.alive + lanes_;
+}
+
 Settlement Trade::arrive(std::size_t leg) {
   const auto number = static_cast<double>(leg);
   for (std::size_t lane = 0; lane < lanes_; ++lane) {
@@ -63,23 +73,18 @@ Settlement Trade::arrive(std::size_t leg) {
   }
   const std::optional<std::size_t> date = calendar_[leg].date;
   if (!date) return {};
-  const Kernels& kernels = model_.setting.kernels;
   const Contract& contract = *model_.contract;
-  if (!contract.knocks_out()) return contract.settle(workspace_, *date, lanes_, path_.x, present);
-  kernels.subtract({1, lanes_}, as_row(path_.alive), as_row(present));
-  const Settlement settlement = contract.settle(workspace_, *date, lanes_, path_.x, present);
-  kernels.add({1, lanes_}, as_row(path_.alive), as_row(present));
-  any_alive_ = std::find(path_.alive, path_.alive + lanes_, 1.0) != path_.alive + lanes_;
+  Settlement settlement;
+  const auto settle = [&] {
+    settlement = contract.settle(workspace_, *date, lanes_, path_.x, present);
+  };
+  contract.knocks_out() ? may_end_paths(settle) : settle();
   return settlement;
 }
 
 void Trade::exercise(const Settlement& settlement, const double* holding) {
-  if (settlement.offer == nullptr) return;
-  const Kernels& kernels = model_.setting.kernels;
-  kernels.subtract({1, lanes_}, as_row(path_.alive), as_row(present));
-  settlement.exercise(lanes_, holding, present);
-  kernels.add({1, lanes_}, as_row(path_.alive), as_row(present));
-  any_alive_ = std::find(path_.alive, path_.alive + lanes_, 1.0) != path_.alive + lanes_;
+  if (settlement.offer != nullptr)
+    may_end_paths([&] { settlement.exercise(lanes_, holding, present); });
 }
 
 void Trade::revive_all() {
@@ -122,6 +127,16 @@ void travel(Workspace& workspace, const Model& model, Walk& walk, const Destinat
   if (state.data != nullptr) copy({model.setting.state_rows(), path.from.lanes}, path.x, state);
 }
 
+void living_g(Workspace& workspace, const Model& model, std::size_t lanes, Matrix state,
+              const double* alive, Matrix out) {
+  const Arena::Scope scope(workspace.arena);
+  const Setting& setting = model.setting;
+  const Subset left(workspace.arena, lanes, alive);
+  const Matrix g = left.room(setting.components, out);
+  if (left.size() > 0) model.g(workspace, left.size(), left.take(setting.state_rows(), state), g);
+  left.spread(setting.components, g, out);
+}
+
 void close(Workspace& workspace, const Model& model, std::size_t lanes, Matrix state,
            const double* alive, Matrix out) {
   if (!model.contract) return model.g(workspace, lanes, state, out);
@@ -133,10 +148,7 @@ void close(Workspace& workspace, const Model& model, std::size_t lanes, Matrix s
   alive != nullptr ? std::copy_n(alive, lanes, going) : std::fill_n(going, lanes, 1.0);
   const Settlement settlement =
       model.contract->settle(workspace, model.contract->dates() - 1, lanes, x, going);
-  const Subset left(arena, lanes, going);
-  const Matrix g = left.room(setting.components, out);
-  if (left.size() > 0) model.g(workspace, left.size(), left.take(setting.state_rows(), x), g);
-  left.spread(setting.components, g, out);
+  living_g(workspace, model, lanes, x, going, out);
   if (settlement.cash.data != nullptr)
     setting.kernels.add({setting.components, lanes}, out, settlement.cash);
   for (std::size_t lane = 0; settlement.offer != nullptr && lane < lanes; ++lane)

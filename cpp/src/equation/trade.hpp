@@ -42,6 +42,8 @@ class Trade {
 
  private:
   void find_legs(const double* elapsed, double* legs) const;
+  template <class Action>
+  void may_end_paths(const Action& action);
 
   Workspace& workspace_;
   const Model& model_;
@@ -66,6 +68,10 @@ using Payee = std::function<void(double, Matrix)>;
 // memory into `state`, which may be null if there are dates. Nothing is exercised.
 void travel(Workspace& workspace, const Model& model, Walk& walk, const Destination& destination,
             Matrix state, const Payee& payee = {});
+
+// g where `alive` is 1 or null, and 0 where the path has ended.
+void living_g(Workspace& workspace, const Model& model, std::size_t lanes, Matrix state,
+              const double* alive, Matrix out);
 
 // u just before T: the events at T, and then g. It is 0 where `alive` is, which may be null.
 void close(Workspace& workspace, const Model& model, std::size_t lanes, Matrix state,

@@ -43,7 +43,6 @@ Course::Course(Workspace& workspace, const Steering& steering, Walk& walk, bool 
       begin_(cleared(arena_, 1, lanes_)[0]),
       end_(cleared(arena_, 1, lanes_)[0]),
       grid_(grid_of(arena_, steering, path_)),
-
       frozen_(arena_.rows({steering.frozen_rows(), lanes_})) {
   growth_.identity(frozen_);
 }

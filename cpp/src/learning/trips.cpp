@@ -11,12 +11,7 @@
 namespace mlp::detail {
 
 std::vector<double> node_times(const Request& request, const Steering& steering) {
-  if (steering.calendar) {
-    std::vector<double> times{request.horizon};
-    for (std::size_t leg = 0; leg < steering.calendar->legs(); ++leg)
-      times.push_back((*steering.calendar)[leg].remaining);
-    return times;
-  }
+  if (steering.calendar) return steering.calendar->nodes(request.horizon);
   Arena arena;
   double horizon = request.horizon;
   const Tile start{1, &horizon};

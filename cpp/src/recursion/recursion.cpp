@@ -240,7 +240,6 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
                              Matrix out) const {
   Arena& arena = workspace.arena;
   const std::size_t lanes = samples.tile.lanes;
-
   const std::size_t noises = model_.setting.noises;
   const std::size_t components = model_.setting.components;
   std::optional<Walk> walk;

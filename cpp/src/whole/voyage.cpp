@@ -63,7 +63,6 @@ void Voyage::go_evenly(double elapsed, double longest) {
 void Voyage::leg(double elapsed) {
   if (route_.steering) look();
   const Arena::Scope scope(workspace_.arena);
-
   // A fold reverses the drift that it is given.
   const Matrix drift =
       repeated(workspace_.arena, {route_.request.noises, starts_.lanes}, 1, control);
@@ -77,16 +76,6 @@ void Voyage::leg(double elapsed) {
   ++legs_;
 }
 
-void Voyage::read_g(Matrix out) const {
-  const Arena::Scope scope(workspace_.arena);
-  const Setting& setting = model_.setting;
-  const Subset left(workspace_.arena, starts_.lanes, alive());
-  const Matrix g = left.room(setting.components, out);
-  if (left.size() > 0)
-    model_.g(workspace_, left.size(), left.take(setting.state_rows(), tour_.path().x), g);
-  left.spread(setting.components, g, out);
-}
-
 void Voyage::settle(double remaining, const Settlement& settlement) {
   const Setting& setting = model_.setting;
   const std::size_t lanes = starts_.lanes;
@@ -94,7 +83,8 @@ void Voyage::settle(double remaining, const Settlement& settlement) {
     const Tile at{lanes, workspace_.arena.row(lanes), tour_.path().x};
     const Matrix holding = workspace_.arena.rows({1, lanes});
     std::fill_n(at.remaining, lanes, just_after(remaining, setting.clock));
-    remaining == 0 ? read_g(holding) : (*route_.surface)(workspace_, at, {holding});
+    remaining == 0 ? living_g(workspace_, model_, lanes, at.x, alive(), holding)
+                   : (*route_.surface)(workspace_, at, {holding});
     for (std::size_t lane = 0; lane < lanes; ++lane) {
       if (settlement.is_taken(lane, holding[0][lane]))
         exercise_time[0][lane] = setting.clock.at(remaining);
@@ -126,10 +116,11 @@ void Voyage::look() {
                            setting.clock));
   read_tile(workspace_, model_, *route_.surface, at, {solution, {}, {}, distance},
             solution.from_row(setting.components));
-  if (finished_) read_g(solution);
-  if (setting.dated) setting.kernels.scale({1, lanes}, distance, {finished_ ? 0.0 : 1.0, alive()});
-  if (setting.dated)
+  if (finished_) living_g(workspace_, model_, lanes, at.x, alive(), solution);
+  if (setting.dated) {
+    setting.kernels.scale({1, lanes}, distance, {finished_ ? 0.0 : 1.0, alive()});
     setting.kernels.scale({model_.rows(/*gradient=*/true), lanes}, solution, alive());
+  }
   if (!route_.steering) return;
 
   const Steering& steering = *route_.steering;

@@ -52,7 +52,6 @@ class Voyage {
   void leg(double elapsed);
   void go_evenly(double elapsed, double longest);
   void settle(double remaining, const Settlement& settlement);
-  void read_g(Matrix out) const;
 
   Workspace& workspace_;
   const Route& route_;

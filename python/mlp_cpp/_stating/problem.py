@@ -202,6 +202,8 @@ class Problem(Part):
         return None if self.m0 is None else np.shape(self.m0)
 
     def _event_roles(self) -> list[tuple[Event, dict[str, Role]]]:
+        if not self.events:
+            return []
         g = self._roles(self.dim)["g"]
         return [(event, event._roles_beside(g, i)) for i, event in enumerate(self.events)]
 
