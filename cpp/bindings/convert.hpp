@@ -53,17 +53,19 @@ MLP_FIELDS(Paths, t, x, u, z, distance, control, seed, doubt, m, alive, cash, ex
 MLP_FIELDS(Guidance, cells, stiff, scale, spread, source, varying_directions, fixed_directions,
            direction_map, fit, lessons);
 MLP_FIELDS(Adaptive, M, M1, shift, start, mirror, steps, min_levels, max_levels, guide, cells,
-           jackknife);
+           jackknife, qmc, pathwise);
 MLP_FIELDS(Options, x, t, method, runs, atol, rtol, gradient, seed, threads, max_time, progress,
-           cancelled, around_thread, executor, resume, component_atol, component_rtol, m);
+           cancelled, around_thread, executor, resume, component_atol, component_rtol, m,
+           grad_atol);
 MLP_FIELDS(Cost, normals, g_evals, f_evals);
 MLP_FIELDS(Emphasis, edges, weights, shifts);
 MLP_FIELDS(Dual, paths, margin);
 MLP_FIELDS(Tuning, M, M1, shift, start, mirror, steps, min_levels, stream, stops, emphasis,
-           jackknife, guidance, hedge, power_hedge, unhedged_spread, dual);
-MLP_FIELDS(Term, level, refinement, first_target, targets);
+           jackknife, guidance, hedge, power_hedge, unhedged_spread, dual, qmc, axes, drifts,
+           pathwise, pathwise_levels);
+MLP_FIELDS(Term, level, refinement, first_target, targets, scrambles);
 MLP_FIELDS(Block, term, first, count, work);
-MLP_FIELDS(Moments, count, mean, squares, low, high, cost);
+MLP_FIELDS(Moments, count, mean, squares, low, high, cost, scramble_means);
 MLP_FIELDS(Series, term, goal, block, moments);
 MLP_FIELDS(Searches, spent, vain, unguided);
 MLP_FIELDS(Veil, depth, series);
@@ -72,7 +74,7 @@ MLP_FIELDS(State, tuning, series, overhead, restarts, searches, veil, bracket);
 MLP_FIELDS(Level, level, refinement, samples, mean, variance, cost);
 MLP_FIELDS(Result, points, value, standard_error, error, z, z_standard_error, grad,
            grad_standard_error, samples, levels, success, message, cost, seed, elapsed, state,
-           status, guide, guide_error, lower, upper);
+           status, guide, guide_error, lower, upper, grad_error);
 MLP_FIELDS(Progress, fraction, elapsed, remaining, value, error, training);
 MLP_FIELDS(PredictedCost, normals, g_evals, f_evals);
 MLP_FIELDS(Info, version, simd, simd_available, openmp, threads);
@@ -168,10 +170,29 @@ void adopt(const py::object& /*source*/, Callback& /*callback*/) {
 // A given dict may leave out any key, and may have no other. A stored one must have all but those
 // that came after format 1. None, like a missing key, keeps the default.
 enum class Source : std::uint8_t { given, stored };
-inline constexpr std::array later_keys{
-    "stops",  "emphasis", "jackknife", "guidance",    "searches",        "veil",
-    "region", "history",  "hedge",     "power_hedge", "unhedged_spread", "memory",
-    "dates",  "cells",    "dual",      "bracket"};
+inline constexpr std::array later_keys{"stops",
+                                       "emphasis",
+                                       "jackknife",
+                                       "guidance",
+                                       "searches",
+                                       "veil",
+                                       "region",
+                                       "history",
+                                       "hedge",
+                                       "power_hedge",
+                                       "unhedged_spread",
+                                       "memory",
+                                       "dates",
+                                       "cells",
+                                       "dual",
+                                       "bracket",
+                                       "qmc",
+                                       "axes",
+                                       "drifts",
+                                       "pathwise",
+                                       "pathwise_levels",
+                                       "scrambles",
+                                       "scramble_means"};
 
 template <Source From, class T>
 void load(py::handle source, T& value);

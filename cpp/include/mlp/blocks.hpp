@@ -68,6 +68,14 @@ struct Tuning {
   std::vector<double> unhedged_spread{};
 
   std::optional<Dual> dual{};
+
+  bool qmc = false;
+  std::vector<double> axes{};    // [axis][noise]: those of W that get its best coordinates
+  std::vector<double> drifts{};  // [drift][noise]: W is also followed under each of these
+
+  // The terminal term's gradient is the derivative of its samples, and perhaps the levels' too.
+  bool pathwise = false;
+  bool pathwise_levels = false;
 };
 
 inline constexpr int terminal_level = -1;
@@ -80,6 +88,9 @@ struct Term {
   int refinement = 0;  // r > 0: the change from halving the time step for the r-th time
   std::uint64_t first_target = 0;
   std::uint64_t targets = 1;
+
+  // If not 0, sample i is point i / scrambles of Sobol's sequence under scramble i % scrambles.
+  std::uint64_t scrambles = 0;
 };
 
 // The samples [first, first + count) of a term.
@@ -99,6 +110,7 @@ struct Moments {
   std::vector<double> low{};
   std::vector<double> high{};
   Cost cost{};
+  std::vector<double> scramble_means{};  // [output][scramble][target], if the term has scrambles
 };
 
 // A term's samples so far. The rest, up to `goal`, come in blocks of `block`.

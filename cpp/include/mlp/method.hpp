@@ -57,6 +57,8 @@ struct Adaptive {
   std::variant<GuideChoice, Guide> guide{};
   std::optional<int> cells{};       // of a guided path
   std::optional<bool> jackknife{};  // against the bias that noise has in a curved f
+  std::optional<bool> qmc{};        // scrambled Sobol points in place of independent ones
+  std::optional<bool> pathwise{};   // gradients by derivatives of g, in place of weights
 };
 
 using Method = std::variant<Adaptive, GaussLegendre, RandomTime, Schedule>;

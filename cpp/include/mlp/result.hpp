@@ -15,9 +15,10 @@ namespace mlp {
 struct Level {
   int level = terminal_level;
   int refinement = 0;
-  std::uint64_t samples = 0;       // per point, over all runs
-  std::vector<double> mean{};      // [point][component]
-  std::vector<double> variance{};  // of one sample
+  std::uint64_t samples = 0;   // per point, over all runs
+  std::vector<double> mean{};  // [point][component]
+  std::vector<double>
+      variance{};  // of one sample; with Sobol points, `samples` times that of their mean
   Cost cost{};
 };
 
@@ -79,6 +80,8 @@ struct Result {
   // lies.
   std::vector<double> lower{};
   std::vector<double> upper{};
+
+  std::vector<double> grad_error{};  // for each entry of grad, what `error` is for the value
 };
 
 struct Progress {

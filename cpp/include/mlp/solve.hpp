@@ -44,6 +44,10 @@ struct Options {
   std::vector<double> component_rtol{};
 
   std::vector<double> m{};  // the memory at t: one for all points, or [point][item]; default m0
+
+  // Implies `gradient`, and bounds Result::grad_error: one number, one for each coordinate, or
+  // [component][coordinate]. An entry may be infinite.
+  std::vector<double> grad_atol{};
 };
 
 // A solve that can be looked at while it runs and after it has thrown.

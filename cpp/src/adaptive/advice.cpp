@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "adaptive/allocation.hpp"
 #include "adaptive/crowd.hpp"
 #include "blocks/moments.hpp"
 
@@ -10,6 +11,7 @@ namespace mlp::detail {
 namespace {
 
 constexpr double bias_share = 0.3;  // of the tolerance; the rest is for noise
+constexpr double crowd_margin = 3;  // see Tail: among many coordinates, some stand out by chance
 constexpr double most_cut = 3;      // of the noise in a round, since its variances are unsound
 
 TailKind larger_tail(const Assessment& u, double Tail::* measure) {
@@ -42,10 +44,13 @@ class Adviser {
     constexpr double upkeep = 0.02;  // of the work, on each level, keeps the tail's rate known...
     constexpr double upkeep_samples = 1024;  // ...and so do this many samples
     for (std::size_t at = 0; at < tolerances_.size(); ++at) {
-      const Assessment u = assess_(at, rules_.signal_margin);
-      consider_value(at, u);
-      seek_rare_events(at, u);
-      if (outline_.z_rows > 0) consider_gradient(at, tolerances_[at].at(u.value));
+      const double value = consider(at, tolerances_[at], rules_.signal_margin);
+      if (outline_.z_rows > 0 && outline_.grad_atol.empty())
+        consider_z(at, tolerances_[at].at(value));
+    }
+    for (std::size_t entry = 0; entry < outline_.grad_atol.size(); ++entry) {
+      for (std::size_t point = 0; point < outline_.points; ++point)
+        consider(outline_.grad_at(entry, point), {outline_.grad_atol[entry]}, crowd_margin);
     }
     for (std::size_t i = 0; i < series_.size() && !advice_.met; ++i) {
       raise(i, std::min(upkeep * advice_.spent_work / std::max(works_[i], 1.0), upkeep_samples));
@@ -64,16 +69,28 @@ class Adviser {
     return works_[i] > 0 && goal > count(i);
   }
 
-  // The cheapest way to a standard error: samples in proportion to sqrt(variance / work).
-  bool allocate(const std::vector<double>& variance, double standard_error) {
-    double total = 0;
-    for (std::size_t i = 0; i < series_.size(); ++i) total += std::sqrt(variance[i] * works_[i]);
+  // Returns the output's value.
+  double consider(std::size_t at, const Tolerance& tolerance, double margin) {
+    const Assessment u = assess_(at, margin);
+    if (tolerance.absolute < unbounded) {
+      consider_value(at, u, tolerance);
+      seek_rare_events(at, u, tolerance.at(u.value));
+    }
+    return u.value;
+  }
+
+  bool allocate(const std::vector<double>& variance, const std::vector<double>& order,
+                double standard_error) {
+    constexpr double sharp_order = 1.6;  // from here on, a net with a few points more is no better
+    std::vector<Yield> yields;
+    for (std::size_t i = 0; i < series_.size(); ++i)
+      yields.push_back({variance[i], works_[i], count(i), order[i]});
+    const std::vector<double> goals = cheapest_counts(yields, standard_error);
     bool more = false;
     for (std::size_t i = 0; i < series_.size(); ++i) {
-      if (works_[i] == 0 || variance[i] == 0) continue;
-      const double goal =
-          std::sqrt(variance[i] / works_[i]) / standard_error * (total / standard_error);
-      more = raise(i, std::min(goal, rules_.most_growth * count(i))) || more;
+      double goal = std::min(goals[i], rules_.most_growth * count(i));
+      if (order[i] > sharp_order && goal > count(i)) goal = std::exp2(std::ceil(std::log2(goal)));
+      more = raise(i, goal) || more;
     }
     return more;
   }
@@ -93,17 +110,16 @@ class Adviser {
   }
 
   // Only more samples can turn what is unseen into a variance.
-  void seek_unseen(std::size_t at, const Assessment& u) {
+  void seek_unseen(std::size_t at, const Assessment& u, const Tolerance& tolerance) {
     constexpr double growth = 4;            // halves the standard error
     constexpr double worth_seeking = 0.25;  // of what the largest series adds
     double largest = 0;
     for (const Unseen& each : unseen_) {
-      if (!each.mean.empty()) largest = std::max(largest, each.mean[at]);
+      if (at < each.mean.size()) largest = std::max(largest, each.mean[at]);
     }
-    const Tolerance& tolerance = tolerances_[at];
     const double aim = std::isfinite(u.unseen) ? tolerance.at(std::abs(u.value) + u.unseen) : 1;
     for (std::size_t i = 0; i < unseen_.size(); ++i) {
-      if (unseen_[i].mean.empty() || unseen_[i].mean[at] < worth_seeking * largest) continue;
+      if (at >= unseen_[i].mean.size() || unseen_[i].mean[at] < worth_seeking * largest) continue;
       raise(i, growth * count(i));
       const double root = standard_errors_in_bar * unseen_[i].root_mean_square[at] / aim;
       const double to_rule_out =
@@ -113,23 +129,24 @@ class Adviser {
     }
   }
 
-  void consider_value(std::size_t at, const Assessment& u) {
+  void consider_value(std::size_t at, const Assessment& u, const Tolerance& asked) {
     constexpr double most_hope = 8;      // standard errors by which the value may yet grow
     constexpr double explosion = 3e3;    // an outburst that no convergent run comes back from
     constexpr double least_aim = 2;      // in roundings: the bar holds one, and noise needs room
     constexpr double near_rounding = 8;  // a bar of fewer roundings will not narrow further
-    const double tolerance = tolerances_[at].at(u.value);
+    const double tolerance = asked.at(u.value);
     const double error = u.error();
-    if (u.all_zero && tolerances_[at].absolute == 0) {
+    if (u.all_zero && asked.absolute == 0) {
       advice_.blind = advice_.blind.value_or(at);
       return;
     }
     const double hopeful =
-        tolerances_[at].at(std::abs(u.value) + std::min(error, most_hope * u.standard_error));
+        asked.at(std::abs(u.value) + std::min(error, most_hope * u.standard_error));
     advice_.projected_work = std::max(advice_.projected_work, project(at, u, tolerance));
     advice_.hopeful_work = std::max(advice_.hopeful_work, project(at, u, hopeful));
     for (std::size_t i = 0; i < series_.size(); ++i) {
-      const double samples = u.variance[i] / hopeful / hopeful;
+      const double samples =
+          count(i) * std::pow(u.variance[i] / count(i) / hopeful / hopeful, 1 / u.order[i]);
       if (depth_of(series_[i].term) == 0)
         advice_.first_terms_work = std::max(advice_.first_terms_work, samples * works_[i]);
     }
@@ -146,7 +163,7 @@ class Adviser {
                                                         error < near_rounding * u.rounding);
 
     if (u.unseen > bias_share * std::max(tolerance, u.noise())) {
-      seek_unseen(at, u);
+      seek_unseen(at, u, asked);
       if (u.unseen > u.noise()) return;
     }
 
@@ -185,11 +202,12 @@ class Adviser {
     for (std::size_t i = 0; i < series_.size(); ++i) now += variance[i] / count(i);
     standard_error = std::min(standard_error,
                               std::sqrt(now) * std::clamp(aim / u.error(), least_left, most_left));
-    if (!allocate(variance, standard_error)) advice_.deepen[larger_tail(u, &Tail::bound)] = true;
+    if (!allocate(variance, u.order, standard_error))
+      advice_.deepen[larger_tail(u, &Tail::bound)] = true;
   }
 
   // A variance that rests on a handful of samples, or on none, is worth a little work to confirm.
-  void seek_rare_events(std::size_t at, const Assessment& u) {
+  void seek_rare_events(std::size_t at, const Assessment& u, double tolerance) {
     constexpr double visible = 0.1;            // of the tolerance, in the standard error
     constexpr double level_samples = 256;      // that are all the same, to be believed
     constexpr double terminal_samples = 4096;  // g's kinks are the likeliest to be missed
@@ -202,7 +220,7 @@ class Adviser {
       const double largest = peak(moments, at);
       const bool terminal = term.level == terminal_level;
       const bool flat = largest <= u.rounding;
-      const double matters = visible * tolerances_[at].at(u.value) * std::sqrt(count(i));
+      const double matters = visible * tolerance * std::sqrt(count(i));
       const bool doubtful = flat || (sparse(moments, at) && largest > matters);
       // A shift is meant to leave a linear f flat, and the probes of the tails look for its kinks.
       const bool shifted = (outline_.shift != 0 || outline_.guided) && term.level > 0;
@@ -219,8 +237,7 @@ class Adviser {
 
   // z sqrt(T - t) has the units of u. Its standard error is held to the same tolerance, and its
   // visible bias to half of its standard error.
-  void consider_gradient(std::size_t value_at, double tolerance) {
-    constexpr double margin = 3;  // see Tail: among many coordinates, some stand out by chance
+  void consider_z(std::size_t value_at, double tolerance) {
     constexpr double undershoot = 0.9;  // so that all of them pass at once
     constexpr double negligible = 30;   // a bias this many times below the aim is left alone
     const std::size_t point = value_at % outline_.points;
@@ -228,13 +245,13 @@ class Adviser {
     std::vector<Assessment> zs;
     double aim = tolerance / std::sqrt(outline_.horizon);
     for (std::size_t row = first; row < first + outline_.z_rows; ++row) {
-      zs.push_back(assess_((row * outline_.points) + point, margin));
+      zs.push_back(assess_((row * outline_.points) + point, crowd_margin));
       aim = std::max(aim, tolerances_[value_at].relative *
                               (std::abs(zs.back().value) + zs.back().standard_error));
     }
     for (const Assessment& z : zs) {
       if (z.standard_error > aim) {
-        allocate(z.variance, std::max(undershoot * aim, z.standard_error / most_cut));
+        allocate(z.variance, z.order, std::max(undershoot * aim, z.standard_error / most_cut));
         advice_.settled = false;
       }
       if (z.tail(&Tail::signal) > std::max({z.standard_error / 2, aim / negligible, z.rounding})) {
@@ -254,7 +271,8 @@ class Adviser {
     constexpr double bar_per_noise = 2.8;  // standard errors in a tolerance that also holds bias
     constexpr double most_charge = 1.5;    // times a guided level's own variance
     constexpr double most_work = 1e200;    // stays finite in the pilot's sums
-    double roots = 0;
+    std::vector<Yield> yields;
+    double roots = 0;  // of variance times work, on the levels to come
     double floor = 0;
     for (const TailKind kind : {picard_tail, time_tail}) {
       double last_root = 0;
@@ -269,7 +287,7 @@ class Adviser {
                 : u.variance[i];
         const double root = std::sqrt(variance * works_[i]);
         const int back = assess_.depth(kind) - depth_of(series_[i].term);
-        roots += root;
+        yields.push_back({variance, works_[i], count(i), u.order[i]});
         floor += min_samples * works_[i];
         if (back == 0) last_root += root;
         if (back == 0 || back == 1) last_works[static_cast<std::size_t>(back)] += works_[i];
@@ -300,8 +318,11 @@ class Adviser {
       }
       roots += (u.tails[kind].newton ? u.tails[kind].reach[0] / 2 : tail_roots) * last_root;
     }
-    const double per_noise = bar_per_noise * roots / std::max(tolerance, least_divisor);
-    return std::min((per_noise * per_noise) + floor, most_work);
+    yields.push_back({roots * roots, 1, 1});
+    const std::vector<double> counts =
+        cheapest_counts(yields, std::max(tolerance, least_divisor) / bar_per_noise);
+    for (std::size_t i = 0; i < yields.size(); ++i) floor += counts[i] * yields[i].work;
+    return std::min(floor, most_work);
   }
 
   const Outline& outline_;

@@ -1,5 +1,6 @@
 #include "adaptive/aim.hpp"
 
+#include "blocks/evaluator.hpp"
 #include "blocks/moments.hpp"
 #include "diffusions/forwards.hpp"
 #include "guides/fitted.hpp"
@@ -30,6 +31,12 @@ std::vector<Tolerance> Aim::tolerances(std::size_t points) const {
   return all;
 }
 
+double Aim::scale_at(std::size_t component, double value) const {
+  constexpr double fair = 1e-3;
+  const double tolerance = by_component[component].at(value);
+  return tolerance < unbounded ? tolerance : fair * std::abs(value);
+}
+
 bool Aim::lacks_atol() const {
   return std::any_of(by_component.begin(), by_component.end(),
                      [](const Tolerance& each) { return each.absolute == 0; });
@@ -38,6 +45,8 @@ bool Aim::lacks_atol() const {
 Aim aim_of(const Request& request, const Options& options) {
   constexpr double default_rtol = 0.01;   // with no tolerance given, a number is wanted...
   constexpr double default_seconds = 60;  // ...and soon
+  constexpr double usual_numbers =
+      0x1p14;  // of outputs, each of which keeps a mean for each scramble
   const std::size_t components = request.components;
   Aim aim{std::get<Adaptive>(options.method)};
   const bool given = has_tolerance(options);
@@ -52,11 +61,31 @@ Aim aim_of(const Request& request, const Options& options) {
   const auto absolute = per_component("atol", options.atol, options.component_atol, components);
   const auto relative = per_component("rtol", options.rtol, options.component_rtol, components);
   for (std::size_t i = 0; i < components; ++i) {
-    aim.by_component.push_back({absolute[i], given ? relative[i] : default_rtol});
+    aim.by_component.push_back({given && !has_value_tolerance(options) ? unbounded : absolute[i],
+                                given ? relative[i] : default_rtol});
     require(aim.by_component[i].at(1) > 0, "atol and rtol ask for an error of 0",
             components > 1 ? text(" in component ", i) : "", ": give a positive tolerance");
   }
+  const double numbers =
+      static_cast<double>(request.outputs()) * static_cast<double>(request.points);
+  aim.quasi = aim.choices.qmc.value_or(numbers <= usual_numbers);
+  require(!aim.quasi || numbers * scramble_count <= max_numbers, "qmc would keep over ",
+          max_numbers,
+          " numbers for each level: drop qmc, or split the points over several solves");
   return aim;
+}
+
+bool has_levels(const Model& model, const Tuning& tuning) {
+  const Piecewise* rate = model.f.pure_discount();
+  if (rate == nullptr || tuning.guidance) return model.f.uses_solution();
+  if (rate->constant()) return tuning.shift != (*rate)(0, 0) || !tuning.emphasis.weights.empty();
+  return true;
+}
+
+bool has_chain_rule(const Model& model) {
+  constexpr std::size_t most_components = 8;  // each has a slope in each
+  return !model.f.uses_gradient() && !model.f.uses_position() && !model.partner &&
+         model.setting.components <= most_components;
 }
 
 void validate(const Tuning& tuning, const Request& request) {
@@ -87,6 +116,13 @@ void validate(const Tuning& tuning, const Request& request) {
               (!tuning.mirror || model.sampler->can_mirror()) &&
               (!tuning.jackknife || tuning.M <= max_jackknife_parts),
           "the tuning does not fit this problem: take it from a solve of the same problem");
+  const auto by_noise = [&](const std::vector<double>& each) {
+    return each.size() % model.setting.noises == 0 && all_finite(each);
+  };
+  require(by_noise(tuning.axes) && by_noise(tuning.drifts) &&
+              (!tuning.pathwise || model.sampler->linear()) &&
+              (!tuning.pathwise_levels || has_chain_rule(model)),
+          "the tuning does not fit this problem's paths: take it from a solve of the same problem");
   const bool exercises = model.exercises_within(request.horizon);
   const Dual dual = tuning.dual.value_or(Dual{});
   require(

@@ -16,15 +16,26 @@ void charge(Tail& tail, Veiled bias, double margin) {
   if (bias.mean > 0) tail.central = std::max(tail.central, tail.signal);
 }
 
+// As if the gain over independent samples had grown evenly with each doubling of a scramble's
+// points.
+double order_of(const Series& series, double plain_variance, double variance) {
+  const auto points = series.term.scrambles > 0 ? series.moments.count / series.term.scrambles : 1;
+  if (points <= 1 || !(plain_variance > variance)) return 1;
+  return 1 +
+         std::min(std::log(plain_variance / variance) / std::log(static_cast<double>(points)), 1.0);
+}
+
 }  // namespace
 
 Outline outline_of(const Request& request, const Tuning& tuning) {
   Outline outline{request.points, request.components, request.gradient ? request.noises : 0};
   outline.horizon = request.horizon;
-  outline.has_tail = {request.model.f.uses_solution(), !request.model.sampler->exact()};
+  outline.has_tail = {has_levels(request.model, tuning), !request.model.sampler->exact()};
   outline.convergence = request.model.sampler->convergence();
   if (tuning.guidance) outline.convergence.second_order = false;  // a guide's drift is of first
   if (!tuning.guidance) outline.unhedged_spread = tuning.unhedged_spread;
+  if (request.gradient) outline.grad_rows = request.grad_rows();
+  outline.grad_atol = request.grad_atol;
   outline.partnered = request.model.partner.has_value();
   outline.min_levels = tuning.min_levels;
   outline.shift = tuning.shift;
@@ -114,6 +125,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     each.increments.resize(static_cast<std::size_t>(std::max(depths_[each.kind], 0)));
   std::vector<double> peaks(series_.size());
   result.variance.resize(series_.size());
+  result.order.assign(series_.size(), 1);
   double variance_of_value = depths_[picard_tail] < 0 ? unbounded : 0;
   double scale = 0;
   double early = 0;
@@ -127,7 +139,9 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     const double inherited = inherited_share * peaks[parent_[index]];
     peaks[index] = std::max(peak(moments, at), inherited);
     const double charged = std::max(peaks[index], hidden_by_hedge(series_[index].term, at));
-    const double variance = (moments.squares[at] + (charged_samples * charged * charged)) / count;
+    const double rare = charged_samples * charged * charged / count;
+    const double variance = effective_variance(moments, at, series_[index].term.targets) + rare;
+    result.order[index] = order_of(series_[index], (moments.squares[at] / count) + rare, variance);
     const double times = weight(series_[index].term);
     result.variance[index] = times * times * variance;
     largest_peak = std::max(largest_peak, peaks[index]);
@@ -190,6 +204,7 @@ std::vector<Series> weighted(const Outline& outline, std::vector<Series> series)
     const double times = assess.weight(each.term);
     for (double& mean : each.moments.mean) mean *= times;
     for (double& squares : each.moments.squares) squares *= times * times;
+    for (double& mean : each.moments.scramble_means) mean *= times;
   }
   return series;
 }
@@ -204,12 +219,26 @@ std::vector<double> error_bars(const Outline& outline, const std::vector<Series>
     const Assessment assessment = assess(at, /*margin=*/0);
     // Nothing but zeros says nothing of the size of what was never hit.
     double floor = 0;
-    if (assessment.all_zero) {
+    if (assessment.all_zero && tolerances[at].absolute < unbounded) {
       const double absolute = tolerances[at].absolute;
       floor = absolute > 0 && !unseen.empty() ? absolute : unbounded;
     }
     errors[(at % outline.points * outline.components) + (at / outline.points)] =
         std::max({floor, assessment.error(), outline.guided ? assessment.tail(&Tail::hidden) : 0});
+  }
+  return errors;
+}
+
+std::vector<double> grad_error_bars(const Outline& outline, const std::vector<Series>& series,
+                                    const std::vector<double>& unseen) {
+  const Assessor assess(outline, series, unseen);
+  std::vector<double> errors;
+  for (std::size_t point = 0; point < outline.points; ++point) {
+    for (std::size_t entry = 0; entry < outline.components * outline.grad_rows; ++entry) {
+      const std::size_t at = outline.grad_at(entry, point);
+      errors.push_back(outline.horizon == 0 && !series.empty() ? peak(series[0].moments, at)
+                                                               : assess(at, /*margin=*/0).error());
+    }
   }
   return errors;
 }

@@ -36,6 +36,13 @@ struct Outline {
   const std::vector<Front>* fronts = nullptr;
   Convergence convergence{};
   std::vector<double> unhedged_spread{};  // see Tuning
+  std::size_t grad_rows = 0;              // likewise for each component
+  std::vector<double> grad_atol{};        // see Request
+
+  // Where in a Moments that entry of grad is, which is by [component][coordinate].
+  [[nodiscard]] std::size_t grad_at(std::size_t entry, std::size_t point) const {
+    return (((components * (1 + z_rows)) + entry) * points) + point;
+  }
 };
 Outline outline_of(const Request& request, const Tuning& tuning);
 Outline outline_of(const Request& request, const State& state);  // which must outlive it
@@ -61,6 +68,7 @@ struct Assessment {
   double unseen = 0;    // see unseen.hpp
   double outburst = 0;  // the largest root mean square of a level, over that of the first few
   std::vector<double> variance;  // of one sample of each series, with the allowance for rare ones
+  std::vector<double> order;     // see Yield
   std::array<Tail, 2> tails;     // by TailKind
   bool all_zero = true;          // every sample so far, but for the residue of a rare inner one
 
@@ -73,7 +81,7 @@ struct Assessment {
 
 class Assessor {
  public:
-  // `unseen` is by [component][point], or empty.
+  // `unseen` is by [output][point], as far as it goes.
   Assessor(const Outline& outline, const std::vector<Series>& series, std::vector<double> unseen);
 
   // The deepest level of that kind whose terms all have samples enough to judge.
@@ -109,5 +117,9 @@ std::vector<Series> weighted(const Outline& outline, std::vector<Series> series)
 std::vector<double> error_bars(const Outline& outline, const std::vector<Series>& series,
                                const std::vector<Tolerance>& tolerances,
                                const std::vector<double>& unseen);
+
+// Result::grad_error.
+std::vector<double> grad_error_bars(const Outline& outline, const std::vector<Series>& series,
+                                    const std::vector<double>& unseen);
 
 }  // namespace mlp::detail

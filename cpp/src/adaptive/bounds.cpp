@@ -37,7 +37,7 @@ std::vector<Bounds> bounds_of(const Request& request, const State& state,
       bounds.lower += each.moments.mean[point];
       if (each.term.level < 1) continue;
       levels += each.moments.mean[point];
-      levels_variance += variance_of(each.moments, point) / static_cast<double>(each.moments.count);
+      levels_variance += variance_of(each, point) / static_cast<double>(each.moments.count);
     }
     const Moments& gap = state.bracket.gap[0].moments;
     const double largest =
@@ -45,7 +45,7 @@ std::vector<Bounds> bounds_of(const Request& request, const State& state,
     bounds.gap =
         std::max(gap.mean[point], 0.0) + std::fdim(std::abs(levels), std::sqrt(levels_variance));
     bounds.count = static_cast<double>(gap.count);
-    bounds.variance = variance_of(gap, point);
+    bounds.variance = variance_of(state.bracket.gap[0], point);
     bounds.rare = charged_samples * largest * largest;
     bounds.unseen = unseen.empty() ? 0 : unseen[point];
   }

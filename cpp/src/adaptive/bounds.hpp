@@ -5,6 +5,7 @@
 
 #include <vector>
 
+#include "blocks/moments.hpp"
 #include "blocks/request.hpp"
 #include "mlp/result.hpp"
 
@@ -28,8 +29,8 @@ struct Bounds {
   [[nodiscard]] double samples_for(double aim) const;
 };
 
-inline double variance_of(const Moments& moments, std::size_t at) {
-  return moments.squares[at] / static_cast<double>(moments.count);
+inline double variance_of(const Series& series, std::size_t at) {
+  return effective_variance(series.moments, at, series.term.targets);
 }
 
 // By point, as `unseen` is unless it is empty.

@@ -50,8 +50,7 @@ Bracketer::Needs Bracketer::needs_at(const Evaluator& evaluator, const Bounds& b
     const Series& terminal = state_.series[0];
     const double gap_work = evaluator.series_work(state_.bracket.gap[0].term);
     const double path_work = evaluator.series_work(terminal.term);
-    const double paths =
-        variance_of(terminal.moments, point) * std::pow(standard_errors_in_bar / room, 2);
+    const double paths = variance_of(terminal, point) * std::pow(standard_errors_in_bar / room, 2);
     const double upper_root = std::sqrt(gap_work * bounds.samples_for(room));
     const double lower_root = std::sqrt(path_work * paths);
     const double share = std::clamp(
@@ -124,7 +123,8 @@ void Bracketer::open(const Evaluator& evaluator) {
   double wanted = 0;
   double variance = 0;
   for (std::size_t point = 0; point < request_.points; ++point) {
-    const double own = variance_of(terminal.moments, point);
+    const double own =
+        terminal.moments.squares[point] / static_cast<double>(terminal.moments.count);
     const double noise =
         noise_in_tolerances * aim_.by_component[0].at(terminal.moments.mean[point]);
     if (own > 0) wanted = std::max(wanted, own / noise / noise);

@@ -8,6 +8,7 @@
 #include "adaptive/veil.hpp"
 #include "adaptive/verdict.hpp"
 #include "blocks/summary.hpp"
+#include "probes/continuity.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -30,6 +31,9 @@ class AdaptiveController final : public Controller {
   void start() override {
     evaluator_.reset();
     tuner_.start();
+    if (request_.singular)
+      require_differentiable(session_.workspace(),
+                             nested_evaluator(session_.workspace(), request_, *state_.tuning));
   }
 
   const Evaluator& next_round() override {
@@ -113,6 +117,7 @@ class AdaptiveController final : public Controller {
     Result result = summarise(request_, std::move(state), Unsampled::omitted);
     result.state.series = std::move(drawn);
     result.error = error_bars(with_fronts(result.state), result.state.series, tolerances_, unseen_);
+    result.grad_error = grad_error_bars(with_fronts(result.state), result.state.series, unseen_);
     result.samples.clear();
     if (bracketer_) bracketer_->centre(result);
     return result;

@@ -10,6 +10,7 @@
 #include "adaptive/assessment.hpp"
 #include "adaptive/crowd.hpp"
 #include "adaptive/frozen.hpp"
+#include "adaptive/sampling.hpp"
 #include "probes/hedge.hpp"
 #include "probes/steps.hpp"
 #include "probes/timeline.hpp"
@@ -171,12 +172,13 @@ Guess follow(Workspace& workspace, const Request& request, const Aim& aim, const
 // A shift that follows the rate leaves nothing of f.
 void cancel_discount(const Piecewise& rate, double horizon, Guess& guess) {
   Tuning& tuning = guess.tuning;
-  tuning.shift = rate.integral(horizon, horizon, 0) / horizon;
+  tuning.shift = rate.constant() ? rate(0, 0) : rate.integral(horizon, horizon, 0) / horizon;
   std::fill(tuning.start.begin(), tuning.start.end(), 0.0);
   guess.least_slope = guess.most_slope = -tuning.shift;
   guess.slopes.clear();
   guess.event_peak = 0;
   Emphasis& emphasis = tuning.emphasis = {};
+  if (rate.constant()) return;
   const std::vector<double> stops = rate.stops();
   for (std::size_t piece = rate.pieces(); piece-- > 0;) {
     emphasis.weights.push_back(1);
@@ -275,7 +277,9 @@ Guess guess(Workspace& workspace, const Request& request, const Aim& aim, const 
   Guess result = follow_with_enough_steps(workspace, request, aim, timing);
   find_hedge(workspace, request, result.tuning);
   result.cost = workspace.cost;
-  if (const Piecewise* rate = model.f.discount()) cancel_discount(*rate, request.horizon, result);
+  const Piecewise* rate =
+      model.f.discount() != nullptr ? model.f.discount() : model.f.pure_discount();
+  if (rate != nullptr) cancel_discount(*rate, request.horizon, result);
 
   Tuning& tuning = result.tuning;
   tuning.M = choices.M.value_or(tuning.M);
@@ -288,6 +292,8 @@ Guess guess(Workspace& workspace, const Request& request, const Aim& aim, const 
     tuning.start = choices.start;
     tuning.start.resize(request.components, choices.start[0]);
   }
+  result.may_be_pathwise = choose_gradient(workspace, request, aim, tuning);
+  choose_points(workspace, request, aim, tuning);
   return result;
 }
 

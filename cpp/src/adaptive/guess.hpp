@@ -10,6 +10,7 @@ namespace mlp::detail {
 
 struct Guess {
   Tuning tuning;
+  bool may_be_pathwise = false;
   Cost cost;
   std::vector<double> magnitudes;  // of u(t, x), roughly, by [component][point]
   double least_slope = 0;          // these two leave out the few most extreme

@@ -4,9 +4,30 @@
 #include <cmath>
 #include <utility>
 
+#include "adaptive/aim.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
+namespace {
+
+// A deep level's noise comes from its inner samples, which its own points do not reach.
+bool takes_scrambles(const Evaluator& evaluator, const Term& term) {
+  constexpr int deepest = 2;
+  constexpr double longest_block = 0x1p28;
+  const double work = evaluator.series_work(term);
+  return evaluator.tuning().qmc && term.refinement == 0 && term.level <= deepest && work > 0 &&
+         work * scramble_count <= longest_block;
+}
+
+// Sobol's points are best in powers of 2, and good in sums of a few large ones.
+double whole_nets(double samples) {
+  constexpr int leading_bits = 3;
+  const double unit = std::max(std::ldexp(1.0, std::ilogb(samples) + 1 - leading_bits),
+                               static_cast<double>(scramble_count));
+  return std::ceil(samples / unit) * unit;
+}
+
+}  // namespace
 
 Reach reach_of(const std::vector<Series>& series) {
   Reach reach;
@@ -18,11 +39,11 @@ Reach reach_of(const std::vector<Series>& series) {
 
 bool extend(Workspace& workspace, Evaluator& evaluator, std::vector<Series>& series, Reach reach) {
   const Model& model = evaluator.request().model;
-  if (!model.f.uses_solution()) reach.level = model.f.exists() ? 0 : terminal_level;
+  if (!has_levels(model, evaluator.tuning())) reach.level = model.f.exists() ? 0 : terminal_level;
   std::vector<Series> fresh;
   for (int depth = 0; depth <= std::max(reach.depth, reach.level); ++depth) {
     for (int level = terminal_level; level <= std::min(depth, reach.level); ++level) {
-      const Term term{level, depth - std::max(level, 0), 0, evaluator.request().points};
+      Term term{level, depth - std::max(level, 0), 0, evaluator.request().points};
       const bool present = std::any_of(series.begin(), series.end(), [&](const Series& each) {
         return each.term.level == level && each.term.refinement == term.refinement;
       });
@@ -30,6 +51,7 @@ bool extend(Workspace& workspace, Evaluator& evaluator, std::vector<Series>& ser
       if (!evaluator.admits(term)) return false;
       if (term.refinement > 0 && !evaluator.plan().needs_path(evaluator.index(term))) continue;
       evaluator.prepare(workspace, term.refinement);
+      if (takes_scrambles(evaluator, term)) term.scrambles = scramble_count;
       fresh.push_back({term});
     }
   }
@@ -50,13 +72,17 @@ double set_goals(const Evaluator& evaluator, std::vector<Series>& series,
   double round_work = 0;
   for (std::size_t i = 0; i < series.size(); ++i) {
     const double wanted = i < goals.size() ? std::max(goals[i], min_samples) : min_samples;
-    const double goal = std::min(std::ceil(wanted / pack) * pack, static_cast<double>(max_samples));
+    const double goal = std::min(
+        series[i].term.scrambles > 0 ? whole_nets(wanted) : std::ceil(wanted / pack) * pack,
+        static_cast<double>(max_samples));
     series[i].goal = works[i] == 0 ? 1 : std::max(series[i].goal, static_cast<std::uint64_t>(goal));
     round_work += works[i] * static_cast<double>(series[i].goal - series[i].moments.count);
   }
   for (Series& each : series) {
     const double lanes = evaluator.block_lanes(each.term, round_work);
     each.block = std::max<std::uint64_t>(static_cast<std::uint64_t>(lanes) / each.term.targets, 1);
+    if (const std::uint64_t scrambles = each.term.scrambles; scrambles > 0)
+      each.block = (each.block + scrambles - 1) / scrambles * scrambles;
   }
   return round_work;
 }

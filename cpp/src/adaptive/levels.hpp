@@ -17,12 +17,6 @@ inline int least_levels(const Tuning& tuning) {
   return std::min(tuning.min_levels, opening_levels);
 }
 
-inline Evaluator nested_evaluator(Workspace& workspace, const Request& request,
-                                  const Tuning& tuning) {
-  return {workspace, request, nested_scheme(request.model, tuning, request.horizon, request.guide),
-          tuning};
-}
-
 // The deepest Picard level, and the greatest depth_of any term.
 struct Reach {
   int level = 0;

@@ -63,6 +63,8 @@ class Pilot {
         request_.model.f.uses_gradient()) {
       moves.emplace_back([](Tuning& t, double by) { t.jackknife = by > 0; });
     }
+    if (!choices_.pathwise && first_.may_be_pathwise && start_.drifts.empty())
+      moves.emplace_back([](Tuning& t, double by) { t.pathwise = by > 0; });
     best_.stream = first_pilot_stream * static_cast<std::uint32_t>(1 + attempt);
     for (level_work_ = attempt == 0 ? first_level_work : second_level_work;
          affordable(trials_per_pass * level_work_); level_work_ *= pass_growth, ++best_.stream) {
@@ -195,8 +197,8 @@ class Pilot {
 }  // namespace
 
 bool same_choices(const Tuning& a, const Tuning& b) {
-  return std::tie(a.M, a.M1, a.shift, a.start, a.jackknife) ==
-         std::tie(b.M, b.M1, b.shift, b.start, b.jackknife);
+  return std::tie(a.M, a.M1, a.shift, a.start, a.jackknife, a.pathwise) ==
+         std::tie(b.M, b.M1, b.shift, b.start, b.jackknife, b.pathwise);
 }
 
 Tuned tune(Session& session, const Request& few, const Aim& aim, const Guess& first, int attempt,

@@ -36,6 +36,9 @@ std::string obstacle_to_guides(const Request& request, const Adaptive& choices) 
     return text("the number of dates times (dim + memory + 3) is above ", most_numbers);
   if (choices.shift || !choices.start.empty())
     return "shift and start state a constant guide already";
+  if (request.singular) return "the gradient is wanted and sigma is singular";
+  if (choices.pathwise.value_or(false) && (request.gradient || model.f.uses_gradient()))
+    return "pathwise is on";
   if (!request.gradient && !model.f.uses_gradient()) return "";
   if (!model.sampler->can_mirror()) return "z needs mirrored paths, which a CustomDiffusion lacks";
   return choices.mirror.value_or(true) ? "" : "z needs mirrored paths, and mirror is off";
@@ -200,6 +203,8 @@ void Trainer::set_first_counts(Tuning& tuning) const {
   tuning.M1 = choices.M1.value_or(request_.model.f.uses_gradient() ? with_z : without_z);
   tuning.jackknife = choices.jackknife.value_or(tuning.M <= max_jackknife_parts);
   tuning.shift = 0;
+  tuning.pathwise = tuning.pathwise_levels = false;
+  tuning.drifts.clear();
 }
 
 Sketch Trainer::draw(Tuning& tuning, int fewest_cells, const Guide* given) {

@@ -78,7 +78,7 @@ bool Tuner::tunable() const {
   const Adaptive& choices = aim_.choices;
   const Driver& f = request_.model.f;
   return (!choices.M || !choices.M1 || !choices.shift) && f.uses_solution() &&
-         f.discount() == nullptr;
+         f.discount() == nullptr && (f.pure_discount() == nullptr || choices.shift);
 }
 
 bool Tuner::doubts(const Advice& advice, double round_work) const {

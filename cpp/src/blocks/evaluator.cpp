@@ -6,6 +6,7 @@
 
 #include "blocks/moments.hpp"
 #include "diffusions/stops.hpp"
+#include "equation/differences.hpp"
 
 namespace mlp::detail {
 
@@ -40,14 +41,21 @@ void Evaluator::prepare(Workspace& workspace, int refinement) {
 }
 
 TermIndex Evaluator::index(const Term& term) const {
-  return plan().term(plan().scheme().depth(), term.level, request_.gradient);
+  TermIndex what = wanted(term);
+  what.gradient = what.gradient && !bumps(term);
+  return what;
+}
+
+bool Evaluator::bumps(const Term& term) const {
+  return request_.singular && plan().weighted(wanted(term));
 }
 
 double Evaluator::sample_work(const Term& term) const {
   const auto refinement = static_cast<std::size_t>(term.refinement);
-  const double gradient_work = index(term).gradient ? static_cast<double>(request_.outputs()) : 0;
-  return gradient_work + fine_[refinement].plan().sample_work(index(term)) +
-         (refinement > 0 ? coarse_[refinement - 1].plan().sample_work(index(term)) : 0);
+  const double gradient_work = wanted(term).gradient ? static_cast<double>(request_.outputs()) : 0;
+  const double one = fine_[refinement].plan().sample_work(index(term)) +
+                     (refinement > 0 ? coarse_[refinement - 1].plan().sample_work(index(term)) : 0);
+  return gradient_work + (repeats(term) * one);
 }
 
 double Evaluator::series_work(const Term& term) const {
@@ -68,13 +76,21 @@ bool Evaluator::admits(const Term& term) const {
   const bool refinable = scheme.copies > 0 && !model_.sampler->exact() && term.refinement > 0 &&
                          std::ldexp(steps, term.refinement) <= max_steps;
   const bool is_gap = term.level == gap_level && term.refinement == 0 && tuning_.dual;
-  return (is_gap || term.level >= terminal_level) && term.level < levels() &&
-         (term.refinement == 0 || refinable) && term.targets >= 1 &&
+  const bool scrambled = term.scrambles == scramble_count && tuning_.qmc && term.refinement == 0 &&
+                         term.level >= terminal_level && term.targets == request_.targets();
+  return (term.scrambles == 0 || scrambled) && (is_gap || term.level >= terminal_level) &&
+         term.level < levels() && (term.refinement == 0 || refinable) && term.targets >= 1 &&
          term.first_target < request_.targets() &&
          term.targets <= request_.targets() - term.first_target;
 }
 
-Moments Evaluator::operator()(Workspace& workspace, const Block& block) const {
+// Each scramble is sampled as a run of its own.
+Moments Evaluator::operator()(Workspace& workspace, const Block& given) const {
+  Block block = given;
+  const std::uint64_t scrambles = std::max<std::uint64_t>(block.term.scrambles, 1);
+  block.term.targets *= scrambles;
+  block.first /= scrambles;
+  block.count /= scrambles;
   const std::vector<double> zeros(request_.outputs() * block.term.targets);
   Moments moments{block.count, zeros, zeros, zeros, zeros};
   const Cost before = workspace.cost;
@@ -87,18 +103,53 @@ Moments Evaluator::operator()(Workspace& workspace, const Block& block) const {
   }
   moments.cost = {workspace.cost.normals - before.normals, workspace.cost.g_evals - before.g_evals,
                   workspace.cost.f_evals - before.f_evals};
-  return moments;
+  if (scrambles == 1) return moments;
+  return pooled(std::move(moments), scrambles, given.term.targets);
 }
 
-Matrix Evaluator::pushed(Workspace& workspace, const Block& block, const Tile& points,
-                         const Push& push) const {
-  const TermIndex what = index(block.term);
-  Samples samples = fine_[static_cast<std::size_t>(block.term.refinement)].lay_out(
-      workspace, what, points, block.count, Starts::shared);
-  samples.push = &push;
-  const Matrix values = workspace.arena.rows({model_.rows(what.gradient), samples.tile.lanes});
-  sample(workspace, block.term, samples.take(block.first, block.count), values);
+Matrix Evaluator::probe(Workspace& workspace, const Block& block, const Tile& points,
+                        const Push* push) const {
+  Samples samples = lay_out(workspace, block.term, points, block.count);
+  samples.push = push;
+  const Matrix values = cleared(workspace.arena, request_.outputs(), samples.tile.lanes);
+  sample_outputs(workspace, block.term, samples.take(block.first, block.count), values);
   return values;
+}
+
+Samples Evaluator::lay_out(Workspace& workspace, const Term& term, const Tile& points,
+                           std::size_t slabs) const {
+  return fine_[static_cast<std::size_t>(term.refinement)].lay_out(
+      workspace, index(term), points, slabs,
+      wanted(term).gradient ? Starts::separate : Starts::shared);
+}
+
+void Evaluator::sample_outputs(Workspace& workspace, const Term& term, const Samples& samples,
+                               Matrix out) const {
+  sample(workspace, term, samples, out);
+  if (!wanted(term).gradient) return;
+  Arena& arena = workspace.arena;
+  const Arena::Scope scope(arena);
+  const Sampler& sampler = *model_.sampler;
+  Tile origin = samples.tile;
+  if (!plan().scheme().stops.empty()) {
+    // z comes from the first step, so grad needs the sigma that this step saw.
+    origin.remaining = arena.row(origin.lanes);
+    std::fill_n(origin.remaining, origin.lanes, just_after(request_.horizon, model_.setting.clock));
+  }
+  const Matrix z = out.from_row(request_.components);
+  const Matrix grad = out.from_row(model_.rows(true));
+  if (plan().weighted(index(term))) {
+    if (request_.grad_rows() > 0) sampler.to_grad(workspace, origin, z, grad);
+    return;
+  }
+  if (bumps(term)) {
+    const Evaluation evaluate = [&](Matrix to) { sample(workspace, term, samples, to); };
+    differentiate(arena, sampler, samples.tile, evaluate, grad);
+  } else {
+    copy({request_.components * request_.dim, origin.lanes}, z, grad);
+  }
+  sampler.to_z(workspace, origin, grad, z);
+  sampler.leave_chart(arena, origin, grad);
 }
 
 void Evaluator::sample(Workspace& workspace, const Term& term, const Samples& samples,
@@ -132,28 +183,17 @@ void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::
   const Tile points =
       request_.tile(workspace, tuning_.stream, block.term.first_target + first, targets);
   const std::uint64_t g_evals = workspace.cost.g_evals;
-  const Samples samples = recursion.lay_out(workspace, what, points, slabs,
-                                            what.gradient ? Starts::separate : Starts::shared);
+  Samples samples = lay_out(workspace, block.term, points, slabs);
+  if (block.term.scrambles > 0) recursion.scramble(arena, what, points, 0, samples);
   // The control g(x) counts once, however the term is cut into blocks.
   if (block.first > 0) workspace.cost.g_evals = g_evals;
 
-  const std::size_t rows = model_.rows(what.gradient);
-  const std::size_t outputs = what.gradient ? request_.outputs() : rows;
-  const Matrix values = arena.rows({outputs, slabs * targets});
-  Tile origin = samples.tile;
-  if (what.gradient && !plan().scheme().stops.empty()) {
-    // z comes from the first step, so grad needs the sigma that this step saw.
-    origin.remaining = arena.row(origin.lanes);
-    std::fill_n(origin.remaining, origin.lanes, just_after(request_.horizon, model_.setting.clock));
-  }
-  Accumulator accumulator(arena, kernels, {outputs, targets}, interleave);
-  for (std::uint64_t done = 0; done < count; done += slabs) {
-    const std::size_t now = std::min<std::uint64_t>(slabs, count - done);
-    sample(workspace, block.term, samples.take(block.first + done, now), values);
-    if (what.gradient && request_.grad_rows() > 0) {
-      model_.sampler->to_grad(workspace, origin.slice(0, now * targets),
-                              values.from_row(request_.components), values.from_row(rows));
-    }
+  const Matrix values = arena.rows({outputs(block.term), slabs * targets});
+  Accumulator accumulator(arena, kernels, {outputs(block.term), targets}, interleave);
+  for (std::uint64_t done = 0, now = 0; done < count; done += now) {
+    now = std::min<std::uint64_t>(slabs, count - done);
+    if (samples.quasi) now = std::min(now, Quasi::length - ((block.first + done) % Quasi::length));
+    sample_outputs(workspace, block.term, samples.take(block.first + done, now), values);
     accumulator.add(values, now);
   }
   accumulator.finish(moments, first, block.term.targets);

@@ -12,6 +12,9 @@ namespace mlp::detail {
 // the step on level q - r. The terminal term counts as level 0.
 inline int depth_of(const Term& term) { return std::max(term.level, 0) + term.refinement; }
 
+// Of a term with Sobol points: enough for their means to give a variance, and to look normal.
+inline constexpr std::uint64_t scramble_count = 32;
+
 class Evaluator {
  public:
   // The tuning names the stream, and lets a worker arrive at the same scheme.
@@ -41,11 +44,29 @@ class Evaluator {
 
   Moments operator()(Workspace& workspace, const Block& block) const;
 
-  // The block's samples at these points, a slab each and in the arena, with their paths pushed.
-  Matrix pushed(Workspace& workspace, const Block& block, const Tile& points,
-                const Push& push) const;
+  // The outputs of the block's samples at these points, a slab each and in the arena. Their paths
+  // are pushed, unless that is null.
+  Matrix probe(Workspace& workspace, const Block& block, const Tile& points,
+               const Push* push) const;
+
+  // Whether the term's gradient comes from differences of its samples.
+  [[nodiscard]] bool bumps(const Term& term) const;
+  // How often each sample is then taken.
+  [[nodiscard]] double repeats(const Term& term) const {
+    return bumps(term) ? static_cast<double>(1 + (2 * request_.dim)) : 1;
+  }
 
  private:
+  [[nodiscard]] TermIndex wanted(const Term& term) const {
+    return plan().term(plan().scheme().depth(), term.level, request_.gradient);
+  }
+  [[nodiscard]] std::size_t outputs(const Term& term) const {
+    return wanted(term).gradient ? request_.outputs() : request_.components;
+  }
+  Samples lay_out(Workspace& workspace, const Term& term, const Tile& points,
+                  std::size_t slabs) const;
+  void sample_outputs(Workspace& workspace, const Term& term, const Samples& samples,
+                      Matrix out) const;
   void sample(Workspace& workspace, const Term& term, const Samples& samples, Matrix out) const;
   void evaluate_targets(Workspace& workspace, const Block& block, std::size_t first,
                         std::size_t targets, Moments& moments) const;
@@ -56,5 +77,11 @@ class Evaluator {
   std::deque<Recursion> fine_;    // by refinement
   std::deque<Recursion> coarse_;  // by refinement - 1
 };
+
+inline Evaluator nested_evaluator(Workspace& workspace, const Request& request,
+                                  const Tuning& tuning) {
+  return {workspace, request, nested_scheme(request.model, tuning, request.horizon, request.guide),
+          tuning};
+}
 
 }  // namespace mlp::detail

@@ -57,7 +57,8 @@ void Ledger::absorb(const Block& block, Moments moments) {
   const std::size_t size = evaluator_.request().outputs() * series.term.targets;
   require(moments.count == block.count && moments.mean.size() == size &&
               moments.squares.size() == size && moments.low.size() == size &&
-              moments.high.size() == size,
+              moments.high.size() == size &&
+              moments.scramble_means.size() == size * series.term.scrambles,
           "the executor returned sums that do not fit their block");
   require(block.first >= series.moments.count && block.first < account.issued &&
               account.early.emplace(block.first, std::move(moments)).second,

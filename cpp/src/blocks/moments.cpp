@@ -20,6 +20,40 @@ bool sparse(const Moments& moments, std::size_t at) {
   return moments.squares[at] < handful * peak(moments, at) * peak(moments, at);
 }
 
+double effective_variance(const Moments& moments, std::size_t at, std::size_t targets) {
+  const auto count = static_cast<double>(moments.count);
+  const std::size_t scrambles = moments.scramble_means.size() / moments.mean.size();
+  if (scrambles == 0) return moments.squares[at] / count;
+  const double* means =
+      &moments.scramble_means[(at / targets * scrambles * targets) + (at % targets)];
+  double squares = 0;
+  for (std::size_t i = 0; i < scrambles; ++i)
+    squares += (means[i * targets] - moments.mean[at]) * (means[i * targets] - moments.mean[at]);
+  return count * (squares / static_cast<double>(scrambles * (scrambles - 1)));
+}
+
+Moments pooled(Moments each, std::size_t scrambles, std::size_t targets) {
+  const std::vector<double> zeros(each.mean.size() / scrambles);
+  Moments all{each.count * scrambles, zeros, zeros, zeros, zeros, each.cost};
+  for (std::size_t at = 0; at < zeros.size(); ++at) {
+    const std::size_t first = (at / targets * scrambles * targets) + (at % targets);
+    const std::size_t end = first + (scrambles * targets);
+    double offset = 0;  // from the first, so that equal means give exactly that
+    for (std::size_t i = first; i < end; i += targets) offset += each.mean[i] - each.mean[first];
+    all.mean[at] = each.mean[first] + (offset / static_cast<double>(scrambles));
+    all.low[at] = each.low[first];
+    all.high[at] = each.high[first];
+    for (std::size_t i = first; i < end; i += targets) {
+      const double gap = each.mean[i] - all.mean[at];
+      all.squares[at] += each.squares[i] + (gap * gap * static_cast<double>(each.count));
+      all.low[at] = std::min(all.low[at], each.low[i]);
+      all.high[at] = std::max(all.high[at], each.high[i]);
+    }
+  }
+  all.scramble_means = std::move(each.mean);
+  return all;
+}
+
 void merge(Moments& into, const Moments& more) {
   if (into.count == 0) {
     into = more;
@@ -34,6 +68,8 @@ void merge(Moments& into, const Moments& more) {
     into.low[i] = std::min(into.low[i], more.low[i]);
     into.high[i] = std::max(into.high[i], more.high[i]);
   }
+  for (std::size_t i = 0; i < into.scramble_means.size(); ++i)
+    into.scramble_means[i] += (more.scramble_means[i] - into.scramble_means[i]) * share;
   into.count += more.count;
   into.cost += more.cost;
 }

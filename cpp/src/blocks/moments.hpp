@@ -16,6 +16,12 @@ double peak(const Moments& moments, std::size_t at);
 // Whether the variance rests on a handful of samples.
 bool sparse(const Moments& moments, std::size_t at);
 
+// Of one sample, as the mean of many shows it: the count times the variance of their mean.
+double effective_variance(const Moments& moments, std::size_t at, std::size_t targets);
+
+// From the moments of [output][scramble][target] to those of [output][target].
+Moments pooled(Moments each, std::size_t scrambles, std::size_t targets);
+
 // Chan's update. The order of merging affects the last bits, so callers fix it.
 void merge(Moments& into, const Moments& more);
 

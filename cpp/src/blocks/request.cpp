@@ -41,7 +41,7 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
       horizon(time_left(options.t, problem.T)),
 
       runs(options.runs),
-      gradient(options.gradient),
+      gradient(options.gradient || !options.grad_atol.empty()),
       seed(options.seed ? *options.seed : fresh_seed()),
       threads(checked_threads(options.threads)),
       max_time(options.max_time) {
@@ -57,18 +57,48 @@ Request::Request(const Model& checked, const Problem& problem, const Options& op
   read_points(problem, options);
   read_memory(problem, options);
 
-  constexpr double max_numbers = 5e7;
   require(runs >= 1, "runs is 0: give at least 1");
   require(static_cast<double>(runs) * static_cast<double>(points * outputs()) <= max_numbers, runs,
           " runs at ", points, " point(s) would keep over ", max_numbers,
           " numbers: lower runs, or split the points over several solves");
-  if (gradient) {
-    model.sampler->require_gradient();
-    require(horizon > 0, "the gradient cannot be estimated at t = T, where it is that of g: give ",
-            "t < T, or leave gradient off");
-    for (std::size_t point = 0; point < points; ++point)
-      model.sampler->require_gradient_at(&x[point * dim], horizon);
+  if (gradient) check_gradient();
+  if (!options.grad_atol.empty()) read_grad_atol(options.grad_atol);
+}
+
+// A sampler with a constant sigma, or with a user's, can do without its inverse.
+void Request::check_gradient() {
+  const Sampler& sampler = *model.sampler;
+  if (!sampler.can_mirror()) {
+    require(horizon > 0, "a CustomDiffusion does not tell its sigma, so there is no z at t = T: ",
+            "give t < T, or leave gradient off");
+  } else if (horizon == 0) {
+    return;
   }
+  if (!sampler.can_mirror() || sampler.lead() > 0) {
+    sampler.require_gradient();
+    for (std::size_t point = 0; point < points; ++point)
+      sampler.require_gradient_at(&x[point * dim], horizon);
+    return;
+  }
+  Workspace workspace;
+  for (std::size_t first = 0; grad_rows() > 0 && !singular && first < points; first += pack) {
+    const Arena::Scope scope(workspace.arena);
+    singular =
+        sampler.singular_at(workspace, tile(workspace, 0, first, std::min(pack, points - first)));
+  }
+}
+
+void Request::read_grad_atol(const std::vector<double>& given) {
+  require(grad_rows() > 0, "grad_atol is given, but ", noises, " noise(s) cannot tell grad in ",
+          dim, " coordinates: give sigma columns of zeros until it is square, or drop grad_atol");
+  require(given.size() == 1 || given.size() == dim || given.size() == components * dim,
+          "grad_atol has ", given.size(), " entries but dim is ", dim,
+          ": give one number, one for each coordinate, or those for each component");
+  for (const double entry : given)
+    require(entry > 0, "grad_atol holds ", entry, ": give positive tolerances");
+  grad_atol = given;
+  grad_atol.resize(components * dim);
+  continue_row(grad_atol.data(), given.size(), grad_atol.size());
 }
 
 Request::Request(const Request& whole, const std::vector<std::size_t>& some)
@@ -80,6 +110,8 @@ Request::Request(const Request& whole, const std::vector<std::size_t>& some)
       horizon(whole.horizon),
       runs(whole.runs),
       gradient(whole.gradient),
+      singular(whole.singular),
+      grad_atol(whole.grad_atol),
       seed(whole.seed),
       threads(whole.threads),
       max_time(whole.max_time),
@@ -142,6 +174,13 @@ Request Request::thinned(std::size_t most, const std::vector<std::size_t>& order
 
 Request Request::alone(std::size_t point) const { return {*this, std::vector<std::size_t>{point}}; }
 
+Request Request::values_only() const {
+  Request plain = *this;
+  plain.gradient = plain.singular = false;
+  plain.grad_atol.clear();
+  return plain;
+}
+
 Tile Request::tile(Workspace& workspace, std::uint32_t stream, std::uint64_t first,
                    std::size_t count) const {
   const std::size_t memory = model.setting.memory;
@@ -176,7 +215,7 @@ Tile Request::independent_tile(Workspace& workspace, std::uint32_t stream, std::
   return made;
 }
 
-bool has_tolerance(const Options& options) {
+bool has_value_tolerance(const Options& options) {
   return options.atol || options.rtol || !options.component_atol.empty() ||
          !options.component_rtol.empty();
 }

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <limits>
 
+#include "blocks/expiry.hpp"
 #include "blocks/moments.hpp"
 #include "support/text.hpp"
 
@@ -15,7 +16,12 @@ bool fits(const Series& series, std::size_t outputs) {
   for (const auto* values : {&moments.mean, &moments.squares, &moments.low, &moments.high}) {
     if (values->size() != size || !all_finite(*values)) return false;
   }
-  return series.block >= 1 && moments.count <= series.goal && series.goal <= max_samples;
+  const std::uint64_t scrambles = series.term.scrambles;
+  for (const std::uint64_t count : {moments.count, series.goal, series.block}) {
+    if (scrambles > 0 && count % scrambles != 0) return false;
+  }
+  return moments.scramble_means.size() == size * scrambles && all_finite(moments.scramble_means) &&
+         series.block >= 1 && moments.count <= series.goal && series.goal <= max_samples;
 }
 
 namespace {
@@ -103,26 +109,8 @@ Outcome Session::run_rounds(Controller& controller) {
 }
 
 Outcome Session::take_g() {
-  Workspace& workspace = team_.own_workspace();
-  const Arena::Scope scope(workspace.arena);
-  const Setting& setting = request_.model.setting;
-  const Matrix x = workspace.arena.rows({setting.state_rows(), request_.points});
-  const Matrix g = workspace.arena.rows({request_.components, request_.points});
-  for (std::size_t i = 0; i < request_.x.size(); ++i)
-    x[i % request_.dim][i / request_.dim] = request_.x[i];
-  for (std::size_t i = 0; i < request_.m.size(); ++i)
-    x[request_.dim + (i % setting.memory)][i / setting.memory] = request_.m[i];
-  request_.model.g.without_logarithms()(workspace, request_.points, x, g);
-
-  std::vector<double> values;
-  for (std::size_t row = 0; row < request_.components; ++row) {
-    for (std::uint64_t run = 0; run < request_.runs; ++run) {
-      values.insert(values.end(), g[row], g[row] + request_.points);
-    }
-  }
-  const Moments moments{1,      values, std::vector<double>(values.size()),
-                        values, values, {0, request_.points, 0}};
-  state_ = {std::nullopt, {{{terminal_level, 0, 0, request_.targets()}, 1, 1, moments}}};
+  state_ = {std::nullopt,
+            {{{terminal_level, 0, 0, request_.targets()}, 1, 1, at_expiry(workspace(), request_)}}};
   return {Status::exact, "t = T, so the value is g(x)"};
 }
 

@@ -5,6 +5,8 @@
 #include <map>
 #include <utility>
 
+#include "blocks/moments.hpp"
+
 namespace mlp::detail {
 namespace {
 
@@ -120,8 +122,12 @@ class Summary {
         const std::size_t at = (output * series.term.targets) + index;
         runs_[(output * request_.targets()) + target] += finished ? moments.mean[at] : unknown;
         if (moments.count == 0) continue;
+        const auto count = static_cast<double>(moments.count);
         term.pools[(output * request_.points) + (target % request_.points)].add(
-            static_cast<double>(moments.count), moments.mean[at], moments.squares[at]);
+            count, moments.mean[at],
+            series.term.scrambles == 0
+                ? moments.squares[at]
+                : (count - 1) * effective_variance(moments, at, series.term.targets));
       }
     }
   }
@@ -159,6 +165,7 @@ Result summarise(const Request& request, State state, Unsampled unsampled) {
   for (const Series& gap : state.bracket.gap) result.cost += gap.moments.cost;
   if (state.veil) result.cost += state.veil->series.moments.cost;
   result.error.assign(result.value.size(), unknown);
+  result.grad_error.assign(result.grad.size(), unknown);
   result.samples = summary.samples();
   result.state = std::move(state);
   return result;

@@ -12,6 +12,7 @@
 #include "diffusions/coefficient.hpp"
 #include "diffusions/linear.hpp"
 #include "diffusions/sampler.hpp"
+#include "diffusions/volatility.hpp"
 #include "support/team.hpp"
 #include "support/text.hpp"
 
@@ -299,7 +300,7 @@ class EulerSampler final : public Sampler {
   }
 
   [[noreturn]] void singular(const Tile& at, std::size_t lane) const {
-    throw InvalidArgument(
+    throw SingularSigma(
         text("the SDE's sigma is singular at t = ", setting().clock.at(at.remaining[lane]),
              ", x = ", listing(at.x[0] + lane, dim_, at.x.stride),
              ", so the gradient cannot be estimated: keep sigma invertible, or do without it"));

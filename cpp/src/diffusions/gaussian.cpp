@@ -96,16 +96,12 @@ class GaussianSampler final : public Sampler {
                    reading,
                    to.elapsed,
                    root};
+    Draws stream{};
     if (!to.mirror_image) {
       if (path.slot == 0 && draws_as_it_goes(path)) {
-        pass.draws = &path.draws;
+        pass.draws = &(stream = path.noise->stream());
       } else {
-        extend(workspace, path, to.fraction);
-      }
-      if (path.push != nullptr) {
-        Bridge(workspace.arena, *path.push, extent)
-            .start(to.elapsed)
-            .steer(path.weight, to.elapsed);
+        extend(workspace, path, to);
       }
       workspace.cost.normals += extent.rows * extent.lanes;
       path.slot += slots_for(extent.rows);
@@ -132,6 +128,9 @@ class GaussianSampler final : public Sampler {
     volatility_.to_grad(setting(), workspace.arena, at, z, grad, logarithmic_);
   }
 
+  [[nodiscard]] bool linear() const override { return walls_.empty() && !displaced(); }
+
+  void require_weights() const override {}
   void require_gradient() const override { volatility_.inverse(); }
 
   void require_inside(const double* point, const char* name) const override {
@@ -170,7 +169,7 @@ class GaussianSampler final : public Sampler {
 
  private:
   [[nodiscard]] bool draws_as_it_goes(const Path& path) const {
-    return volatility_.diagonal() && volatility_.profile().columns() == 1 && path.push == nullptr;
+    return volatility_.diagonal() && volatility_.profile().columns() == 1 && path.noise->streams();
   }
 
   [[nodiscard]] bool steady() const { return volatility_.profile().constant(); }
@@ -277,13 +276,15 @@ class GaussianSampler final : public Sampler {
     }
   }
 
-  // Carries the standardised increment on from the last node to `fraction`.
-  void extend(Workspace& workspace, const Path& path, double fraction) const {
+  // Carries the standardised increment on from the last node to that one.
+  void extend(Workspace& workspace, const Path& path, const Destination& to) const {
     const Extent extent{setting().dim, path.from.lanes};
     const Rows<float> fresh = path.slot == 0 ? path.weight : workspace.arena.rows<float>(extent);
-    setting().kernels.normals(path.draws, path.slot, extent, fresh);
+    path.noise->start(to.elapsed);
+    path.noise->draw(path.slot, fresh, to.elapsed);
+    path.noise->tilt(fresh, to.elapsed);
     if (path.slot == 0) return;
-    const double old_share = path.reached / fraction;
+    const double old_share = path.reached / to.fraction;
     setting().kernels.blend(extent, path.weight, static_cast<float>(std::sqrt(old_share)), fresh,
                             static_cast<float>(std::sqrt(1 - old_share)));
   }

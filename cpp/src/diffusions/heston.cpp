@@ -195,7 +195,7 @@ class HestonSampler final : public Sampler {
   void push_prices(Path& path, const double* length) const override {
     for (std::size_t i = 0; i < count_; ++i) {
       for (std::size_t lane = 0; lane < path.from.lanes; ++lane) {
-        const double side = path.push->direction[i][lane];
+        const double side = path.shaping.push->direction[i][lane];
         if (std::abs(side) < 1) continue;
         const double remaining = path.from.remaining[lane];
         const std::size_t start = lane % path.period;
@@ -204,7 +204,7 @@ class HestonSampler final : public Sampler {
             detail::price_cumulant(variances_, i, skew_power, v, remaining, length[lane]) <
                 unbounded)
           continue;
-        const double rise = price_quantile(variances_, i, side * path.push->radius[lane], v,
+        const double rise = price_quantile(variances_, i, side * path.shaping.push->radius[lane], v,
                                            remaining, length[lane]);
         path.x[i][lane] =
             path.from.x[i][start] * std::exp(drift_.integral(remaining, length[lane], i) + rise);

@@ -214,9 +214,10 @@ void Interruptions::push_sizes(const Party& party) const {
     if (party.state[pushed][lane] < 0) continue;
     const auto home = static_cast<std::size_t>(party.state[pushed][lane]);
     const double left = party.state[horizon][lane];
-    const bool one = path_.omen != nullptr || law_.pushes_sizes_alone(*path_.push, home);
+    const bool one = path_.omen != nullptr || law_.pushes_sizes_alone(*path_.shaping.push, home);
     for (std::size_t i = 0; i < law_.rows(); ++i) {
-      const double deviations = path_.push->radius[home] * path_.push->direction[i][home];
+      const double deviations =
+          path_.shaping.push->radius[home] * path_.shaping.push->direction[i][home];
       if (deviations == 0) continue;
       party.x[i][lane] +=
           law_.tail_sum(i, left, left, deviations, one) - law_.tail_sum(i, left, left, 0, one);
@@ -228,11 +229,11 @@ void Interruptions::push_noise(const Party& party, Matrix noise) const {
   for (std::size_t lane = 0; lane < party.lanes; ++lane) {
     if (party.state[pushed][lane] < 0) continue;
     const auto home = static_cast<std::size_t>(party.state[pushed][lane]);
-    double further = path_.push->radius[home];
+    double further = path_.shaping.push->radius[home];
     for (std::size_t i = 0; i < setting_.dim; ++i)
-      further -= path_.push->direction[i][home] * noise[i][lane];
+      further -= path_.shaping.push->direction[i][home] * noise[i][lane];
     for (std::size_t i = 0; i < setting_.dim; ++i)
-      noise[i][lane] += further * path_.push->direction[i][home];
+      noise[i][lane] += further * path_.shaping.push->direction[i][home];
   }
 }
 

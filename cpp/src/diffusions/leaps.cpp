@@ -33,8 +33,8 @@ class Leaper {
 
   // As under a bridge, the jumps stay random across the push's direction.
   [[nodiscard]] double freedom(std::size_t i, std::size_t lane) const {
-    if (law_.pushes_sizes_alone(*path_.push, lane)) return 1;
-    const double along = path_.push->direction[i][lane];
+    if (law_.pushes_sizes_alone(*path_.shaping.push, lane)) return 1;
+    const double along = path_.shaping.push->direction[i][lane];
     return std::sqrt(std::max(1 - (along * along), 0.0));
   }
 
@@ -50,8 +50,9 @@ class Leaper {
         const bool rare = path_.omen != nullptr && path_.omen->rare.includes(clock);
         if (rare && !(path_.omen->clock[lane] == clock && path_.omen->wait[lane] <= length[lane]))
           continue;
-        const bool just_one = rare || law_.pushes_sizes_alone(*path_.push, lane);
-        const double deviations = path_.push->radius[lane] * path_.push->direction[i][lane];
+        const bool just_one = rare || law_.pushes_sizes_alone(*path_.shaping.push, lane);
+        const double deviations =
+            path_.shaping.push->radius[lane] * path_.shaping.push->direction[i][lane];
         if (deviations != std::exchange(last_deviations, deviations) || !law_.alike()) {
           sum = law_.tail_sum(i, remaining, length[lane], deviations, just_one);
           mean = law_.tail_sum(i, remaining, length[lane], 0, just_one);

@@ -7,18 +7,6 @@
 namespace mlp::detail {
 namespace {
 
-double dot(const double* a, const double* b, std::size_t count) {
-  std::array<double, 8> sums{};
-  std::size_t i = 0;
-  for (; i + sums.size() <= count; i += sums.size()) {
-    for (std::size_t j = 0; j < sums.size(); ++j) sums[j] += a[i + j] * b[i + j];
-  }
-  double sum = 0;
-  for (; i < count; ++i) sum += a[i] * b[i];
-  for (const double each : sums) sum += each;
-  return sum;
-}
-
 void subtract(double* from, double factor, const double* row, std::size_t count) {
   for (std::size_t i = 0; i < count; ++i) from[i] -= factor * row[i];
 }
@@ -48,6 +36,24 @@ std::optional<std::vector<double>> cholesky(const std::vector<double>& matrix, s
 }
 
 }  // namespace
+
+double dot(const double* a, const double* b, std::size_t count) {
+  std::array<double, 8> sums{};
+  std::size_t i = 0;
+  for (; i + sums.size() <= count; i += sums.size()) {
+    for (std::size_t j = 0; j < sums.size(); ++j) sums[j] += a[i + j] * b[i + j];
+  }
+  double sum = 0;
+  for (; i < count; ++i) sum += a[i] * b[i];
+  for (const double each : sums) sum += each;
+  return sum;
+}
+
+double normalise(std::vector<double>& vector) {
+  const double length = std::sqrt(dot(vector, vector));
+  if (length > 0) divide(vector.data(), length, vector.size());
+  return length;
+}
 
 std::optional<std::vector<double>> correlation_factor(const std::vector<double>& matrix,
                                                       std::size_t dim) {

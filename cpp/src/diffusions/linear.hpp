@@ -11,6 +11,14 @@ namespace mlp::detail {
 // A correlation matrix that was stored in single precision is still valid.
 inline constexpr double correlation_slack = 1e-6;
 
+double dot(const double* a, const double* b, std::size_t count);
+inline double dot(const std::vector<double>& a, const std::vector<double>& b) {
+  return dot(a.data(), b.data(), a.size());
+}
+
+// Returns the length that it had. A zero vector stays.
+double normalise(std::vector<double>& vector);
+
 // The lower factor of a correlation matrix, which may be singular; nothing if it is indefinite.
 std::optional<std::vector<double>> correlation_factor(const std::vector<double>& matrix,
                                                       std::size_t dim);

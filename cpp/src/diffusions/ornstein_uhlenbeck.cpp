@@ -94,6 +94,19 @@ class RevertingSampler final : public Sampler {
     volatility_.to_grad(setting(), workspace.arena, at, z, grad);
   }
 
+  [[nodiscard]] bool linear() const override { return !displaced(); }
+  void pull_back(Arena& arena, const Tile& from, const double* elapsed,
+                 Matrix grad) const override {
+    const Arena::Scope scope(arena);
+    const Matrix decay = kappa_.integrals(arena, {from.lanes, from.remaining, elapsed});
+    for (std::size_t i = 0; i < dim_; ++i) {
+      if (i < kappa_.columns())
+        setting().kernels.unary(Unary::exp, from.lanes, -1.0, decay[i], decay[i]);
+      setting().kernels.scale({setting().components, from.lanes}, {grad[i], dim_ * grad.stride},
+                              decay[i]);
+    }
+  }
+
   void require_gradient() const override { volatility_.inverse(); }
   [[nodiscard]] double relaxation_time() const override { return relaxation_time_of(kappa_); }
   [[nodiscard]] const Volatility* volatility() const override { return &volatility_; }

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "diffusions/push.hpp"
+#include "diffusions/noise.hpp"
 
 namespace mlp::detail {
 
@@ -40,13 +40,14 @@ struct Path {
   PathKind kind;
   // The points repeat after this many lanes, and from.x may hold no more: see Sampler::fuses.
   std::size_t period = padded(from.lanes);
-  const Push* push = nullptr;  // for a path with one destination
+  Shaping shaping{};
   const Omen* omen = nullptr;  // if rare jumps are sampled on purpose
 
   // At a destination, z = E[phi(X) * weight * weight_scale].
   Rows<float> weight{};
   double* weight_scale = nullptr;
 
+  Noise* noise = nullptr;
   double reached = 0.0;  // as a fraction of T - t
   std::uint32_t slot = 0;
   double* elapsed = nullptr;
@@ -58,7 +59,9 @@ struct Path {
   Rows<float> mirrored_noise{};  // of a steered path: the normals that its mirror image reverses
   double* alive = nullptr;       // with dates: 1 until an event ends the path, and then 0
 
-  [[nodiscard]] bool pushes(Push::Kind what) const { return push != nullptr && push->kind == what; }
+  [[nodiscard]] bool pushes(Push::Kind what) const {
+    return shaping.push != nullptr && shaping.push->kind == what;
+  }
 };
 
 // Where a path is read next: at a site, or at T.

@@ -1,6 +1,7 @@
 #include "diffusions/sampler.hpp"
 
 #include "diffusions/jumps.hpp"
+#include "diffusions/stops.hpp"
 #include "diffusions/volatility.hpp"
 
 namespace mlp::detail {
@@ -11,8 +12,36 @@ void Sampler::to_z(Workspace& workspace, const Tile& at, Matrix grad, Matrix z) 
   }
 }
 
+bool Sampler::singular_at(Workspace& workspace, const Tile& at) const {
+  Tile after = at;
+  after.remaining = workspace.arena.row(at.lanes);
+  std::fill_n(after.remaining, padded(at.lanes), just_after(at.remaining[0], setting_.clock));
+  const Matrix z = cleared(workspace.arena, setting_.components * setting_.noises, at.lanes);
+  try {
+    to_grad(workspace, after, z,
+            workspace.arena.rows({setting_.components * setting_.dim, at.lanes}));
+  } catch (const SingularSigma&) {
+    return true;
+  }
+  return false;
+}
+
+void Sampler::leave_chart(Arena& arena, const Tile& at, Matrix grad) const {
+  const Arena::Scope scope(arena);
+  double* per_price = arena.row(at.lanes);
+  for (std::size_t i = 0; logarithmic() && i < setting_.dim; ++i) {
+    setting_.kernels.unary(Unary::exp, at.lanes, -1.0, at.x[i], per_price);
+    setting_.kernels.scale({setting_.components, at.lanes}, {grad[i], setting_.dim * grad.stride},
+                           per_price);
+  }
+}
+
 bool Sampler::interrupted() const {
   return setting_.dated || (setting_.jumps != nullptr && setting_.jumps->interrupts());
+}
+
+bool Sampler::displaced() const {
+  return setting_.dated || (setting_.jumps != nullptr && setting_.jumps->own() != nullptr);
 }
 
 void Sampler::land(Workspace& workspace, std::size_t lanes, Matrix x, const std::string& source,

@@ -84,10 +84,23 @@ class Sampler {
   // Solves sigma^T grad = z for each component.
   virtual void to_grad(Workspace& workspace, const Tile& at, Matrix z, Matrix grad) const = 0;
 
+  // Whether that cannot be done, at one of these points.
+  [[nodiscard]] bool singular_at(Workspace& workspace, const Tile& at) const;
+
   // z = sigma^T grad for each component, where grad is in the tile's own x. Only if it can mirror.
   virtual void to_z(Workspace& workspace, const Tile& at, Matrix grad, Matrix z) const;
 
-  // Each throws InvalidArgument.
+  // From each component's gradient in the tile's own x to that in the user's, in place.
+  void leave_chart(Arena& arena, const Tile& at, Matrix grad) const;
+
+  // Whether a path's end is a linear function of its start, coordinate by coordinate. Then this
+  // takes each component's gradient there, after that time, to one at the start.
+  [[nodiscard]] virtual bool linear() const { return false; }
+  virtual void pull_back(Arena& /*arena*/, const Tile& /*from*/, const double* /*elapsed*/,
+                         Matrix /*grad*/) const {}
+
+  // Each throws InvalidArgument. The first is for z alone.
+  virtual void require_weights() const { require_gradient(); }
   virtual void require_gradient() const {}
   virtual void require_gradient_at(const double* /*point*/, double /*horizon*/) const {}
   virtual void require_inside(const double* /*point*/, const char* /*name*/) const {}
@@ -178,6 +191,9 @@ class Sampler {
 
   // Whether jumps or dates cut steps short. A weight then comes from the first step alone.
   [[nodiscard]] bool interrupted() const;
+
+  // Whether a user's function moves its paths.
+  [[nodiscard]] bool displaced() const;
 
   // What makes up for the jumps, by coordinate.
   [[nodiscard]] const Piecewise& compensation() const;

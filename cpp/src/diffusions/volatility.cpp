@@ -141,9 +141,11 @@ void Volatility::invert() const {
 
 const std::vector<double>& Volatility::inverse() const {
   std::call_once(inverted_, [this] { invert(); });
-  require(!inverse_.empty(),
-          "sigma is singular (a zero volatility or a perfect correlation), so the gradient cannot "
-          "be estimated: remove the redundant coordinates, or do without z and grad");
+  if (inverse_.empty()) {
+    throw SingularSigma(
+        "sigma is singular (a zero volatility or a perfect correlation), so z cannot tell the "
+        "gradient: remove the redundant coordinates, or do without grad");
+  }
   return inverse_;
 }
 
@@ -172,9 +174,11 @@ void Volatility::to_grad(const Setting& setting, Arena& arena, const Tile& at, M
     if (logarithmic) setting.kernels.unary(Unary::exp, at.lanes, -1.0, at.x[i], per_lane);
     for (std::size_t lane = 0; !profile_.constant() && lane < at.lanes; ++lane) {
       const double now = profile_.at(at.remaining[lane], i);
-      require(now > 0, "sigma is 0 just after t = ", setting.clock.at(at.remaining[lane]),
-              ", so the gradient cannot be estimated there: keep the Curve positive, or do without "
-              "grad");
+      if (now == 0) {
+        throw SingularSigma(text("sigma is 0 just after t = ", setting.clock.at(at.remaining[lane]),
+                                 ", so z cannot tell the gradient there: keep the Curve positive, "
+                                 "or do without grad"));
+      }
       per_lane[lane] = (logarithmic ? per_lane[lane] : 1) / now;
     }
     const std::size_t first = lower_ ? i : 0;

@@ -7,9 +7,17 @@
 #include <memory>
 #include <mutex>
 #include <vector>
+
 #include "diffusions/piecewise.hpp"
+#include "mlp/errors.hpp"
 
 namespace mlp::detail {
+
+// From whatever needs sigma's inverse.
+class SingularSigma : public InvalidArgument {
+ public:
+  using InvalidArgument::InvalidArgument;
+};
 
 class Volatility {
  public:
@@ -50,7 +58,7 @@ class Volatility {
   // z = sigma^T grad
   void to_z(const Kernels& kernels, Arena& arena, const Tile& at, Matrix grad, Matrix z) const;
 
-  // These two throw InvalidArgument if sigma is singular. A diagonal's inverse has `dim` entries.
+  // These two may throw SingularSigma. A diagonal's inverse has `dim` entries.
   const std::vector<double>& inverse() const;
   [[nodiscard]] std::vector<double> solve(const std::vector<double>& right) const;
 

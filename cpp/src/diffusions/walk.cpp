@@ -40,10 +40,12 @@ Walk::Walk(Workspace& workspace, const Sampler& sampler, const Path& start)
       extent_{sampler.setting().dim, start.from.lanes},
       noises_{sampler.setting().noises, start.from.lanes},
       path_(start),
-      latents_(aside(start.draws, Aside::latents)) {
+      latents_(aside(start.draws, Aside::latents)),
+      noise_(workspace.arena, kernels_, noises_, start.draws, start.shaping) {
   Arena& arena = workspace.arena;
   const JumpLaw* jumps = sampler.setting().jumps;
   path_.kind = with_breaks(sampler, path_.kind);
+  path_.noise = &noise_;
   if (path_.kind.weighted) {
     path_.weight = arena.rows<float>(noises_);
     path_.weight_scale = arena.row(extent_.lanes);
@@ -54,7 +56,6 @@ Walk::Walk(Workspace& workspace, const Sampler& sampler, const Path& start)
     path_.elapsed = arena.row(extent_.lanes);
   }
   if (sampler.setting().dated) path_.alive = arena.row(extent_.lanes);
-  if (!fused && path_.push != nullptr) bridge_.emplace(arena, *path_.push, noises_);
   if (jumps != nullptr && jumps->interrupts()) interruptions_.emplace(workspace, sampler, path_);
   if (path_.kind.steered && path_.kind.mirrored && path_.kind.calendar == nullptr)
     path_.mirrored_noise = arena.rows<float>(noises_);
@@ -119,7 +120,7 @@ void Walk::take_steps(const Destination& destination) {
   const bool starts = path_.slot == 0 || destination.mirror_image;
   const bool leads = starts && path_.kind.weighted && sampler_.lead() > 0;
   if (starts) restart();
-  if (starts && bridge_) bridge_->start(path_.kind.steered ? destination.end : destination.elapsed);
+  if (starts) noise_.start(path_.kind.steered ? destination.end : destination.elapsed);
   if (leads) take_lead(destination);
   const int equal = equal_steps(sampler_, path_.kind, destination.fraction - path_.reached);
   const int count = Stops::count(path_.kind, equal);
@@ -196,17 +197,22 @@ void Walk::draw(Step& step, int merge) {
   Arena& arena = workspace_.arena;
   const bool blended = merge == 2 && !(path_.kind.mirrored && step.first);
   step.noise = arena.rows<float>(noises_);
-  kernels_.normals(path_.draws, path_.slot, noises_, step.noise);
-  if (bridge_) bridge_->steer(step.noise, step.dt, merge);
-  if (!blended && !(merge == 2 && bridge_)) return;
-  const Rows<float> second = arena.rows<float>(noises_);
-  kernels_.normals(path_.draws, path_.slot + slots_for(noises_.rows), noises_, second);
-  if (bridge_) bridge_->steer(second, step.dt, 2);
-  if (!blended) return;
-  kernels_.blend(noises_, step.noise, root_half, second, root_half);
-  if (!sampler_.takes_halves()) return;
-  kernels_.blend(noises_, second, -2 * root_half, step.noise, 1);
-  step.contrast = second;
+  noise_.draw(path_.slot, step.noise, step.dt, merge);
+  if (blended || (merge == 2 && path_.shaping.push != nullptr)) {
+    const Rows<float> second = arena.rows<float>(noises_);
+    noise_.draw(path_.slot + slots_for(noises_.rows), second, step.dt, 2);
+    if (blended) kernels_.blend(noises_, step.noise, root_half, second, root_half);
+    if (blended && sampler_.takes_halves()) {
+      kernels_.blend(noises_, second, -2 * root_half, step.noise, 1);
+      step.contrast = second;
+    }
+  }
+  noise_.tilt(step.noise, step.dt);
+}
+
+int Walk::drawn_steps(const Sampler& sampler, const PathKind& kind) {
+  if (sampler.fuses(kind)) return 1;
+  return Stops::count(with_breaks(sampler, kind), equal_steps(sampler, kind, 1)) * kind.merge;
 }
 
 double Walk::normals(const Sampler& sampler, const PathKind& kind, double length, bool first) {

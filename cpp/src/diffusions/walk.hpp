@@ -16,6 +16,9 @@ class Walk {
  public:
   // In the arena.
   Walk(Workspace& workspace, const Sampler& sampler, const Path& start);
+  Walk(const Walk&) = delete;
+  Walk& operator=(const Walk&) = delete;
+  ~Walk() = default;
 
   void to(const Destination& destination, const Reading& reading);
 
@@ -33,6 +36,9 @@ class Walk {
   // For each lane, over the fraction `length` of T - t.
   static double normals(const Sampler& sampler, const PathKind& kind, double length,
                         bool first = true);
+
+  // The steps for which it draws them, a merged one counting twice.
+  static int drawn_steps(const Sampler& sampler, const PathKind& kind);
 
   // The same for the work that jumps add, on a path of that length in time.
   static double jump_work(const Sampler& sampler, const PathKind& kind, double horizon);
@@ -53,7 +59,7 @@ class Walk {
   Path path_;
   Draws latents_;
   std::uint32_t legs_ = 0;
-  std::optional<Bridge> bridge_;
+  Noise noise_;
   std::optional<Interruptions> interruptions_;
 };
 

@@ -28,7 +28,7 @@ Driver::Driver(const Setting& setting, const Problem& problem, const Sampler& sa
       arguments.push_back(source.argument);
       if (source.shares) arguments.insert(arguments.end(), {Argument::t, Argument::x});
     }
-    if (discount_) arguments.push_back(Argument::t);
+    if (discount() != nullptr) arguments.push_back(Argument::t);
   }
   for (const Argument argument : arguments) uses_.set(static_cast<std::size_t>(argument));
 
@@ -42,7 +42,8 @@ Driver::Driver(const Setting& setting, const Problem& problem, const Sampler& sa
           "Normal(std) or a sampler");
   require(uses_partner || !problem.partner,
           "the problem has a partner that f never uses: name x2 or u2 in f, or remove the partner");
-  if (uses_gradient()) sampler.require_gradient();
+  if (uses(Argument::z)) sampler.require_weights();
+  if (uses(Argument::grad)) sampler.require_gradient();
   require(!uses(Argument::grad) || setting.noises >= setting.dim, "f names grad, which ",
           setting.noises, " noise(s) cannot tell in ", setting.dim, " coordinates: write f in z");
 }
@@ -53,11 +54,11 @@ void Driver::adopt(const BuiltinNonlinearity& builtin) {
     require(builtin.kind == Nonlinearity::discount && given.empty(),
             "f has a Curve, which only the discount takes, in place of its rate: write f as a "
             "function");
-    const Piecewise rate(setting_, *builtin.rate, 1, {"the discount's rate"});
+    const Piecewise& rate = rate_.emplace(setting_, *builtin.rate, 1, Rule{"the discount's rate"});
     given = {rate.constant() ? rate(0, 0) : 1};
-    if (!rate.constant()) discount_ = rate;
   }
   const std::vector<double>& p = builtin_.emplace(builtin.kind, given).parameters();
+  if (builtin.kind == Nonlinearity::discount && !rate_) rate_.emplace(p[0]);
   if (builtin.kind == Nonlinearity::default_risk) {
     require(p[4] < p[5], "the default-risk f has v_high = ", p[4], " and v_low = ", p[5],
             ": the high intensity holds below v_high, so give v_high < v_low");
@@ -279,8 +280,8 @@ void Driver::run_builtin(Workspace& workspace, const Tile& at, const Inputs& inp
     }
     kernels.formula(builtin_->on(component, lanes, operands.data(), out[component]));
   }
-  if (discount_) {
-    discount_->read(lanes, at.remaining, 0, sums[0]);
+  if (const Piecewise* rate = discount()) {
+    rate->read(lanes, at.remaining, 0, sums[0]);
     kernels.scale({setting_.components, lanes}, out, sums[0]);
   }
   static const std::string name = "f";

@@ -28,6 +28,7 @@ class Driver {
   Driver(const Setting& setting, const Problem& problem, const Sampler& sampler);
 
   [[nodiscard]] bool exists() const { return user_ || builtin_; }
+  [[nodiscard]] bool has_formula() const { return !user_; }
   [[nodiscard]] bool costly_calls() const { return user_ && user_->function().costly_calls; }
   [[nodiscard]] bool reads_t() const { return user_ && user_->reads_t(); }
   [[nodiscard]] bool uses(Argument name) const { return uses_[static_cast<std::size_t>(name)]; }
@@ -43,7 +44,14 @@ class Driver {
   [[nodiscard]] double u_high() const { return u_high_; }
 
   // Null unless f is -rate u, for a rate that changes with time.
-  [[nodiscard]] const Piecewise* discount() const { return discount_ ? &*discount_ : nullptr; }
+  [[nodiscard]] const Piecewise* discount() const {
+    return rate_ && !rate_->constant() ? &*rate_ : nullptr;
+  }
+
+  // Null unless f is -rate u and nothing else, for any rate.
+  [[nodiscard]] const Piecewise* pure_discount() const {
+    return rate_ && u_low_ == -unbounded && u_high_ == unbounded ? &*rate_ : nullptr;
+  }
 
   // What a built-in f takes from the diffusion's drift.
   [[nodiscard]] std::vector<Piecewise> shares() const;
@@ -95,8 +103,8 @@ class Driver {
   std::optional<Caller> user_;
   std::optional<Caller> slopes_;
   std::optional<Builtin> builtin_;
-  std::optional<Piecewise> discount_;
-  std::vector<Source> sources_;  // of its operands
+  std::optional<Piecewise> rate_;  // of the built-in discount
+  std::vector<Source> sources_;    // of its operands
   std::bitset<argument_count> uses_;
   std::size_t partners_;
   double u_low_;

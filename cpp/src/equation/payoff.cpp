@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "equation/differences.hpp"
 #include "support/text.hpp"
 
 namespace mlp::detail {
@@ -26,6 +27,7 @@ Amount amount_of(const Problem& problem) {
 Payoff::Payoff(const Setting& setting, const Amount& amount, const Sampler& sampler,
                std::string name, std::initializer_list<Argument> allowed)
     : setting_(setting),
+      sampler_(&sampler),
       logarithmic_(sampler.logarithmic()),
       assets_(sampler.assets()),
       name_(std::move(name)) {
@@ -105,20 +107,60 @@ void Payoff::finish(Workspace& workspace, std::size_t lanes, const Reading& read
           {component.rows, lanes}, reading.out,
           {component.statistic, statistic, /*logarithmic=*/false, component.weights.data()});
     }
-    const double* basket = statistic.data;
-    if (component.statistic == Statistic::sum_logs) {
-      kernels.unary(Unary::exp, lanes, 1.0, basket, out[row]);
-      basket = out[row];
-    }
-    kernels.formula(component.builtin.on(row, lanes, &basket, out[row]));
-    if (workspace.trial || kernels.all_finite({1, lanes}, out.from_row(row))) continue;
-    const double* bad = std::find_if(out[row], out[row] + lanes,
-                                     [](double value) { return !std::isfinite(value); });
-    throw NonFinite(
-        text("the built-in ", name_, " returned ", std::isnan(*bad) ? "NaN" : text(*bad),
-             " at a point whose sum or extreme over x is ", statistic[0][bad - out[row]],
-             ". Check its parameters; a geometric basket needs positive coordinates"));
+    finish_one(workspace, row, lanes, statistic.data, out[row]);
   }
+}
+
+void Payoff::finish_one(Workspace& workspace, std::size_t row, std::size_t lanes,
+                        const double* statistic, double* out) const {
+  const Kernels& kernels = setting_.kernels;
+  const Component& component = components_[row];
+  const double* basket = statistic;
+  if (component.statistic == Statistic::sum_logs) {
+    kernels.unary(Unary::exp, lanes, 1.0, basket, out);
+    basket = out;
+  }
+  kernels.formula(component.builtin.on(row, lanes, &basket, out));
+  if (workspace.trial || kernels.all_finite({1, lanes}, as_row(out))) return;
+  const double* bad =
+      std::find_if(out, out + lanes, [](double value) { return !std::isfinite(value); });
+  throw NonFinite(text("the built-in ", name_, " returned ", std::isnan(*bad) ? "NaN" : text(*bad),
+                       " at a point whose sum or extreme over x is ", statistic[bad - out],
+                       ". Check its parameters; a geometric basket needs positive coordinates"));
+}
+
+void Payoff::with_slopes(Workspace& workspace, const Tile& at, const double* factors,
+                         Matrix out) const {
+  const Arena::Scope scope(workspace.arena);
+  const Kernels& kernels = setting_.kernels;
+  const Extent values{setting_.components, at.lanes};
+  const Matrix slopes = out.from_row(values.rows);
+  if (components_.empty()) {
+    const Evaluation evaluate = [&](Matrix to) { (*this)(workspace, at.lanes, at.x, to); };
+    evaluate(out);
+    differentiate(workspace.arena, *sampler_, at, evaluate, slopes);
+    return kernels.scale({values.rows * (1 + setting_.dim), at.lanes}, out, factors);
+  }
+  workspace.cost.g_evals += at.lanes;
+  const Matrix rows = workspace.arena.rows({3, at.lanes});
+  for (std::size_t row = 0; row < values.rows; ++row) {
+    const Component& component = components_[row];
+    const Extent extent{component.rows, at.lanes};
+    const Reading reading{component.statistic, rows, logarithmic_, component.weights.data()};
+    kernels.read(extent, at.x, reading);
+    finish_one(workspace, row, at.lanes, rows[0], out[row]);
+
+    const bool geometric = component.statistic == Statistic::sum_logs;
+    if (geometric) kernels.unary(Unary::exp, at.lanes, 1.0, rows[0], rows[1]);
+    const double* basket = rows[geometric ? 1 : 0];
+    Formula formula = component.builtin.on(row, at.lanes, &basket, rows[2]);
+    formula.slope = true;
+    kernels.formula(formula);
+    if (geometric) kernels.scale({1, at.lanes}, rows.from_row(2), basket);
+    kernels.scale({1, at.lanes}, rows.from_row(2), factors);
+    kernels.read_slopes(extent, at.x, reading, rows[2], slopes.from_row(row * setting_.dim));
+  }
+  kernels.scale(values, out, factors);
 }
 
 void Payoff::operator()(Workspace& workspace, std::size_t lanes, Matrix x, Matrix out,

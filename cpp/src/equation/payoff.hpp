@@ -33,6 +33,11 @@ class Payoff {
   void operator()(Workspace& workspace, std::size_t lanes, Matrix x, Matrix out,
                   double t = 0) const;
 
+  // g and then its gradient in the chart, each times `factors` unless that is null. The tile's x
+  // may be changed.
+  void with_slopes(Workspace& workspace, const Tile& at, const double* factors, Matrix out) const;
+  [[nodiscard]] bool has_formula() const { return !user_; }  // else those are differences
+
   // The same g, for x as the user knows it.
   [[nodiscard]] Payoff without_logarithms() const {
     Payoff plain = *this;
@@ -50,7 +55,11 @@ class Payoff {
 
   [[nodiscard]] Component prepare(const BuiltinTerminal& builtin) const;
 
+  void finish_one(Workspace& workspace, std::size_t row, std::size_t lanes, const double* statistic,
+                  double* out) const;
+
   Setting setting_;
+  const Sampler* sampler_;
   bool logarithmic_;
   std::size_t assets_;
   std::string name_;

@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "blocks/expiry.hpp"
 #include "blocks/summary.hpp"
+#include "probes/continuity.hpp"
 #include "probes/events.hpp"
 #include "probes/steps.hpp"
 #include "probes/unseen.hpp"
@@ -86,7 +88,7 @@ Effort effort_of(const Evaluator& evaluator) {
   Effort total;
   for (int level = terminal_level; level < evaluator.levels(); ++level) {
     total.add(plan.term_effort(evaluator.index({level})),
-              static_cast<double>(evaluator.request().targets()));
+              evaluator.repeats({level}) * static_cast<double>(evaluator.request().targets()));
   }
   return total;
 }
@@ -99,7 +101,8 @@ void require_fixed(const Request& request, const Options& options) {
           "Exercise cannot be combined with a fixed method, which has no stopping rule: drop "
           "method, and give a tolerance");
   require(!has_tolerance(options),
-          "a fixed method cannot honour atol or rtol: drop the tolerance, or drop method to use "
+          "a fixed method cannot honour atol, rtol or grad_atol: drop the tolerance, or drop "
+          "method to use "
           "Adaptive");
 }
 
@@ -117,6 +120,7 @@ class FixedController final : public Controller {
         evaluator_.emplace(fixed_evaluator(session_.workspace(), session_.request(), method_));
     const Effort effort = effort_of(evaluator);
     require_feasible(evaluator, effort);
+    require_differentiable(session_.workspace(), evaluator);
     std::vector<Series>& series = session_.state().series;
     std::vector<Series> fresh = all_series(evaluator, effort.work);
     if (series.empty()) {
@@ -169,7 +173,7 @@ std::unique_ptr<Controller> fixed_controller(Session& session, const Options& op
 
 Effort predict(const Request& request, const Options& options) {
   require_fixed(request, options);
-  if (request.horizon == 0) return {0, static_cast<double>(request.points)};
+  if (request.horizon == 0) return {0, static_cast<double>(expiry_cost(request).g_evals)};
   Workspace workspace;
   return effort_of(fixed_evaluator(workspace, request, options.method));
 }

@@ -57,15 +57,6 @@ inline void unary(Unary function, std::size_t lanes, double factor, const double
   }
 }
 
-inline void blend(Extent extent, Rows<float> noise, float keep, Rows<float> fresh, float add) {
-  for (std::size_t row = 0; row < extent.rows; ++row) {
-    for (std::size_t lane = 0; lane < extent.lanes; lane += floats) {
-      store(noise[row] + lane,
-            fma(all(keep), load<F32>(noise[row] + lane), add * load<F32>(fresh[row] + lane)));
-    }
-  }
-}
-
 inline void euler(Extent extent, Matrix x, Matrix mu, const double* dt, Matrix sigma,
                   const double* root, Rows<float> noise) {
   for (std::size_t row = 0; row < extent.rows; ++row) {

@@ -95,7 +95,7 @@ inline void normal_sizes(const Sizes& sizes) {
     const std::size_t vectors = lesser(band, vectors_for(extent.lanes - lane));
     for (std::size_t first = 0; first < extent.rows; first += chunk_rows) {
       const std::size_t rows = lesser(chunk_rows, extent.rows - first);
-      chunk.draw(sizes.draws, lane, vectors, sizes.slot + slots_for(first), rows, {});
+      chunk.draw(sizes.draws, lane, vectors, sizes.slot, first, rows, {});
       for (std::size_t row = 0; row < rows; ++row) {
         const double* parameters = sizes.parameters + (3 * (first + row));
         const F32 mean = all(static_cast<float>(parameters[0]));

@@ -65,6 +65,7 @@ struct Formula {
   std::size_t lanes;
   const double* const* operands;
   double* out;
+  bool slope = false;  // in its operand, in place of its value: for a g
 };
 
 }  // namespace mlp::detail

@@ -1,4 +1,5 @@
-// The built-in g and f: each one's declaration, and its formula in its operands.
+// The built-in g and f: each one's declaration, its formula in its operands, and for a g the
+// slope of that.
 #pragma once
 
 #include <type_traits>
@@ -20,6 +21,8 @@ struct Parameters {
 
 MLP_INLINE F64 double_well(F64 u) { return u - (u * u * u); }
 
+MLP_INLINE F64 above(F64 x, double level) { return x > level ? all(1.0) : F64{}; }
+
 template <class Add>
 MLP_INLINE void each_builtin(const Add& add) {
   using P = const Parameters&;
@@ -28,31 +31,42 @@ MLP_INLINE void each_builtin(const Add& add) {
   using O = Operand;
   // clang-format off
   add({G::constant, "CONSTANT", "value", {O::x_max}, {{"value", 1}}},
-      [](P p, F64) { return all(p[0]); });
+      [](P p, F64) { return all(p[0]); },
+      [](P, F64) { return F64{}; });
   add({G::inverse_max_square, "INVERSE_MAX_SQUARE", "1 / (1 + max xᵢ²)", {O::x_max_square}, {}},
-      [](P, F64 s) { return 1.0 / (1.0 + s); });
+      [](P, F64 s) { return 1.0 / (1.0 + s); },
+      [](P, F64 s) { return -1.0 / ((1.0 + s) * (1.0 + s)); });
   add({G::quadratic, "QUADRATIC", "a + b|x|²", {O::x_squares}, {{"a", 0}, {"b", 1}}},
-      [](P p, F64 s) { return p[0] + (p[1] * s); });
+      [](P p, F64 s) { return p[0] + (p[1] * s); },
+      [](P p, F64) { return all(p[1]); });
   add({G::inverse_quadratic, "INVERSE_QUADRATIC", "1 / (a + b|x|²)", {O::x_squares},
        {{"a", 2}, {"b", 0.4}}},
-      [](P p, F64 s) { return 1.0 / (p[0] + (p[1] * s)); });
+      [](P p, F64 s) { return 1.0 / (p[0] + (p[1] * s)); },
+      [](P p, F64 s) { return -p[1] / (p[0] + (p[1] * s)) / (p[0] + (p[1] * s)); });
   add({G::log_quadratic, "LOG_QUADRATIC", "log(a + b|x|²)", {O::x_squares},
        {{"a", 0.5}, {"b", 0.5}}},
-      [](P p, F64 s) { return log(p[0] + (p[1] * s)); });
+      [](P p, F64 s) { return log(p[0] + (p[1] * s)); },
+      [](P p, F64 s) { return p[1] / (p[0] + (p[1] * s)); });
   add({G::gaussian, "GAUSSIAN", "scale exp(−rate |x|²)", {O::x_squares},
        {{"scale", 1}, {"rate", 0.25}}},
-      [](P p, F64 s) { return p[0] * exp(-p[1] * s); });
+      [](P p, F64 s) { return p[0] * exp(-p[1] * s); },
+      [](P p, F64 s) { return -p[0] * p[1] * exp(-p[1] * s); });
   add({G::logistic, "LOGISTIC", "1 / (1 + exp(−shift − Σxᵢ))", {O::x_sum}, {{"shift", 0}}},
-      [](P p, F64 s) { return 1.0 / (1.0 + exp(-p[0] - s)); });
+      [](P p, F64 s) { return 1.0 / (1.0 + exp(-p[0] - s)); },
+      [](P p, F64 s) { return 1.0 / (2.0 + exp(p[0] + s) + exp(-p[0] - s)); });
   add({G::basket, "BASKET", "B", {O::basket}, {}},
-      [](P, F64 b) { return b; });
+      [](P, F64 b) { return b; },
+      [](P, F64) { return all(1.0); });
   add({G::call, "CALL", "(B − strike)⁺", {O::basket}, {{"strike"}}},
-      [](P p, F64 b) { return positive_part(b - p[0]); });
+      [](P p, F64 b) { return positive_part(b - p[0]); },
+      [](P p, F64 b) { return above(b, p[0]); });
   add({G::put, "PUT", "(strike − B)⁺", {O::basket}, {{"strike"}}},
-      [](P p, F64 b) { return positive_part(p[0] - b); });
+      [](P p, F64 b) { return positive_part(p[0] - b); },
+      [](P p, F64 b) { return above(b, p[0]) - 1.0; });
   add({G::spread, "SPREAD", "(B − low)⁺ − ratio (B − high)⁺ + shift", {O::basket},
        {{"low"}, {"high"}, {"ratio", 1}, {"shift", 0}}},
-      [](P p, F64 b) { return positive_part(b - p[0]) - (p[2] * positive_part(b - p[1])) + p[3]; });
+      [](P p, F64 b) { return positive_part(b - p[0]) - (p[2] * positive_part(b - p[1])) + p[3]; },
+      [](P p, F64 b) { return above(b, p[0]) - (p[2] * above(b, p[1])); });
 
   add({F::allen_cahn, "ALLEN_CAHN", "u − u³", {O::u}, {}},
       [](P, F64 u) { return double_well(u); });
@@ -104,7 +118,7 @@ MLP_INLINE void each_builtin(const Add& add) {
 
 inline bool declaration(std::size_t builtin, Declaration& out) {
   std::size_t count = 0;
-  each_builtin([&](const Declaration& declared, auto /*formula*/) {
+  each_builtin([&](const Declaration& declared, auto... /*formulas*/) {
     if (count++ == builtin) out = declared;
   });
   return builtin < count;
@@ -127,9 +141,12 @@ __attribute__((noinline)) void run_formula(const Formula& given, Function functi
 
 inline void formula(const Formula& formula) {
   std::size_t count = 0;
-  each_builtin([&](const Declaration& /*declared*/, auto function) __attribute__((always_inline)) {
-    if (count++ == formula.builtin) run_formula(formula, function, formula.operands[0]);
-  });
+  each_builtin([&](const Declaration& /*declared*/, auto function, auto... slope)
+                   __attribute__((always_inline)) {
+                     if (count++ != formula.builtin) return;
+                     if (!formula.slope) return run_formula(formula, function, formula.operands[0]);
+                     (run_formula(formula, slope, formula.operands[0]), ...);
+                   });
 }
 
 }  // namespace mlp::detail::MLP_TARGET

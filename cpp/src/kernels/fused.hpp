@@ -47,7 +47,7 @@ inline void run_patches(const FusedPass& pass, PatchRunner runner) {
         const bool kept = pass.noise.data != nullptr;
         const Rows<float> noise = kept ? pass.noise.from_row(row).from_lane(lane) : Rows<float>{};
         if (pass.draws != nullptr) {
-          chunk.draw(*pass.draws, lane, vectors, slots_for(row), rows, noise);
+          chunk.draw(*pass.draws, lane, vectors, 0, row, rows, noise);
         }
         runner(pass, {lane, start, start_lane, vectors, row, rows, kept ? noise : chunk.normals(),
                       kept ? floats : Chunk::gap(rows), totals});

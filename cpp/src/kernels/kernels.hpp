@@ -117,19 +117,30 @@ enum class Unary : std::uint8_t { sqrt, reciprocal, exp, log, fading /* (1 - exp
 struct Kernels {
   const char* name;
 
-  // The four words of one slot.
-  void (*words)(const Draws& draws, std::uint32_t slot, std::size_t lanes, Rows<std::uint32_t> out);
+  // Four rows for each slot, from that one on.
+  void (*word_rows)(const Draws& draws, std::uint32_t slot, Extent extent, Rows<std::uint32_t> out);
+  // The first coordinate of each lane's point.
+  void (*net_words)(const Net& net, std::size_t lanes, std::uint32_t* out);
   void (*normals)(const Draws& draws, std::uint32_t slot, Extent extent, Rows<float> out);
   void (*timing)(const Timing& timing);
 
   void (*fused_pass)(const FusedPass& pass);
   void (*read)(Extent extent, Matrix x, const Reading& reading);
+  // out = factors * the gradient in x of a statistic that has been read
+  void (*read_slopes)(Extent extent, Matrix x, const Reading& reading, const double* factors,
+                      Matrix out);
   void (*multiply)(const Product& product);
   // out[i][j] = the sum over lanes of left[i] * right[j]. The lanes must fill whole packs.
   void (*outer)(Extent extent, Rows<float> left, std::size_t right_rows, Rows<float> right,
                 Rows<float> out);
   // noise = keep * noise + add * fresh
   void (*blend)(Extent extent, Rows<float> noise, float keep, Rows<float> fresh, float add);
+  // With the normals in `second`: first = head * sum + tail * those, second = tail * sum - head *
+  // those
+  void (*split_noise)(Extent extent, Rows<float> sum, float head, float tail, Rows<float> first,
+                      Rows<float> second);
+  // In the planes normal to `count` unit vectors, one after another.
+  void (*reflect_noise)(Extent extent, const float* mirrors, std::size_t count, Rows<float> noise);
   // x += mu * dt + sigma * root * noise, item by item. Exact.
   void (*euler)(Extent extent, Matrix x, Matrix mu, const double* dt, Matrix sigma,
                 const double* root, Rows<float> noise);
@@ -175,6 +186,12 @@ struct Kernels {
   void (*tally)(const Tally& tally, const double* values, std::size_t count);
   // out[lane * extent.rows + row] = in[row][lane]
   void (*transpose)(Extent extent, Matrix in, double* out);
+
+  // The four words of one slot.
+  void words(const Draws& draws, std::uint32_t slot, std::size_t lanes,
+             Rows<std::uint32_t> out) const {
+    word_rows(draws, slot, {4, lanes}, out);
+  }
 
   // For a square row-major matrix.
   void product(const float* matrix, bool lower, Extent extent, Rows<float> in,

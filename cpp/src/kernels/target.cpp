@@ -5,8 +5,10 @@
 #include "kernels/formulas.hpp"
 #include "kernels/fused.hpp"
 #include "kernels/kernels.hpp"
+#include "kernels/mixing.hpp"
 #include "kernels/network.hpp"
 #include "kernels/product.hpp"
+#include "kernels/slopes.hpp"
 #include "kernels/square_root.hpp"
 #include "kernels/timing.hpp"
 #include "random/normals.hpp"
@@ -18,14 +20,18 @@ namespace target = MLP_TARGET;
 extern const Kernels MLP_TARGET_TABLE;
 const Kernels MLP_TARGET_TABLE{
     MLP_TARGET_NAME,
-    target::words,
+    target::word_rows,
+    target::net_words,
     target::normals,
     target::timing,
     target::fused_pass,
     target::read,
+    target::read_slopes,
     target::multiply,
     target::outer,
     target::blend,
+    target::split_noise,
+    target::reflect_noise,
     target::euler,
     target::root_terms,
     target::root_latents,

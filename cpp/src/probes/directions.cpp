@@ -5,6 +5,7 @@
 #include <numeric>
 #include <utility>
 
+#include "diffusions/linear.hpp"
 #include "diffusions/volatility.hpp"
 
 namespace mlp::detail {
@@ -53,8 +54,7 @@ std::vector<double> Directions::operator[](std::size_t index) const {
       noise[j] += sign * static_cast<double>(volatility_->factor()[(i * dim_) + j]);
     }
   }
-  const double norm = std::sqrt(std::inner_product(noise.begin(), noise.end(), noise.begin(), 0.0));
-  for (double& entry : noise) entry = norm > 0 ? entry / norm : 0;
+  normalise(noise);
   return noise;
 }
 

@@ -54,7 +54,7 @@ struct Findings {
 
 // The size of each output's first terms.
 std::vector<double> scales_of(const std::vector<Series>& series, const Request& request) {
-  std::vector<double> scales(request.values());
+  std::vector<double> scales(request.judged());
   for (const Series& each : series) {
     if (depth_of(each.term) > 0 || each.moments.count == 0) continue;
     for (std::size_t at = 0; at < scales.size(); ++at) {
@@ -64,8 +64,9 @@ std::vector<double> scales_of(const std::vector<Series>& series, const Request& 
   return scales;
 }
 
-// The first may be empty.
-Unseen larger(const Unseen& first, Unseen second) {
+// One may have fewer outputs.
+Unseen larger(Unseen first, Unseen second) {
+  if (first.mean.size() > second.mean.size()) std::swap(first, second);
   for (std::size_t at = 0; at < first.mean.size(); ++at) {
     second.mean[at] = std::max(second.mean[at], first.mean[at]);
     second.unhit[at] = std::max(second.unhit[at], first.unhit[at]);
@@ -85,7 +86,7 @@ class Lookout {
         directions_(directions),
         scales_(scales),
         series_(series),
-        outputs_(request_.values()),
+        outputs_(request_.judged()),
         deviation_(directions.widest_deviation()),
         times_(std::move(times)) {}
 
@@ -138,7 +139,7 @@ class Lookout {
         if (first && deviation_ > far_radii.back())
           unseen.mean[at] = unseen.root_mean_square[at] = unbounded;
       }
-      most = larger(most, std::move(unseen));
+      most = larger(std::move(most), std::move(unseen));
     }
     return most;
   }
@@ -249,11 +250,11 @@ class Lookout {
       }
     }
     const Tile points = request_.tile(workspace_, probing_stream, first_point, tile.lanes);
+    const Push push{direction, radius, within, directions_.kind()};
     const Matrix values =
-        evaluator_.pushed(workspace_, {series_.term, first_probe, tile.rows}, points,
-                          {direction, radius, within, directions_.kind()});
+        evaluator_.probe(workspace_, {series_.term, first_probe, tile.rows}, points, &push);
     const Moments& moments = series_.moments;
-    for (std::size_t row = 0; row < request_.components; ++row) {
+    for (std::size_t row = 0; row < outputs_ / request_.points; ++row) {
       for (std::size_t lane = 0; lane < lanes; ++lane) {
         const std::size_t at = (row * request_.points) + first_point + (lane % tile.lanes);
         const std::size_t index = first_probe + (lane / tile.lanes);

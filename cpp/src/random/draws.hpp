@@ -33,6 +33,19 @@ MLP_INLINE constexpr std::uint32_t slots_for(std::size_t count) {
   return static_cast<std::uint32_t>((count + 3) / 4);
 }
 
+// Kernels make so many normals of a lane at a time.
+inline constexpr std::size_t chunk_rows = 128;
+
+// Points of Sobol's sequence, each digitally shifted by random words.
+struct Net {
+  Rows<const std::uint32_t> directions;  // by bit, from the first dimension on
+  std::size_t rows;                      // all that are drawn, or whole chunks of them
+  Rows<std::uint32_t> shifts;
+  std::size_t period;          // of the shifts: a multiple of a pack
+  const std::uint32_t* index;  // per lane, and counted from...
+  std::uint32_t first_index;
+};
+
 // One stream for each lane.
 struct Draws {
   Rows<std::uint32_t> theta;
@@ -40,10 +53,19 @@ struct Draws {
   std::uint32_t tag;
   std::uint64_t first_sample = 0;
   const std::uint32_t* sample_offset = nullptr;  // per lane
+  const Net* net = nullptr;                      // gives the first normals in Philox's place
 };
 
 // What a path draws beside its normals, each from a stream of its own.
-enum class Aside : std::uint8_t { latents = 1, jump_counts, jump_sizes, jump_times, omen };
+enum class Aside : std::uint8_t {
+  latents = 1,
+  jump_counts,
+  jump_sizes,
+  jump_times,
+  omen,
+  nodes,
+  scrambles
+};
 
 MLP_INLINE Draws aside(Draws path, Aside purpose) {
   path.tag += static_cast<std::uint32_t>(purpose) << 25U;

@@ -103,15 +103,20 @@ __attribute__((noinline)) inline void draw_words(const Draws& draws, std::size_t
   }
 }
 
-inline void words(const Draws& draws, std::uint32_t slot, std::size_t lanes,
-                  Rows<std::uint32_t> out) {
-  constexpr std::size_t band = 8;
-  U32 block[4 * band];
-  for (std::size_t lane = 0; lane < lanes; lane += band * floats) {
-    const std::size_t vectors = lesser(band, vectors_for(lanes - lane));
-    draw_words(draws, lane, vectors, slot, 4, block);
-    for (std::size_t k = 0; k < 4 * vectors; ++k) {
-      store(out[k % 4] + lane + (k / 4 * floats), block[k]);
+inline void word_rows(const Draws& draws, std::uint32_t slot, Extent extent,
+                      Rows<std::uint32_t> out) {
+  constexpr std::size_t room = 32;
+  U32 block[room];
+  for (std::size_t first = 0; first < extent.rows; first += room) {
+    const std::size_t rows = lesser(room, extent.rows - first);
+    const std::size_t band = room / rows;
+    for (std::size_t lane = 0; lane < extent.lanes; lane += band * floats) {
+      const std::size_t vectors = lesser(band, vectors_for(extent.lanes - lane));
+      draw_words(draws, lane, vectors, slot + slots_for(first), rows, block);
+      for (std::size_t vector = 0; vector < vectors; ++vector) {
+        for (std::size_t row = 0; row < rows; ++row)
+          store(out[first + row] + lane + (vector * floats), block[(vector * rows) + row]);
+      }
     }
   }
 }

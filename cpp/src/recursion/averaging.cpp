@@ -64,16 +64,41 @@ Samples Recursion::lay_out(Workspace& workspace, TermIndex term, const Tile& poi
   }
   result.tile = repeated_tile(arena, points, model_.setting.state_rows(), slabs,
                               std::min(slabs, result.period / points.lanes));
-  auto* offset = arena.row<std::uint32_t>(lanes);
-  for (std::uint32_t slab = 0; slab < slabs; ++slab) {
-    std::fill_n(offset + (slab * points.lanes), points.lanes, slab);
-  }
-  result.offset = offset;
+  result.offset = slab_numbers(arena, {slabs, points.lanes});
   if (plan_.needs_control(term)) {
     const Matrix once = std::exchange(result.control, arena.rows({values.rows, lanes}));
     repeat(values, slabs, once, result.control);
   }
   return result;
+}
+
+// Estimates that take turns have one scramble, and consecutive stretches of the sequence.
+void Recursion::scramble(Arena& arena, TermIndex term, const Tile& points, std::uint64_t count,
+                         Samples& samples) const {
+  // The few points of an inner mean do little for a path's details.
+  constexpr std::uint32_t inner_nodes = 4;
+  const std::size_t period = std::min(padded(samples.tile.lanes), std::lcm(points.lanes, pack));
+  Draws scrambles = aside(samples.path_draws(term.level), Aside::scrambles);
+  scrambles.sample_offset = nullptr;
+  std::uint32_t* index = slab_numbers(arena, {samples.slabs, points.lanes});
+  if (points.turn != nullptr) {
+    scrambles.theta = arena.rows<std::uint32_t>({3, period});
+    copy({3, std::min(period, samples.tile.lanes)}, samples.tile.theta, scrambles.theta);
+    for (std::size_t first = 0; first < samples.tile.lanes; first += points.lanes) {
+      for (std::size_t lane = 0; lane < points.lanes; ++lane) {
+        index[first + lane] += points.turn[lane] * static_cast<std::uint32_t>(count);
+        if (first + lane < period) scrambles.theta[2][first + lane] -= points.turn[lane];
+      }
+    }
+  }
+  const std::uint32_t steps = plan_.drawn_steps(term);
+  samples.quasi = Quasi{scrambles,
+                        period,
+                        index,
+                        term.level == terminal_level ? 0U : 1U,
+                        steps,
+                        term.n == plan_.scheme().depth() ? steps : inner_nodes,
+                        plan_.scheme().rotation.get()};
 }
 
 void Recursion::mean(Workspace& workspace, TermIndex term, const Tile& tile, Matrix out) const {
@@ -102,11 +127,17 @@ void Recursion::mean(Workspace& workspace, TermIndex term, const Tile& tile, Mat
   Samples samples = lay_out(workspace, term, tile, slabs, Starts::shared);
   // Nested samples come in whole sets of M, so each set can share out the time interval. The top
   // level's stay independent, for the sake of their variance, and so do the jackknife's parts.
-  if (plan_.scheme().copies > 0 && term.level > 0 && !plan_.scheme().jackknife)
+  if (plan_.scheme().inner_nets) {
+    if (!plan_.deterministic(term)) scramble(workspace.arena, term, tile, count, samples);
+  } else if (plan_.scheme().copies > 0 && term.level > 0 && !plan_.scheme().jackknife) {
     samples.strata = static_cast<std::uint32_t>(plan_.scheme().copies);
+  }
   sum(workspace, term, work, samples, 0, count, out);
-  if (count == 1) return;
-  kernels_.scale({rows, tile.lanes}, out, 1 / static_cast<double>(count));
+  if (count > 1) kernels_.scale({rows, tile.lanes}, out, 1 / static_cast<double>(count));
+  if (plan_.pathwise(term) && model_.f.uses_gradient()) {
+    const Matrix slopes = out.from_row(model_.setting.components);
+    model_.sampler->to_z(workspace, tile, slopes, slopes);
+  }
 }
 
 void Recursion::sum(Workspace& workspace, TermIndex term, double work, const Samples& samples,

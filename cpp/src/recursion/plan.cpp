@@ -61,7 +61,8 @@ Plan::Plan(Workspace& workspace, const Model& model, Scheme scheme, bool gradien
   constant_ = scheme_.baseline->constant(workspace);
   for (auto& estimates : estimates_) estimates.emplace_back();
   for (int n = 1; n <= scheme_.depth(); ++n) {
-    differences_.push_back(difference_effort(n - 1));
+    differences_[0].push_back(difference_effort(n - 1, /*slopes=*/false));
+    if (scheme_.pathwise_levels) differences_[1].push_back(difference_effort(n - 1, n > 1));
     for (std::size_t with = 0; with < 2; ++with) {
       Effort total;
       for (int level = terminal_level; level < levels(n) && (with == 0 || any_gradient); ++level) {
@@ -92,9 +93,10 @@ void Plan::require_slots() const {
 // A path that is reduced as it is drawn takes no room for its coordinates.
 std::size_t Plan::capacity(TermIndex term, std::size_t points) const {
   const Sampler& sampler = *model_.sampler;
-  const bool never_stored = term.level == terminal_level && !term.gradient && model_.g.fused() &&
-                            sampler.fuses(path_kind(term)) && sampler.streams() &&
-                            std::lcm(points, pack) <= capacity_;
+  const bool never_stored =
+      term.level == terminal_level && !term.gradient && model_.g.fused() &&
+      sampler.fuses(path_kind(term)) && sampler.streams() && scheme_.drifts.empty() &&
+      (!scheme_.rotation || scheme_.rotation->axes() == 0) && std::lcm(points, pack) <= capacity_;
   if (!never_stored) return capacity_;
   // Short enough to stop soon when asked, and with room in the cache for its values.
   constexpr std::size_t most_normals = 1U << 21U;
@@ -107,7 +109,7 @@ std::size_t Plan::capacity(TermIndex term, std::size_t points) const {
 TermIndex Plan::term(int n, int level, bool gradient) const {
   const bool vanishes = !constant_.empty() && std::all_of(constant_.begin(), constant_.end(),
                                                           [](double value) { return value == 0; });
-  const bool cancels = scheme_.mirror && !model_.source_on_path();
+  const bool cancels = (scheme_.mirror || scheme_.pathwise_levels) && !model_.source_on_path();
   return {n, level, gradient && level != gap_level && !(level == 0 && (vanishes || cancels))};
 }
 
@@ -133,13 +135,30 @@ double Plan::legs(const PathKind& kind, int level) const {
 
 PathKind Plan::path_kind(TermIndex term) const {
   PathKind kind{scheme_.steps[index(term)], scheme_.merge, scheme_.split};
-  kind.weighted = term.gradient;
+  kind.weighted = weighted(term);
   kind.mirrored = mirrored(term);
   kind.several_sites = term.level != terminal_level && rule(term).nodes.size() > 1;
   kind.steered = scheme_.steered();
   kind.whole = term.level == terminal_level && term.n == scheme_.depth();
   if (!scheme_.stops.empty()) kind.stops = kind.steered ? &no_stops() : &scheme_.stops;
   return calendars_.empty() ? kind : calendars_.at(kind.steps)->followed_by(kind);
+}
+
+std::uint32_t Plan::drawn_steps(TermIndex term) const {
+  const PathKind kind = path_kind(term);
+  const auto count = static_cast<std::uint32_t>(legs(kind, term.level));
+  return (count * static_cast<std::uint32_t>(Walk::drawn_steps(*model_.sampler, kind))) +
+         (kind.weighted && model_.sampler->lead() > 0 ? 1 : 0);
+}
+
+Effort Plan::terminal_effort(TermIndex term) const {
+  constexpr double slope_work = 1.5;  // for each number that is stored and summed
+  const double one = evaluation_work(model_);
+  if (!pathwise(term)) return {0, 1, 0, one};
+  const auto dim = static_cast<double>(model_.setting.dim);
+  const double more = model_.g.has_formula() ? 0 : 2 * dim;
+  return {0, 1 + more, 0,
+          one + (more * (one + dim)) + (slope_work * static_cast<double>(model_.rows(true)))};
 }
 
 // Over the fraction `length` of T - t. With dates, each site takes the steps of the whole calendar.
@@ -180,11 +199,11 @@ Effort Plan::sample_effort(TermIndex term) const {
                      (kind.mirrored ? 2 : 1);
     }
     reached = fraction;
-    effort.add(terminal ? Effort{0, 1, 0, evaluation_work(model_)}
-                        : differences_[static_cast<std::size_t>(term.level)],
-               kind.mirrored ? 2 : 1);
+    effort.add(terminal ? terminal_effort(term) : difference(term), kind.mirrored ? 2 : 1);
   }
   if (branches(term)) effort.add(Effort(effort), 1);
+  const std::size_t drifts = scheme_.drifts.size() / model_.setting.noises;
+  if (drifts > 0 && needs_path(term)) effort.add(Effort(effort), static_cast<double>(drifts));
   return effort;
 }
 
@@ -196,12 +215,17 @@ Effort Plan::term_effort(TermIndex term) const {
   return effort;
 }
 
-Effort Plan::difference_effort(int level) const {
+Effort Plan::difference_effort(int level, bool slopes) const {
   const Driver& f = model_.f;
   Effort effort;
   const Lineup counts = lineup(level);
   effort.add({0, 0, 1, evaluation_work(model_)},
              static_cast<double>(f.evaluations() * counts.estimates()));
+  if (slopes) {
+    const auto rows = static_cast<double>(model_.rows(true));
+    effort.add({0, 0, 1, evaluation_work(model_) + rows},
+               static_cast<double>(model_.setting.components * counts.estimates()));
+  }
   if (needs_partners(level)) {
     effort.add({1, 0, 0, 1}, static_cast<double>(model_.partner->normals()));
   }
@@ -214,7 +238,7 @@ Effort Plan::difference_effort(int level) const {
                times);
   };
   const auto parts = static_cast<double>(counts.parts);
-  add_point(f.uses_gradient(), parts);
+  add_point(f.uses_gradient() || slopes, parts);
   if (f.uses(Argument::u2))
     add_point(/*gradient=*/false, parts * static_cast<double>(f.partners()));
   return effort;

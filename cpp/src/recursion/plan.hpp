@@ -78,10 +78,16 @@ class Plan {
   }
   // The zero-mean control g(x), which mirrored paths with opposite weights make needless.
   [[nodiscard]] bool needs_control(TermIndex term) const {
-    return term.level == terminal_level && term.gradient &&
+    return term.level == terminal_level && weighted(term) &&
            (!scheme_.mirror || model_.sampler->lead() > 0);
   }
-  [[nodiscard]] bool mirrored(TermIndex term) const { return term.gradient && scheme_.mirror; }
+  // The two ways to a gradient.
+  [[nodiscard]] bool pathwise(TermIndex term) const {
+    return term.gradient &&
+           (term.level == terminal_level ? scheme_.pathwise : scheme_.pathwise_levels);
+  }
+  [[nodiscard]] bool weighted(TermIndex term) const { return term.gradient && !pathwise(term); }
+  [[nodiscard]] bool mirrored(TermIndex term) const { return weighted(term) && scheme_.mirror; }
   // Whether a sample follows its path both with a rare jump and without.
   [[nodiscard]] bool branches(TermIndex term) const {
     return scheme_.rare && term.level <= 0 && needs_path(term);
@@ -96,6 +102,7 @@ class Plan {
   [[nodiscard]] double samples(TermIndex term) const;
   [[nodiscard]] const Quadrature& rule(TermIndex term) const { return scheme_.rules[index(term)]; }
   [[nodiscard]] PathKind path_kind(TermIndex term) const;
+  [[nodiscard]] std::uint32_t drawn_steps(TermIndex term) const;  // of its path, at most
 
   // Per lane.
   [[nodiscard]] Effort sample_effort(TermIndex term) const;
@@ -104,9 +111,7 @@ class Plan {
   [[nodiscard]] double estimate_work(int n, bool gradient) const {
     return estimates_[gradient ? 1 : 0][static_cast<std::size_t>(n)].work;
   }
-  [[nodiscard]] double difference_work(int level) const {
-    return differences_[static_cast<std::size_t>(level)].work;
-  }
+  [[nodiscard]] double difference_work(TermIndex term) const { return difference(term).work; }
 
  private:
   static std::size_t index(TermIndex term) {
@@ -116,7 +121,11 @@ class Plan {
   [[nodiscard]] double legs(const PathKind& kind, int level) const;  // of a path
   void require_slots() const;
   [[nodiscard]] Effort walking_effort(TermIndex term, double length, bool first) const;
-  [[nodiscard]] Effort difference_effort(int level) const;
+  [[nodiscard]] Effort difference_effort(int level, bool slopes) const;
+  [[nodiscard]] const Effort& difference(TermIndex term) const {
+    return differences_[pathwise(term) ? 1 : 0][static_cast<std::size_t>(term.level)];
+  }
+  [[nodiscard]] Effort terminal_effort(TermIndex term) const;
 
   const Model& model_;
   Scheme scheme_;
@@ -124,8 +133,8 @@ class Plan {
   std::size_t capacity_ = pack;
   std::map<int, std::shared_ptr<const Calendar>> calendars_;  // by steps, without a guide
   std::vector<double> constant_;
-  std::array<std::vector<Effort>, 2> estimates_;  // without and with the gradient
-  std::vector<Effort> differences_;
+  std::array<std::vector<Effort>, 2> estimates_;    // without and with the gradient
+  std::array<std::vector<Effort>, 2> differences_;  // likewise, for pathwise levels
 };
 
 }  // namespace mlp::detail

@@ -55,12 +55,15 @@ void Recursion::estimate(Workspace& workspace, int n, bool gradient, const Tile&
 //
 // Noise in an estimate biases a curved f. So the jackknife makes each estimate in M parts, and
 // takes (M f(their mean) - mean of f(part)) / (M - 1), in which a quadratic f has no such bias.
-void Recursion::difference(Workspace& workspace, int level, const Sites& at, Matrix out) const {
+void Recursion::difference(Workspace& workspace, TermIndex term, const Sites& at,
+                           Matrix out) const {
+  const int level = term.level;
+  const bool slopes = plan_.pathwise(term);
   Arena& arena = workspace.arena;
   const Arena::Scope scope(arena);
   Sites sites = at;
   if (plan_.needs_partners(level)) sites.partner_x = (*model_.partner)(workspace, at.tile);
-  const Extent extent{model_.f.solution_rows(), at.tile.lanes};
+  const Extent extent{slopes ? model_.rows(true) : model_.f.solution_rows(), at.tile.lanes};
   const Lineup counts = plan_.lineup(level);
   const std::size_t parts = counts.parts;
 
@@ -69,17 +72,21 @@ void Recursion::difference(Workspace& workspace, int level, const Sites& at, Mat
   const Slabs all(arena, extent, counts.estimates(), plan_.capacity());
   const Sites wide = side_by_side(arena, sites, all.together());
   const std::size_t groups_above = all.groups(parts);
-  share(workspace, plan_.difference_work(level) * static_cast<double>(extent.lanes),
+  share(workspace, plan_.difference_work(term) * static_cast<double>(extent.lanes),
         groups_above + all.groups(drawn - parts), [&](Workspace& own, std::size_t task) {
           const bool above = task < groups_above;
           const std::size_t first =
               above ? task * all.together() : parts + ((task - groups_above) * all.together());
           const std::size_t count = std::min(all.together(), (above ? parts : drawn) - first);
           const Arena::Scope own_scope(own.arena);
-          const Matrix rows = own.arena.rows({extent.rows, count * extent.lanes});
-          solution(own, level, above, static_cast<std::uint32_t>(first),
-                   wide.first(count * extent.lanes), rows);
-          for (std::size_t i = 0; i < count; ++i)
+          const Matrix rows = all.together() == 1
+                                  ? all[first]
+                                  : own.arena.rows({extent.rows, count * extent.lanes});
+          Sites some = wide.first(count * extent.lanes);
+          if (!above && plan_.scheme().inner_nets)
+            some.tile.turn = slab_numbers(own.arena, {count, extent.lanes}, first - parts);
+          solution(own, term, above, static_cast<std::uint32_t>(first), some, rows);
+          for (std::size_t i = 0; all.together() > 1 && i < count; ++i)
             copy(extent, rows.from_lane(i * extent.lanes), all[first + i]);
         });
 
@@ -100,40 +107,44 @@ void Recursion::difference(Workspace& workspace, int level, const Sites& at, Mat
     mean_of_parts(0, all[next]);
   }
 
-  const Extent values{model_.setting.components, extent.lanes};
+  const Extent values{model_.rows(slopes), extent.lanes};
   const Matrix f = arena.rows({values.rows, all.together() * extent.lanes});
   for (std::size_t first = 0; first < counts.estimates(); first += all.together()) {
     const std::size_t count = std::min(all.together(), counts.estimates() - first);
     remainder(workspace, wide.first(count * extent.lanes), all[first], f);
+    if (slopes) chain_remainder(workspace, wide.first(count * extent.lanes), all[first], f);
     for (std::size_t i = 0; i < count; ++i)
       kernels_.accumulate(first + i, values, out, f.from_lane(i * extent.lanes),
                           counts.weight(first + i));
   }
-  for (std::size_t row = 0; level == 1 && counts.copies == 0 && row < values.rows; ++row) {
+  for (std::size_t row = 0; level == 1 && counts.copies == 0 && row < model_.setting.components;
+       ++row) {
     std::fill_n(f[0], extent.lanes, plan_.constant()[row]);
     kernels_.subtract({1, extent.lanes}, out.from_row(row), f);
   }
 }
 
 // The same where `alive` is 1 or null, and 0 where the path has ended.
-void Recursion::living_difference(Workspace& workspace, int level, const Sites& at,
+void Recursion::living_difference(Workspace& workspace, TermIndex term, const Sites& at,
                                   const double* alive, Matrix out) const {
   const Arena::Scope scope(workspace.arena);
   const Steering* steering = baseline_.steering();
   const Subset living(workspace.arena, at.tile.lanes, alive);
   const Matrix values = living.room(model_.setting.components, out);
   if (living.size() > 0)
-    difference(workspace, level,
+    difference(workspace, term,
                model_.among(living, at, steering != nullptr ? steering->frozen_rows() : 0), values);
   living.spread(model_.setting.components, values, out);
 }
 
 // What f reads, at the sites and their partners: U_l, or if nested only its newest term; or else
 // U_(l-1).
-void Recursion::solution(Workspace& workspace, int level, bool above, std::uint32_t branch,
+void Recursion::solution(Workspace& workspace, TermIndex term, bool above, std::uint32_t branch,
                          const Sites& sites, Matrix out) const {
   const Driver& f = model_.f;
-  const int n = above ? level : level - 1;
+  const int n = above ? term.level : term.level - 1;
+  const bool slopes = plan_.pathwise(term);
+  if (n == 0 && slopes) fill({model_.rows(true), sites.tile.lanes}, out, 0.0);
   if (n == 0) return baseline_.fill_start(workspace, sites, out);
   for (std::size_t point = 0; point <= (f.uses(Argument::u2) ? f.partners() : 0); ++point) {
     Tile tile = sites.tile;
@@ -143,8 +154,8 @@ void Recursion::solution(Workspace& workspace, int level, bool above, std::uint3
       tile.x = sites.partner_x.from_row((point - 1) * model_.setting.state_rows());
       to = out.from_row(f.own_rows() + ((point - 1) * model_.setting.components));
     }
-    const bool gradient = point == 0 && f.uses_gradient();
-    if (above && plan_.nested(level)) {
+    const bool gradient = point == 0 && (f.uses_gradient() || slopes);
+    if (above && plan_.nested(term.level)) {
       mean(workspace, {n, n - 1, gradient}, tile, to);
     } else {
       estimate(workspace, n, gradient, tile, to);
@@ -164,6 +175,8 @@ void Recursion::sample(Workspace& workspace, TermIndex term, const Samples& samp
   workspace.team->check();
   const Arena::Scope scope(workspace.arena);
   if (plan_.deterministic(term)) return sample_constant(workspace, samples.tile, out);
+  if (!plan_.scheme().drifts.empty() && samples.tilt == nullptr && plan_.needs_path(term))
+    return sample_tilted(workspace, term, samples, out);
   if (plan_.scheme().rare && plan_.needs_path(term))
     return sample_rare(workspace, term, samples, out);
   sample_paths(workspace, term, samples, out);
@@ -172,15 +185,30 @@ void Recursion::sample(Workspace& workspace, TermIndex term, const Samples& samp
 void Recursion::sample_paths(Workspace& workspace, TermIndex term, const Samples& samples,
                              Matrix out) const {
   const Arena::Scope scope(workspace.arena);
+  if (term.level == terminal_level && plan_.pathwise(term))
+    return sample_pathwise(workspace, term, samples, out);
   if (term.level == terminal_level) return sample_terminal(workspace, term, samples, out);
   if (term.level == gap_level) return sample_gap(workspace, term, samples, out);
   sample_level(workspace, term, samples, out);
 }
 
 Path Recursion::path_of(TermIndex term, const Samples& samples) const {
-  return {samples.tile,          samples.path_draws(term.level),
-          plan_.path_kind(term), samples.period,
-          samples.push,          samples.omen};
+  return {samples.tile,
+          samples.path_draws(term.level),
+          plan_.path_kind(term),
+          samples.period,
+          {samples.quasi ? &*samples.quasi : nullptr, samples.push, samples.tilt},
+          samples.omen};
+}
+
+// In the arena, or null if they are all 1.
+double* Recursion::terminal_weights(Arena& arena, const Samples& samples) const {
+  if (!baseline_.weighs()) return nullptr;
+  const Tile distinct = samples.tile.slice(0, std::min(samples.period, samples.tile.lanes));
+  double* weights = arena.row(samples.tile.lanes);
+  baseline_.terminal_weight(distinct, weights);
+  continue_row(weights, distinct.lanes, samples.tile.lanes);
+  return weights;
 }
 
 // u = g(X_T) and z = (g(X_T) - g(x)) I; or their means over two mirror images, which for opposite
@@ -195,13 +223,7 @@ void Recursion::sample_terminal(Workspace& workspace, TermIndex term, const Samp
   baseline_.to_end(workspace, walk, /*mirror_image=*/false, out,
                    controlled ? out.from_row(values.rows) : Matrix{});
 
-  double* weight = baseline_.weighs() ? workspace.arena.row(tile.lanes) : nullptr;
-  if (weight != nullptr) {
-    const Tile distinct = tile.slice(0, std::min(samples.period, tile.lanes));
-    baseline_.terminal_weight(distinct, weight);
-    continue_row(weight, distinct.lanes, tile.lanes);
-  }
-
+  const double* weight = terminal_weights(workspace.arena, samples);
   const Matrix change = term.gradient ? workspace.arena.rows(values) : Matrix{};
   std::size_t summands = controlled ? 1 : 0;
   const auto add_z = [&] {
@@ -255,8 +277,10 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
   if (!walk) sites.tile.x = {};
   if (const Steering* steering = baseline_.steering())
     sites.frozen = arena.rows({steering->frozen_rows(), wide});
-  if (term.gradient) sites.weight = arena.rows<float>({noises, wide});
-  const Matrix values = arena.rows({components, wide});
+  const bool weighted = plan_.weighted(term);
+  if (weighted) sites.weight = arena.rows<float>({noises, wide});
+  const std::size_t rows = model_.rows(plan_.pathwise(term));
+  const Matrix values = arena.rows({rows, wide});
   double* alive = walk && walk->path().alive != nullptr ? arena.row(wide) : nullptr;
 
   for (std::size_t first = 0; first < count; first += together) {
@@ -267,19 +291,19 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
       const Destination destination = draw_site(arena, term, samples, first + i, site);
       if (walk) baseline_.to_site(workspace, *walk, destination, {site.tile, {}, site.frozen});
       if (alive != nullptr) std::copy_n(walk->path().alive, lanes, alive + (i * lanes));
-      if (!term.gradient) continue;
+      if (!weighted) continue;
       copy({noises, lanes}, walk->path().weight, site.weight);
       std::copy_n(walk->path().weight_scale, lanes, site.weight_scale);
     }
     const Sites reached{sites.tile.slice(0, now * lanes), {}, sites.frozen};
-    living_difference(workspace, term.level, reached, alive, values);
+    living_difference(workspace, term, reached, alive, values);
     baseline_.weigh(arena, reached, values);
-    kernels_.scale({components, now * lanes}, values, sites.factor);
     for (std::size_t i = 0; i < now; ++i) {
       const WeightedSites site = sites.from_lane(i * lanes);
       const Matrix value = values.from_lane(i * lanes);
-      kernels_.accumulate(first + i, {components, lanes}, out, value);
-      if (!term.gradient) continue;
+      kernels_.accumulate(first + i, {rows, lanes}, out, value, site.factor);
+      if (!weighted) continue;
+      kernels_.scale({components, lanes}, value, site.factor);
       kernels_.scale({components, lanes}, value, site.weight_scale);
       for (std::size_t row = 0; row < components; ++row) {
         const Matrix z = out.from_row(components + (row * noises));
@@ -287,6 +311,10 @@ void Recursion::sample_level(Workspace& workspace, TermIndex term, const Samples
       }
     }
   }
+  if (!plan_.pathwise(term)) return;
+  double* elapsed = repeated(arena, {1, lanes}, 1, as_row(samples.tile.remaining)).data;
+  kernels_.subtract({1, lanes}, as_row(elapsed), as_row(sites.tile.remaining));
+  model_.sampler->pull_back(arena, samples.tile, elapsed, out.from_row(components));
 }
 
 // A site's theta, time and factor. A mirror image has the same.
@@ -304,9 +332,10 @@ Destination Recursion::draw_site(Arena& arena, TermIndex term, const Samples& sa
   timing.strata = samples.strata;
   timing.first_stratum = static_cast<std::uint32_t>(samples.first % samples.strata);
   timing.sample_offset = samples.offset;
-  timing.singular = (term.gradient && !mirrored) || plan_.scheme().early_times;
+  timing.singular = (plan_.weighted(term) && !mirrored) || plan_.scheme().early_times;
   if (rule.nodes.empty()) {
-    timing.bits = sites.tile.theta[3];
+    timing.bits =
+        samples.quasi ? samples.quasi->leading_words(arena, kernels_, lanes) : sites.tile.theta[3];
   } else {
     timing.node = rule.nodes[node];
     timing.node_weight = rule.weights[node];

@@ -5,11 +5,12 @@
 //
 // where I is (1, the gradient's weight), and a Baseline gives U_0 and takes its share out of f.
 // recursion.cpp is the formula; averaging.cpp lays the samples of a mean out over tiles and
-// threads; rare.cpp makes some of them meet a rare jump; dual.cpp bounds what better exercise could
-// add.
+// threads; rare.cpp and tilted.cpp make some of them meet a rare jump or payoff; pathwise.cpp
+// differentiates them; dual.cpp bounds what better exercise could add.
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <utility>
 
 #include "diffusions/walk.hpp"
@@ -30,6 +31,8 @@ struct Samples {
   std::uint32_t strata = 1;               // see Timing
   const Push* push = nullptr;  // if given, a level is taken late, when paths have got furthest
   const Omen* omen = nullptr;
+  const Tilt* tilt = nullptr;
+  std::optional<Quasi> quasi{};
 
   // The samples [from, from + count), where count <= slabs.
   [[nodiscard]] Samples take(std::uint64_t from, std::size_t count) const {
@@ -37,6 +40,7 @@ struct Samples {
     some.tile.lanes = count * points;
     some.slabs = count;
     some.first = from;
+    if (quasi) some.quasi->start_at(from);
     return some;
   }
   [[nodiscard]] Draws draws(std::uint32_t tag) const { return tile.draws(tag, first, offset); }
@@ -64,6 +68,10 @@ class Recursion {
   Samples lay_out(Workspace& workspace, TermIndex term, const Tile& points, std::size_t slabs,
                   Starts starts) const;
 
+  // Makes the samples of each point the points of a net, `count` for each turn. In the arena.
+  void scramble(Arena& arena, TermIndex term, const Tile& points, std::uint64_t count,
+                Samples& samples) const;
+
   void sample(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
 
  private:
@@ -84,6 +92,11 @@ class Recursion {
   void estimate(Workspace& workspace, int n, bool gradient, const Tile& tile, Matrix out) const;
   void sample_paths(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
   void sample_rare(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
+  void sample_tilted(Workspace& workspace, TermIndex term, const Samples& samples,
+                     Matrix out) const;
+  void sample_pathwise(Workspace& workspace, TermIndex term, const Samples& samples,
+                       Matrix out) const;
+  double* terminal_weights(Arena& arena, const Samples& samples) const;
   void sample_terminal(Workspace& workspace, TermIndex term, const Samples& samples,
                        Matrix out) const;
   void sample_level(Workspace& workspace, TermIndex term, const Samples& samples, Matrix out) const;
@@ -92,12 +105,13 @@ class Recursion {
   [[nodiscard]] Path path_of(TermIndex term, const Samples& samples) const;
   Destination draw_site(Arena& arena, TermIndex term, const Samples& samples, std::size_t index,
                         const WeightedSites& sites) const;
-  void difference(Workspace& workspace, int level, const Sites& at, Matrix out) const;
-  void living_difference(Workspace& workspace, int level, const Sites& at, const double* alive,
+  void difference(Workspace& workspace, TermIndex term, const Sites& at, Matrix out) const;
+  void living_difference(Workspace& workspace, TermIndex term, const Sites& at, const double* alive,
                          Matrix out) const;
-  void solution(Workspace& workspace, int level, bool above, std::uint32_t branch,
+  void solution(Workspace& workspace, TermIndex term, bool above, std::uint32_t branch,
                 const Sites& sites, Matrix out) const;
   void remainder(Workspace& workspace, const Sites& sites, Matrix solution, Matrix out) const;
+  void chain_remainder(Workspace& workspace, const Sites& sites, Matrix solution, Matrix out) const;
 
   Sites side_by_side(Arena& arena, const Sites& sites, std::size_t copies) const;
   void mean(Workspace& workspace, TermIndex term, const Tile& tile, Matrix out) const;

@@ -145,7 +145,14 @@ Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon, c
   scheme.stops = all_stops(model, tuning.stops, horizon);
   scheme.horizon = horizon;
   scheme.dual = tuning.dual.value_or(Dual{});
+  if (tuning.qmc) scheme.rotation = std::make_shared<Rotation>(tuning.axes, model.setting.noises);
+  // The copies in a nested level must be the halves, or the quarters, of one net.
+  const auto halves = [](int count) { return (count & (count - 1)) == 0; };
+  scheme.inner_nets = tuning.qmc && !tuning.jackknife && halves(tuning.M) && halves(tuning.M1);
   if (!tuning.guidance) {
+    scheme.drifts = tuning.drifts;
+    scheme.pathwise = tuning.pathwise;
+    scheme.pathwise_levels = tuning.pathwise && tuning.pathwise_levels;
     scheme.baseline = shift_baseline(model, tuning);
     return scheme;
   }

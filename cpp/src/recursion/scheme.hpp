@@ -31,6 +31,12 @@ struct Scheme {
   std::shared_ptr<const Baseline> baseline;
   std::shared_ptr<const RareClocks> rare;  // jumps that are sampled on purpose
 
+  std::shared_ptr<const Rotation> rotation;  // null unless there are Sobol points
+  bool inner_nets = false;                   // the samples of each inner mean are such points
+  std::vector<double> drifts;                // these three as in Tuning
+  bool pathwise = false;
+  bool pathwise_levels = false;
+
   // See PathKind.
   int merge = 1;
   int split = 1;

@@ -136,7 +136,7 @@ class Shift : public Baseline {
     double* surprise = forwards_->surprise(arena, path.from, path.period, ends);
     for (std::size_t row = 0; row < hedge_.size(); ++row) {
       kernels_.add({1, lanes}, g.from_row(row), as_row(surprise), -hedge_[row]);
-      for (std::size_t lane = 0; path.push != nullptr && lane < lanes; ++lane) {
+      for (std::size_t lane = 0; path.shaping.push != nullptr && lane < lanes; ++lane) {
         if (std::abs(g[row][lane]) < residue * std::abs(hedge_[row] * surprise[lane]))
           g[row][lane] = std::numeric_limits<double>::quiet_NaN();
       }

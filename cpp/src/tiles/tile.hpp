@@ -17,6 +17,9 @@ struct Tile {
   Rows<std::uint32_t> theta{};
   std::uint32_t branch = 0;
 
+  // Null, or by lane: how many of the estimates before it, by branch, share one net with it.
+  const std::uint32_t* turn = nullptr;
+
   // theta has a fourth row because a site's digest and its uniform are drawn together.
   static Tile allocate(Arena& arena, Extent extent, Writes writes = Writes::aligned) {
     return {extent.lanes, arena.row(extent.lanes), arena.rows(extent, writes),
@@ -24,7 +27,12 @@ struct Tile {
   }
 
   [[nodiscard]] Tile slice(std::size_t first, std::size_t count) const {
-    return {count, remaining + first, x.from_lane(first), theta.from_lane(first), branch};
+    return {count,
+            remaining + first,
+            x.from_lane(first),
+            theta.from_lane(first),
+            branch,
+            turn != nullptr ? turn + first : nullptr};
   }
 
   [[nodiscard]] Draws draws(std::uint32_t tag, std::uint64_t first_sample = 0,
@@ -66,6 +74,18 @@ inline Matrix repeated(Arena& arena, Extent extent, std::size_t slabs, Matrix fr
   const Matrix to = arena.rows({extent.rows, slabs * extent.lanes});
   repeat(extent, slabs, from, to);
   return to;
+}
+
+// `first` in each lane of the first slab, and one more in each next. In the arena, with its
+// padding.
+inline std::uint32_t* slab_numbers(Arena& arena, Extent slabs, std::size_t first = 0) {
+  const std::size_t lanes = slabs.rows * slabs.lanes;
+  auto* numbers = arena.row<std::uint32_t>(lanes);
+  for (std::size_t slab = 0; slab < slabs.rows; ++slab)
+    std::fill_n(numbers + (slab * slabs.lanes), slabs.lanes,
+                static_cast<std::uint32_t>(first + slab));
+  std::fill(numbers + lanes, numbers + padded(lanes), numbers[lanes - 1]);
+  return numbers;
 }
 
 // Zeros, in the arena.

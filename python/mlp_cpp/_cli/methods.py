@@ -32,6 +32,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "cells": {"type": integer, "metavar": "N", "help": "adaptive: cells of a guided path"},
     "jackknife": {"action": argparse.BooleanOptionalAction, "help": "adaptive: against noise in f"},
+    "qmc": {"action": argparse.BooleanOptionalAction, "help": "adaptive: scrambled Sobol points"},
+    "pathwise": {"action": argparse.BooleanOptionalAction, "help": "adaptive: differentiate g"},
     "min_levels": {"type": integer, "metavar": "N", "help": "adaptive: least number of levels"},
     "max_levels": {"type": integer, "metavar": "N", "help": "adaptive: greatest number of levels"},
     "steps": {"type": integers, "metavar": "N,...", "help": "adaptive, schedule: an SDE's steps"},

@@ -27,7 +27,7 @@ class Level(NamedTuple):
     `level` is −1 for the term in g, and −2 for half the gap between the bounds on early exercise.
     A positive `refinement` marks the change that comes from halving the time step for that many
     times. Where the bias is extrapolated away, the finest change counts twice. `variance` is that
-    of one sample.
+    of one sample; with Sobol points, it is `samples` times that of their mean.
     """
 
     level: int
@@ -43,9 +43,10 @@ class Result:
     """An estimate of u(t, x). Values are floats, or arrays over points and then components.
 
     `error` is a half-width that holds the true value with 95% probability, bias included; it is
-    NaN for a fixed method. `standard_error` is the sampling error alone. `z`, `grad` and their
-    standard errors are None without `gradient=True`, and `samples`, each run's value, is None for
-    `Adaptive`. `rng=result.seed` replays the run. Coordinates are in the order of `problem.labels`.
+    NaN for a fixed method. `grad_error` is the same for each entry of `grad`. `standard_error` is
+    the sampling error alone. `z`, `grad` and their errors are None without `gradient=True`, and
+    `samples`, each run's value, is None for `Adaptive`. `rng=result.seed` replays the run.
+    Coordinates are in the order of `problem.labels`.
     `status` says why the solve ended, and `message` says it in words. `guide_error` is the guide's
     u less `value`, if there was a guide.
 
@@ -75,6 +76,7 @@ class Result:
     guide_error: Any = field(default=None, kw_only=True)
     lower: Any = field(default=None, kw_only=True)
     upper: Any = field(default=None, kw_only=True)
+    grad_error: Array | None = field(default=None, kw_only=True)
     _frame: Frame | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -186,7 +188,7 @@ def from_native(raw: dict[str, Any], query: Query, method: Any, origin: Origin) 
     shape, samples, levels = query.shape, raw["samples"], []
     for name in ("value", "standard_error", "error"):
         raw[name] = shaped(raw[name], shape)
-    for name in ("z", "z_standard_error", "grad", "grad_standard_error"):
+    for name in ("z", "z_standard_error", "grad", "grad_standard_error", "grad_error"):
         raw[name] = shaped(raw[name], (*shape, -1)) if raw[name] else None
     for term in raw["levels"]:
         level, halved, count, mean, variance, used = term.values()

@@ -44,6 +44,7 @@ def solve(
     atol: ArrayLike | None = None,
     rtol: ArrayLike | None = None,
     gradient: bool = False,
+    grad_atol: ArrayLike | None = None,
     rng: coerce.Seed = None,
     threads: int | None = None,
     max_time: float | None = None,
@@ -67,6 +68,9 @@ def solve(
         atol, rtol: `Adaptive` runs until error <= max(atol, rtol * |value|). With neither, it aims
             for 1% and stops after 60 s. For a system, each may have one entry for each component.
         gradient: Also estimate z and ∇u.
+        grad_atol: Implies `gradient`, and `Adaptive` runs until grad_error <= grad_atol. One
+            number, one for each coordinate, or a row of those for each component; an entry may be
+            infinite. Given alone, it leaves the value without a tolerance.
         rng: None, an int, a `SeedSequence` or a `Generator`.
         threads: The default is OpenMP's current setting. With an executor, it is the number for
             each task, and the default is 1. The result does not depend on it.
@@ -91,6 +95,9 @@ def solve(
         )
     query.guide = method._own_guide(problem)
     options = query.options(method._native, runs, gradient)
+    if grad_atol is not None:
+        gradient = True
+        options |= {"gradient": True, "grad_atol": query.by_coordinate("grad_atol", grad_atol)}
     origin = Origin(query, options["runs"], options["gradient"])
     if atol is not None or rtol is not None:
         _require_one_order(atol, rtol)

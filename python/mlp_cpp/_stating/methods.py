@@ -201,7 +201,8 @@ class Adaptive(_Method):
     number of copies of U_(l−1) in U_l, and `M1` the terminal samples in U_1. `shift` is the λ of
     f + λu. `start` is the constant U_0. `mirror` pairs each path with its mirror image wherever a
     gradient is estimated. `steps` is an SDE's step count before any refinement. `jackknife`
-    takes the bias of noise out of a curved f.
+    takes the bias of noise out of a curved f. `qmc` puts scrambled Sobol points in place of
+    independent ones. `pathwise` takes a gradient from the derivatives of g, in place of weights.
 
     `guide` is a rough solution along which f is linearised: None lets the solver decide, False
     forbids one, "time" and "learned" ask for that kind, and a `Guide` is used as it is. `cells` is
@@ -221,6 +222,8 @@ class Adaptive(_Method):
     )
     cells: int | None = field(default=None, metadata=INTEGER)
     jackknife: bool | None = field(default=None, metadata=FLAG)
+    qmc: bool | None = field(default=None, metadata=FLAG)
+    pathwise: bool | None = field(default=None, metadata=FLAG)
 
     def _stored(self) -> Items:
         stored = super()._stored()

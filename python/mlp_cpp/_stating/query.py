@@ -119,6 +119,22 @@ class Query:
         """As the core's options have it."""
         return {"x": self.x, "t": self.t, "m": self.m}
 
+    def by_coordinate(self, name: str, value: Any) -> Array:
+        """For each coordinate or for all, and for each component or for all; flat."""
+        problem = self.problem
+        wanted = (*system_shape(problem.components), problem.dim)
+        given = labelling.read(name, value, (0, 1, 2), f"a scalar or a {wanted} array")
+        if given.ndim and labels_of(given := labelling.along(given, -1)):
+            order = self.frame.labels
+            inputs = {"x": Labels(order) if order else None, name: labels_of(given)}
+            given = labelling.arranged(given, labelling.common_order(inputs))
+        if given.shape not in ((), wanted[-1:], wanted):
+            raise ValueError(
+                f"{name} has shape {given.shape}: give one number, or {wanted} with an entry for "
+                "each coordinate. All points share them"
+            )
+        return np.ravel(np.asarray(given))
+
     def options(self, method: _core.Method, runs: Any, gradient: Any) -> dict[str, Any]:
         """Those of the core's that say what is estimated, and so belong to a fingerprint."""
         runs, gradient = coerce.integer("runs", runs, low=1), coerce.flag("gradient", gradient)

@@ -29,7 +29,7 @@ _NUMBERS = (
 )
 
 
-_LATER_NUMBERS = ("guide_error", "lower", "upper")  # which earlier formats lack
+_LATER_NUMBERS = ("guide_error", "lower", "upper", "grad_error")  # which earlier formats lack
 
 
 def save(result: Result, path: str | os.PathLike[str]) -> None:
@@ -105,5 +105,5 @@ def _level(fields: dict[str, Any]) -> Level:
     return Level(level, refinement, samples, floats(mean), floats(variance), Cost(**cost))
 
 
-_RESULT = Kind("mlp_cpp result", 6, ("seed", "method", "result", "fingerprint", "state"), _decode)
+_RESULT = Kind("mlp_cpp result", 7, ("seed", "method", "result", "fingerprint", "state"), _decode)
 _GUIDE = Kind("mlp_cpp guide", 2, ("frame", "fit"), _decode_guide)
