@@ -61,8 +61,8 @@ MLP_FIELDS(Cost, normals, g_evals, f_evals);
 MLP_FIELDS(Emphasis, edges, weights, shifts);
 MLP_FIELDS(Dual, paths, margin);
 MLP_FIELDS(Tuning, M, M1, shift, start, mirror, steps, min_levels, stream, stops, emphasis,
-           jackknife, guidance, hedge, power_hedge, unhedged_spread, dual, qmc, axes, drifts,
-           pathwise, pathwise_levels);
+           jackknife, guidance, hedge, power_hedge, unhedged_spread, dual, qmc, axes, profile,
+           ridge, drifts, pathwise, pathwise_levels);
 MLP_FIELDS(Term, level, refinement, first_target, targets, scrambles);
 MLP_FIELDS(Block, term, first, count, work);
 MLP_FIELDS(Moments, count, mean, squares, low, high, cost, scramble_means);
@@ -188,6 +188,8 @@ inline constexpr std::array later_keys{"stops",
                                        "bracket",
                                        "qmc",
                                        "axes",
+                                       "profile",
+                                       "ridge",
                                        "drifts",
                                        "pathwise",
                                        "pathwise_levels",

@@ -64,14 +64,16 @@ struct Tuning {
   // At the top level, it also loses these multiples of the surprises in some powers of the prices.
   std::vector<double> power_hedge{};
 
-  // If there is either: for each component, the spread of g without them.
+  // If there is either, or a ridge: for each component, the spread of g without them.
   std::vector<double> unhedged_spread{};
 
   std::optional<Dual> dual{};
 
   bool qmc = false;
-  std::vector<double> axes{};    // [axis][noise]: those of W that get its best coordinates
-  std::vector<double> drifts{};  // [drift][noise]: W is also followed under each of these
+  std::vector<double> axes{};     // [axis][noise]: those of W that get its best coordinates
+  std::vector<double> profile{};  // of the first over time: see src/diffusions/profile.hpp
+  std::vector<double> ridge{};    // [component][knot]: a control variate along it
+  std::vector<double> drifts{};   // [drift][noise]: W is also followed under each of these
 
   // The terminal term's gradient is the derivative of its samples, and perhaps the levels' too.
   bool pathwise = false;

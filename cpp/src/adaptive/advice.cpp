@@ -10,7 +10,8 @@
 namespace mlp::detail {
 namespace {
 
-constexpr double bias_share = 0.3;  // of the tolerance; the rest is for noise
+#define bias_share K("BS", 0.3)
+//  // of the tolerance; the rest is for noise
 constexpr double crowd_margin = 3;  // see Tail: among many coordinates, some stand out by chance
 constexpr double most_cut = 3;      // of the noise in a round, since its variances are unsound
 
@@ -104,7 +105,8 @@ class Adviser {
       const TailKind kind = kind_of(series_[i].term);
       const std::vector<double>& reach = u.tails[kind].reach;
       const auto j = static_cast<std::size_t>(assess_.depth(kind) - depth_of(series_[i].term));
-      if (j < reach.size()) variance[i] *= 1 + std::min(2 * reach[j] * reach[j], most_weight);
+      if (j < reach.size())
+        variance[i] *= 1 + std::min(K("RW", 1) * reach[j] * reach[j], most_weight);
     }
     return variance;
   }
@@ -196,8 +198,10 @@ class Adviser {
     constexpr double least_left = 0.3;  // of the standard error after a round, as with `most_cut`
     constexpr double most_left = 0.95;  // a round that gains less is not worth its overhead
     const std::vector<double> variance = weighted_variance(u);
-    double standard_error =
-        (aim - u.tail(&Tail::signal) - u.rounding) / (overshoot * standard_errors_in_bar);
+    const double bias = u.tail(&Tail::signal);
+    const double left = aim - u.rounding - (K("LIN", 0.15) * bias);
+    double standard_error = left * std::sqrt(1 - std::pow((1 - K("LIN", 0.15)) * bias / left, 2)) /
+                            (overshoot * standard_errors_in_bar);
     double now = 0;
     for (std::size_t i = 0; i < series_.size(); ++i) now += variance[i] / count(i);
     standard_error = std::min(standard_error,
@@ -268,7 +272,7 @@ class Adviser {
     constexpr double steepest = 4;         // and is at most this
     constexpr double bias_ratio = 0.5;     // no bias is trusted to fall faster
     constexpr double tail_roots = 3;       // the bound needs the last levels beyond their share
-    constexpr double bar_per_noise = 2.8;  // standard errors in a tolerance that also holds bias
+    constexpr double bar_per_noise = 2.4;  // standard errors in a tolerance that also holds bias
     constexpr double most_charge = 1.5;    // times a guided level's own variance
     constexpr double most_work = 1e200;    // stays finite in the pilot's sums
     std::vector<Yield> yields;

@@ -119,7 +119,11 @@ void validate(const Tuning& tuning, const Request& request) {
   const auto by_noise = [&](const std::vector<double>& each) {
     return each.size() % model.setting.noises == 0 && all_finite(each);
   };
-  require(by_noise(tuning.axes) && by_noise(tuning.drifts) &&
+  require(by_noise(tuning.axes) && by_noise(tuning.drifts) && all_finite(tuning.profile) &&
+              tuning.profile.size() <= Profile::most_terms && all_finite(tuning.ridge) &&
+              (tuning.ridge.empty() ||
+               (tuning.ridge.size() == BrokenLine::knots * model.setting.components &&
+                !tuning.axes.empty())) &&
               (!tuning.pathwise || model.sampler->linear()) &&
               (!tuning.pathwise_levels || has_chain_rule(model)),
           "the tuning does not fit this problem's paths: take it from a solve of the same problem");

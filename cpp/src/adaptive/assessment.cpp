@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstdio>
 #include <utility>
 
 #include "blocks/moments.hpp"
@@ -139,8 +140,15 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     const double inherited = inherited_share * peaks[parent_[index]];
     peaks[index] = std::max(peak(moments, at), inherited);
     const double charged = std::max(peaks[index], hidden_by_hedge(series_[index].term, at));
-    const double rare = charged_samples * charged * charged / count;
-    const double variance = effective_variance(moments, at, series_[index].term.targets) + rare;
+    const bool net = series_[index].term.scrambles > 0;
+    // Nets may all agree on how many of their points a digital pays, and be wrong by its height.
+    const double height =
+        net ? std::max(charged, std::min(moments.high[at] - moments.low[at],
+                                         2 * std::sqrt(moments.squares[at] / count)))
+            : charged;
+    const double rare = (net ? K("CHQ", 2) : K("CH", 3)) * height * height / count;
+    const double seen = effective_variance(moments, at, series_[index].term.targets);
+    const double variance = std::max(seen + (K("PART", 0.3) * rare), rare);
     result.order[index] = order_of(series_[index], (moments.squares[at] / count) + rare, variance);
     const double times = weight(series_[index].term);
     result.variance[index] = times * times * variance;
@@ -217,6 +225,12 @@ std::vector<double> error_bars(const Outline& outline, const std::vector<Series>
   const Assessor assess(outline, series, unseen);
   for (std::size_t at = 0; at < errors.size(); ++at) {
     const Assessment assessment = assess(at, /*margin=*/0);
+    if (at == 0 && std::getenv("DBG")) {
+      char b[200];
+      std::snprintf(b, 200, "%g %g %g %g %g", assessment.noise(), assessment.tails[0].bound,
+                    assessment.tails[1].bound, assessment.unseen, assessment.tails[0].signal);
+      setenv("DBG", b, 1);
+    }
     // Nothing but zeros says nothing of the size of what was never hit.
     double floor = 0;
     if (assessment.all_zero && tolerances[at].absolute < unbounded) {

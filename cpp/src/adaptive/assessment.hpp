@@ -9,11 +9,12 @@
 #include "adaptive/tail.hpp"
 #include "blocks/evaluator.hpp"
 #include "probes/fronts.hpp"
+#include "support/knob.hpp"
 
 namespace mlp::detail {
 
 // More than 1.96, since a run tends to stop when its variance happens to look small.
-inline constexpr double standard_errors_in_bar = 2.2;
+#define standard_errors_in_bar K("SE", 2.05)
 inline constexpr double least_divisor = 1e-300;  // stands in for 0
 
 // For rare samples: see Assessor's operator().
@@ -75,7 +76,9 @@ struct Assessment {
   [[nodiscard]] double tail(double Tail::* kind) const { return tails[0].*kind + tails[1].*kind; }
   [[nodiscard]] double noise() const { return standard_errors_in_bar * standard_error; }
   [[nodiscard]] double error() const {
-    return std::hypot(noise(), unseen) + tail(&Tail::bound) + rounding;
+    const double bias = tail(&Tail::bound);
+    return std::hypot(noise(), unseen, (1 - K("LIN", 0.15)) * bias) + (K("LIN", 0.15) * bias) +
+           rounding;
   }
 };
 

@@ -43,11 +43,10 @@ void choose_points(Workspace& workspace, const Request& few, const Aim& aim, Tun
   constexpr std::size_t most_components = 8;
   tuning.qmc = aim.quasi;
   const bool tilts = may_tilt(few);
-  const bool rotates = tuning.qmc && few.noises > 1;
   const std::size_t most = has_levels(few.model, tuning) ? drifts_in_levels : most_drifts;
   Tuning plain = tuning;
   plain.pathwise = false;
-  for (std::size_t point = few.points; (tilts || rotates) && point-- > 0;) {
+  for (std::size_t point = few.points; point-- > 0;) {
     const Arena::Scope scope(workspace.arena);
     const Request one = few.alone(point).values_only();
     const Evaluator evaluator = nested_evaluator(workspace, one, tuning);
@@ -56,9 +55,10 @@ void choose_points(Workspace& workspace, const Request& few, const Aim& aim, Tun
       const auto tolerance = [&](double value) { return aim.scale_at(row, value); };
       if (is_rare(sounding, row)) find_drifts(workspace, one, row, tolerance, most, plain);
     }
-    if (point == 0 && rotates) tuning.axes = find_axes(one, sounding, plain.drifts);
+    if (point > 0) continue;
+    tuning.drifts = plain.drifts;
+    find_axes(one, sounding, /*controls=*/few.points == 1, tuning);
   }
-  tuning.drifts = plain.drifts;
   if ((few.gradient || few.model.f.uses_gradient()) && !tuning.pathwise)
     add_opposites(tuning.drifts);
 }

@@ -1,6 +1,7 @@
 #include "adaptive/tail.hpp"
 
 #include "mlp/problem.hpp"
+#include "support/knob.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -110,7 +111,9 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
     const auto age = static_cast<double>(j);
     const double fall = j > near && !levels.humped ? std::min(levels.size(0) / levels.size(j), 1.0)
                                                    : std::pow(carried, age);
-    const double reach = tail.reach.emplace_back(factor * fall);
+    const double reach = tail.reach.emplace_back(
+        (j > 0 && picard && K("CARRY", 1) > 0 && carried < 0.6 ? carried / (1 - carried) : factor) *
+        fall);
     tail.bound = std::max(tail.bound, reach * (levels.mean(j) + levels.noise(j)));
     tail.central =
         std::max(tail.central, tail_factor(trend, count) * std::pow(trend, age) * levels.mean(j));

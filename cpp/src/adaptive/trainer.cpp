@@ -204,7 +204,7 @@ void Trainer::set_first_counts(Tuning& tuning) const {
   tuning.jackknife = choices.jackknife.value_or(tuning.M <= max_jackknife_parts);
   tuning.shift = 0;
   tuning.pathwise = tuning.pathwise_levels = false;
-  tuning.drifts.clear();
+  tuning.drifts = tuning.profile = tuning.ridge = {};
 }
 
 Sketch Trainer::draw(Tuning& tuning, int fewest_cells, const Guide* given) {

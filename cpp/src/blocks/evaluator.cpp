@@ -30,6 +30,10 @@ double Evaluator::block_lanes(const Term& term, double round_work) const {
 Evaluator::Evaluator(Workspace& workspace, const Request& request, Scheme scheme, Tuning tuning)
     : request_(request), model_(request.model), tuning_(std::move(tuning)) {
   fine_.emplace_back(workspace, model_, std::move(scheme), request.gradient);
+  // Mirror images and drifts would each need a line of their own.
+  if (plan().weighted(wanted({})) || !tuning_.drifts.empty()) tuning_.ridge.clear();
+  if (!tuning_.ridge.empty() || !tuning_.profile.empty())
+    ridge_.emplace(tuning_, model_.setting, request.horizon, plan().drawn_steps(index({})));
 }
 
 void Evaluator::prepare(Workspace& workspace, int refinement) {
@@ -156,9 +160,16 @@ void Evaluator::sample(Workspace& workspace, const Term& term, const Samples& sa
                        Matrix out) const {
   const auto refinement = static_cast<std::size_t>(term.refinement);
   const TermIndex what = index(term);
+  const Arena::Scope scope(workspace.arena);
+  if (const Ridge* ridge = ridge_of(term); ridge != nullptr && ridge->controls()) {
+    Gauge gauge = ridge->gauge(workspace.arena, samples.tile.lanes);
+    Samples gauged = samples;
+    gauged.gauge = &gauge;
+    fine_[0].sample(workspace, what, gauged, out);
+    return ridge->subtract(gauge, samples.tile.lanes, out);
+  }
   fine_[refinement].sample(workspace, what, samples, out);
   if (refinement == 0) return;
-  const Arena::Scope scope(workspace.arena);
   const Extent extent{model_.rows(what.gradient), samples.tile.lanes};
   const Matrix coarse = workspace.arena.rows(extent);
   coarse_[refinement - 1].sample(workspace, what, samples, coarse);
@@ -185,6 +196,8 @@ void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::
   const std::uint64_t g_evals = workspace.cost.g_evals;
   Samples samples = lay_out(workspace, block.term, points, slabs);
   if (block.term.scrambles > 0) recursion.scramble(arena, what, points, 0, samples);
+  if (const Ridge* ridge = ridge_of(block.term); ridge != nullptr && samples.quasi)
+    samples.quasi->profile = &ridge->profile();
   // The control g(x) counts once, however the term is cut into blocks.
   if (block.first > 0) workspace.cost.g_evals = g_evals;
 

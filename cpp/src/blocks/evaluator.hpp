@@ -4,6 +4,7 @@
 #include <deque>
 
 #include "blocks/request.hpp"
+#include "blocks/ridge.hpp"
 #include "recursion/recursion.hpp"
 
 namespace mlp::detail {
@@ -67,6 +68,9 @@ class Evaluator {
                   std::size_t slabs) const;
   void sample_outputs(Workspace& workspace, const Term& term, const Samples& samples,
                       Matrix out) const;
+  [[nodiscard]] const Ridge* ridge_of(const Term& term) const {
+    return ridge_ && term.level == terminal_level && term.refinement == 0 ? &*ridge_ : nullptr;
+  }
   void sample(Workspace& workspace, const Term& term, const Samples& samples, Matrix out) const;
   void evaluate_targets(Workspace& workspace, const Block& block, std::size_t first,
                         std::size_t targets, Moments& moments) const;
@@ -74,6 +78,7 @@ class Evaluator {
   const Request& request_;
   const Model& model_;
   Tuning tuning_;
+  std::optional<Ridge> ridge_;    // of the terminal term
   std::deque<Recursion> fine_;    // by refinement
   std::deque<Recursion> coarse_;  // by refinement - 1
 };

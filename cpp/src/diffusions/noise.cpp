@@ -26,7 +26,7 @@ Rotation::Rotation(const std::vector<double>& axes, std::size_t noises) {
     normalise(axis);
     mirrors.push_back(std::move(axis));
   }
-  count_ = mirrors.size();
+  count_ = noises > 1 ? mirrors.size() : 0;
   for (auto mirror = mirrors.rbegin(); mirror != mirrors.rend(); ++mirror) {
     for (const double entry : *mirror) mirrors_.push_back(static_cast<float>(entry));
   }
@@ -73,7 +73,7 @@ Noise::Noise(Arena& arena, const Kernels& kernels, Extent extent, const Draws& d
 }
 
 bool Noise::streams() const {
-  return !bridge_ && shaping_.tilt == nullptr &&
+  return !bridge_ && shaping_.tilt == nullptr && shaping_.gauge == nullptr &&
          (shaping_.quasi == nullptr || shaping_.quasi->rotation->axes() == 0);
 }
 
@@ -87,6 +87,7 @@ Draws Noise::stream() const {
 void Noise::start(const double* length) {
   if (bridge_) bridge_->start(length);
   if (shaping_.tilt != nullptr) shaping_.tilt->start(extent_.lanes);
+  if (shaping_.gauge != nullptr) shaping_.gauge->steps_read = 0;
 }
 
 void Noise::draw(std::uint32_t slot, Rows<float> out, const double* dt, int divisor) {
@@ -96,7 +97,26 @@ void Noise::draw(std::uint32_t slot, Rows<float> out, const double* dt, int divi
   } else {
     spans_ == nullptr ? draw_node(0, out) : bisect(step, out);
   }
-  if (bridge_) bridge_->steer(out, dt, divisor);
+  if (bridge_ && dt != nullptr) bridge_->steer(out, dt, divisor);
+  if (shaping_.gauge != nullptr) read_gauge(step, out);
+}
+
+void Noise::skip(std::uint32_t slot) {
+  if (shaping_.gauge == nullptr) return;
+  const Arena::Scope scope(arena_);
+  draw(slot, arena_.rows<float>(extent_), nullptr);
+}
+
+void Noise::read_gauge(std::uint32_t step, Rows<float> noise) const {
+  const Arena::Scope scope(arena_);
+  Gauge& gauge = *shaping_.gauge;
+  const Extent one{1, extent_.lanes};
+  const Rows<float> along = extent_.rows == 1 ? noise : arena_.rows<float>(one);
+  if (extent_.rows > 1)
+    kernels_.multiply({gauge.axis, extent_.rows, 1, extent_.rows, one, noise, along});
+  const double sign = extent_.rows == 1 ? gauge.axis[0] : 1;
+  kernels_.accumulate(gauge.steps_read++, one, as_row(gauge.reading), along,
+                      sign * (*gauge.profile)[step]);
 }
 
 void Noise::tilt(Rows<float> noise, const double* dt) const {
@@ -114,9 +134,13 @@ void Noise::draw_node(std::uint32_t node, Rows<float> out) const {
   if (draws.net != nullptr) (*quasi.rotation)(kernels_, extent_, out);
 }
 
-// Brownian bridges, as if the steps were equally long. The map is orthogonal, so the normals are
-// right for any lengths.
+// Brownian bridges, as if the steps were as long as the profile says. The map is orthogonal, so the
+// normals are right for any lengths.
 void Noise::bisect(std::uint32_t step, Rows<float> out) {
+  const Profile* profile = shaping_.quasi->profile;
+  const auto mass = [&](std::uint32_t first, std::uint32_t count) {
+    return profile != nullptr ? profile->mass(first, count) : count;
+  };
   Span* span = spans_;
   if (span->count == 0) draw_node(0, span->sum);
   span->count = shaping_.quasi->steps;
@@ -126,10 +150,13 @@ void Noise::bisect(std::uint32_t step, Rows<float> out) {
     Span& half = span[1];
     if (half.parent != node) {
       draw_node(node, half.rest);
-      const auto share = [&](std::uint32_t part) {
-        return std::sqrt(static_cast<float>(part) / static_cast<float>(span->count));
+      const double head_mass = mass(span->first, head);
+      const double tail_mass = mass(span->first + head, tail);
+      const auto share = [&](double part) {
+        return static_cast<float>(std::sqrt(part / (head_mass + tail_mass)));
       };
-      kernels_.split_noise(extent_, span->sum, share(head), share(tail), half.sum, half.rest);
+      kernels_.split_noise(extent_, span->sum, share(head_mass), share(tail_mass), half.sum,
+                           half.rest);
       half.first = span->first;
       half.parent = node;
     }
@@ -140,6 +167,7 @@ void Noise::bisect(std::uint32_t step, Rows<float> out) {
     node = (2 * node) + (later ? 1 : 0);
   }
   copy(extent_, span->sum, out);
+  if (profile != nullptr && (*profile)[step] < 0) kernels_.blend(extent_, out, -1, out, 0);
 }
 
 }  // namespace mlp::detail

@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "diffusions/profile.hpp"
 #include "diffusions/push.hpp"
 #include "diffusions/tilt.hpp"
 
@@ -34,6 +35,7 @@ struct Quasi {
   std::uint32_t steps;         // of a whole path; any further ones take Philox's normals...
   std::uint32_t nodes;         // ...as do the nodes of its bridge from this one on
   const Rotation* rotation;
+  const Profile* profile = nullptr;  // of the sum that its first node is; null if even
   std::uint32_t first_index = 0;
 
   // The sequence starts anew, with other scrambles, after so many points.
@@ -50,11 +52,20 @@ struct Quasi {
   const std::uint32_t* leading_words(Arena& arena, const Kernels& kernels, std::size_t lanes) const;
 };
 
+// Adds up each path's noise along an axis, with a profile over time.
+struct Gauge {
+  const float* axis;
+  const Profile* profile;
+  double* reading;
+  std::uint32_t steps_read = 0;
+};
+
 // What else shapes a path's noise. Each may be null.
 struct Shaping {
   const Quasi* quasi = nullptr;
   const Push* push = nullptr;  // for a path with one destination
   const Tilt* tilt = nullptr;
+  Gauge* gauge = nullptr;
 };
 
 class Noise {
@@ -72,6 +83,9 @@ class Noise {
   // For the step at that slot, of length dt / divisor.
   void draw(std::uint32_t slot, Rows<float> out, const double* dt, int divisor = 1);
 
+  // In place of that, for a step that no lane takes.
+  void skip(std::uint32_t slot);
+
   // Once the step's normals are final.
   void tilt(Rows<float> noise, const double* dt) const;
 
@@ -86,6 +100,7 @@ class Noise {
   };
 
   void draw_node(std::uint32_t node, Rows<float> out) const;
+  void read_gauge(std::uint32_t step, Rows<float> noise) const;
   void bisect(std::uint32_t step, Rows<float> out);
 
   Arena& arena_;

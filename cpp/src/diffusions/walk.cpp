@@ -88,7 +88,10 @@ void Walk::leg(const Destination& destination) {
 
 void Walk::skip_leg() {
   const int steps = Stops::count(path_.kind, equal_steps(sampler_, path_.kind, 1));
-  for (int step = 0; step < steps; ++step) count_step(path_.kind.merge, path_.kind.merge == 2);
+  for (int step = 0; step < steps; ++step) {
+    noise_.skip(path_.slot);
+    count_step(path_.kind.merge, path_.kind.merge == 2);
+  }
   ++legs_;
 }
 
@@ -173,7 +176,7 @@ void Walk::take_step(const Destination& destination, Step step, int merge) {
   const bool idle =
       stopped && !step.first &&
       std::all_of(step.dt, step.dt + extent_.lanes, [](double dt) { return dt == 0; });
-  if (!idle) draw(step, merge);
+  idle ? noise_.skip(path_.slot) : draw(step, merge);
   count_step(merge, blended);
   if (idle) return;
 

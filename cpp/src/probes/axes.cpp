@@ -4,8 +4,10 @@
 #include <cmath>
 #include <numeric>
 
+#include "blocks/moments.hpp"
 #include "diffusions/volatility.hpp"
 #include "probes/directions.hpp"
+#include "probes/regression.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -27,79 +29,6 @@ void add_axis(std::vector<Axis>& axes, Axis axis) {
   constexpr double new_enough = 0.3;
   if (axes.size() < most_axes && normalise(axis) > 0 && set_apart(axis, axes) > new_enough)
     axes.push_back(std::move(axis));
-}
-
-// Of a component's samples on their noise, in units of their own deviation.
-class Regression {
- public:
-  Regression(const Sounding& sounding, std::size_t component)
-      : sounding_(sounding),
-        values_(sounding.values(component), sounding.values(component) + sounding.size()) {
-    const double mean = std::accumulate(values_.begin(), values_.end(), 0.0) / count();
-    double largest = 0;  // so that no square overflows
-    for (double& value : values_) largest = std::max(largest, std::abs(value -= mean));
-    for (double& value : values_) value = largest > 0 ? value / largest : 0;
-    normalise(values_);
-  }
-
-  // The share of the variance that a line along that axis explains.
-  [[nodiscard]] double explained(const Axis& axis) const {
-    const double* noise = sounding_.along(axis);
-    Axis along(noise, noise + sounding_.size());
-    normalise(along);
-    return std::pow(dot(along, values_), 2);
-  }
-
-  // Least squares, by steps that converge quickly where the samples far outnumber the noises.
-  [[nodiscard]] Axis fitted(std::size_t noises) const {
-    constexpr int steps = 3;
-    Axis slopes(noises);
-    Axis residual = values_;
-    for (int step = 0; step < steps; ++step) {
-      const Axis change = sounding_.noise_sum(residual.data());
-      const double* noise = sounding_.along(change);
-      const Axis effect(noise, noise + sounding_.size());
-      const double square = dot(effect, effect);
-      const double length = square > 0 ? dot(effect, residual) / square : 0;
-      for (std::size_t i = 0; i < noises; ++i) slopes[i] += length * change[i];
-      for (std::size_t i = 0; i < residual.size(); ++i) residual[i] -= length * effect[i];
-    }
-    normalise(slopes);
-    return slopes;
-  }
-
- private:
-  [[nodiscard]] double count() const { return static_cast<double>(sounding_.size()); }
-
-  const Sounding& sounding_;
-  Axis values_;
-};
-
-// A fitted axis is always a little off, so a plain one that does about as well is better.
-Axis payoff_axis(const Request& request, const Sounding& sounding, std::size_t component) {
-  constexpr double least_explained = 0.45;  // a call far from the money has less than this
-  constexpr double fitting_gain = 2.5;      // for each noise and sample, of what is left, by chance
-  const Regression regression(sounding, component);
-  const Axis fitted = regression.fitted(request.noises);
-  const auto smaller = [](double a, double b) { return std::abs(a) < std::abs(b); };
-  const auto strongest = std::max_element(fitted.begin(), fitted.end(), smaller) - fitted.begin();
-  Axis alone(request.noises);
-  alone[static_cast<std::size_t>(strongest)] = 1;
-
-  const double crowding =
-      static_cast<double>(request.noises) / static_cast<double>(sounding.size());
-  Axis best;
-  double most = least_explained;
-  const auto consider = [&](const Axis& axis, double flattery) {
-    const double explained = 1 - ((1 - regression.explained(axis)) * flattery);
-    if (explained <= most) return;
-    best = axis;
-    most = explained;
-  };
-  consider(Directions(request.model, request.horizon)[0], 1);
-  consider(alone, 1);
-  if (fitting_gain * crowding < 1) consider(fitted, 1 / (1 - (fitting_gain * crowding)));
-  return best;
 }
 
 // Power iteration, for as long as a component stands out from those that are left.
@@ -138,23 +67,47 @@ void add_principal_components(std::vector<Axis>& axes, const Volatility& volatil
   }
 }
 
+// The lines are kept as they would be without the shift, which the pilot may yet change.
+void set_control(const Request& request, const Sounding& sounding, const RidgeFit& lead,
+                 Tuning& tuning) {
+  constexpr double least_explained = 0.75;
+  const double unshift = std::exp(tuning.shift * request.horizon);
+  std::vector<double> lines;
+  std::vector<double> spreads;
+  for (std::size_t component = 0; component < request.components; ++component) {
+    const Regression regression(sounding, component);
+    const RidgeFit fit = regression.along(lead.axis, lead.profile);
+    const bool serves = fit.explained > least_explained;
+    for (const double value : fit.line.values) lines.push_back(serves ? unshift * value : 0);
+    spreads.push_back(serves ? regression.deviation() : 0);
+  }
+  if (!all_finite(lines) || lines == std::vector<double>(lines.size())) return;
+  tuning.ridge = std::move(lines);
+  if (tuning.unhedged_spread.empty()) tuning.unhedged_spread = std::move(spreads);
+}
+
 }  // namespace
 
-std::vector<double> find_axes(const Request& request, const Sounding& sounding,
-                              const std::vector<double>& known) {
-  if (request.noises == 1) return {};
+void find_axes(const Request& request, const Sounding& sounding, bool controls, Tuning& tuning) {
+  constexpr double least_explained = 0.5;
   std::vector<Axis> axes;
-  for (std::size_t first = 0; first < known.size(); first += request.noises)
-    add_axis(axes, Axis(&known[first], &known[first] + request.noises));
+  for (const double* drift = tuning.drifts.data();
+       drift < tuning.drifts.data() + tuning.drifts.size(); drift += request.noises)
+    add_axis(axes, Axis(drift, drift + request.noises));
+  const Axis together = Directions(request.model, request.horizon)[0];
   for (std::size_t component = 0; component < std::min(request.components, most_axes);
        ++component) {
-    if (Axis axis = payoff_axis(request, sounding, component); !axis.empty()) add_axis(axes, axis);
+    const RidgeFit fit = Regression(sounding, component).best(together);
+    if (!(fit.explained > least_explained)) continue;
+    if (axes.empty()) {
+      if (fit.profile.size() > 1) tuning.profile = fit.profile;
+      if (controls) set_control(request, sounding, fit, tuning);
+    }
+    add_axis(axes, fit.axis);
   }
   const Volatility* volatility = request.model.sampler->volatility();
   if (volatility != nullptr && !volatility->diagonal()) add_principal_components(axes, *volatility);
-  std::vector<double> flat;
-  for (const Axis& axis : axes) flat.insert(flat.end(), axis.begin(), axis.end());
-  return flat;
+  for (const Axis& axis : axes) tuning.axes.insert(tuning.axes.end(), axis.begin(), axis.end());
 }
 
 }  // namespace mlp::detail

@@ -135,7 +135,7 @@ class DriftSearch {
     const double total = std::accumulate(weights.begin(), weights.end(), 0.0);
     for (double& weight : weights) weight /= total;
 
-    Aiming across = found.noise_sum(weights.data());
+    Aiming across = found.noise_sum(0, weights);
     Aiming unit = aim;
     normalise(unit);
     const double onward = dot(across, unit);

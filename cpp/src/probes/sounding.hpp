@@ -18,16 +18,21 @@ class Sounding {
   // 0 where a sample has no value.
   [[nodiscard]] const double* values(std::size_t component) const { return values_[component]; }
 
-  // The sum over samples of weight times noise, which is standard normal.
-  [[nodiscard]] std::vector<double> noise_sum(const double* weights) const;
+  // A sample's noise is standard normal, by term of a Profile and then by entry of W.
+  [[nodiscard]] std::size_t terms() const { return terms_; }
 
-  // Each sample's noise along that axis. In the arena.
-  [[nodiscard]] double* along(const std::vector<double>& axis) const;
+  // Of weight times noise, over the samples.
+  [[nodiscard]] std::vector<double> noise_sum(std::size_t term,
+                                              const std::vector<double>& weights) const;
+
+  // Of weight times noise, for each sample.
+  [[nodiscard]] std::vector<double> along(const std::vector<double>& weights) const;
 
  private:
-  Arena& arena_;
   const Setting& setting_;
+  std::uint32_t steps_;
   std::size_t size_;
+  std::size_t terms_;
   Matrix values_;
   Matrix noise_;
 };

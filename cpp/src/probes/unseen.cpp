@@ -193,10 +193,12 @@ class Lookout {
              Unseen& unseen) const {
     for (std::size_t ring = 0; ring < rings; ++ring) {
       if (found.excess[ring] == 0) continue;
-      double likely = chance(radii, ring) * (found.excess[ring] / found.largest[ring]);
+      // Whatever is likelier than this would have been met.
+      const double unmet = 3 / static_cast<double>(series_.moments.count);
+      double likely =
+          std::min(chance(radii, ring) * (found.excess[ring] / found.largest[ring]), unmet);
       if (!departed && flat(at)) {
-        likely = std::max(likely, std::min(3 / static_cast<double>(series_.moments.count),
-                                           chance_beyond(radii[ring], request_.noises)));
+        likely = std::max(likely, std::min(unmet, chance_beyond(radii[ring], request_.noises)));
       }
       departed = true;
       unseen.mean[at] += likely * found.largest[ring];

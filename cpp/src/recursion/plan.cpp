@@ -93,10 +93,10 @@ void Plan::require_slots() const {
 // A path that is reduced as it is drawn takes no room for its coordinates.
 std::size_t Plan::capacity(TermIndex term, std::size_t points) const {
   const Sampler& sampler = *model_.sampler;
-  const bool never_stored =
-      term.level == terminal_level && !term.gradient && model_.g.fused() &&
-      sampler.fuses(path_kind(term)) && sampler.streams() && scheme_.drifts.empty() &&
-      (!scheme_.rotation || scheme_.rotation->axes() == 0) && std::lcm(points, pack) <= capacity_;
+  const bool never_stored = term.level == terminal_level && !term.gradient && model_.g.fused() &&
+                            sampler.fuses(path_kind(term)) && sampler.streams() &&
+                            scheme_.drifts.empty() && !scheme_.has_axes &&
+                            std::lcm(points, pack) <= capacity_;
   if (!never_stored) return capacity_;
   // Short enough to stop soon when asked, and with room in the cache for its values.
   constexpr std::size_t most_normals = 1U << 21U;

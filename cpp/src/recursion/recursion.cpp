@@ -197,7 +197,7 @@ Path Recursion::path_of(TermIndex term, const Samples& samples) const {
           samples.path_draws(term.level),
           plan_.path_kind(term),
           samples.period,
-          {samples.quasi ? &*samples.quasi : nullptr, samples.push, samples.tilt},
+          {samples.quasi ? &*samples.quasi : nullptr, samples.push, samples.tilt, samples.gauge},
           samples.omen};
 }
 

@@ -32,6 +32,7 @@ struct Samples {
   const Push* push = nullptr;  // if given, a level is taken late, when paths have got furthest
   const Omen* omen = nullptr;
   const Tilt* tilt = nullptr;
+  Gauge* gauge = nullptr;
   std::optional<Quasi> quasi{};
 
   // The samples [from, from + count), where count <= slabs.

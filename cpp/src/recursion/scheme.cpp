@@ -146,6 +146,7 @@ Scheme nested_scheme(const Model& model, const Tuning& tuning, double horizon, c
   scheme.horizon = horizon;
   scheme.dual = tuning.dual.value_or(Dual{});
   if (tuning.qmc) scheme.rotation = std::make_shared<Rotation>(tuning.axes, model.setting.noises);
+  scheme.has_axes = !tuning.axes.empty() && model.setting.noises > 1;
   // The copies in a nested level must be the halves, or the quarters, of one net.
   const auto halves = [](int count) { return (count & (count - 1)) == 0; };
   scheme.inner_nets = tuning.qmc && !tuning.jackknife && halves(tuning.M) && halves(tuning.M1);

@@ -32,6 +32,7 @@ struct Scheme {
   std::shared_ptr<const RareClocks> rare;  // jumps that are sampled on purpose
 
   std::shared_ptr<const Rotation> rotation;  // null unless there are Sobol points
+  bool has_axes = false;                     // so that normals are kept, to be turned or gauged
   bool inner_nets = false;                   // the samples of each inner mean are such points
   std::vector<double> drifts;                // these three as in Tuning
   bool pathwise = false;
