@@ -10,8 +10,7 @@
 namespace mlp::detail {
 namespace {
 
-#define bias_share K("BS", 0.3)
-//  // of the tolerance; the rest is for noise
+constexpr double bias_share = 0.3;  // of the tolerance; the rest is for noise
 constexpr double crowd_margin = 3;  // see Tail: among many coordinates, some stand out by chance
 constexpr double most_cut = 3;      // of the noise in a round, since its variances are unsound
 
@@ -105,8 +104,7 @@ class Adviser {
       const TailKind kind = kind_of(series_[i].term);
       const std::vector<double>& reach = u.tails[kind].reach;
       const auto j = static_cast<std::size_t>(assess_.depth(kind) - depth_of(series_[i].term));
-      if (j < reach.size())
-        variance[i] *= 1 + std::min(K("RW", 1) * reach[j] * reach[j], most_weight);
+      if (j < reach.size()) variance[i] *= 1 + std::min(reach[j] * reach[j], most_weight);
     }
     return variance;
   }
@@ -199,8 +197,8 @@ class Adviser {
     constexpr double most_left = 0.95;  // a round that gains less is not worth its overhead
     const std::vector<double> variance = weighted_variance(u);
     const double bias = u.tail(&Tail::signal);
-    const double left = aim - u.rounding - (K("LIN", 0.15) * bias);
-    double standard_error = left * std::sqrt(1 - std::pow((1 - K("LIN", 0.15)) * bias / left, 2)) /
+    const double left = aim - u.rounding - std::min(u.tail(&Tail::evident), bias);
+    double standard_error = left * std::sqrt(1 - std::pow(std::min(bias / left, most_left), 2)) /
                             (overshoot * standard_errors_in_bar);
     double now = 0;
     for (std::size_t i = 0; i < series_.size(); ++i) now += variance[i] / count(i);
@@ -223,7 +221,7 @@ class Adviser {
       const auto& [term, goal, block, moments] = series_[i];
       const double largest = peak(moments, at);
       const bool terminal = term.level == terminal_level;
-      const bool flat = largest <= u.rounding;
+      const bool flat = largest <= u.rounding && assess_.hidden_by_hedge(term, at) == 0;
       const double matters = visible * tolerance * std::sqrt(count(i));
       const bool doubtful = flat || (sparse(moments, at) && largest > matters);
       // A shift is meant to leave a linear f flat, and the probes of the tails look for its kinks.

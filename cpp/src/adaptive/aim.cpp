@@ -68,7 +68,9 @@ Aim aim_of(const Request& request, const Options& options) {
   }
   const double numbers =
       static_cast<double>(request.outputs()) * static_cast<double>(request.points);
-  aim.quasi = aim.choices.qmc.value_or(numbers <= usual_numbers);
+  // A guide's martingale leaves them little to gain, and the reference can check plain samples.
+  const bool own_guide = request.guide != nullptr && request.guide->own_u;
+  aim.quasi = aim.choices.qmc.value_or(numbers <= usual_numbers && !own_guide);
   require(!aim.quasi || numbers * scramble_count <= max_numbers, "qmc would keep over ",
           max_numbers,
           " numbers for each level: drop qmc, or split the points over several solves");
@@ -77,7 +79,8 @@ Aim aim_of(const Request& request, const Options& options) {
 
 bool has_levels(const Model& model, const Tuning& tuning) {
   const Piecewise* rate = model.f.pure_discount();
-  if (rate == nullptr || tuning.guidance) return model.f.uses_solution();
+  if (rate == nullptr || tuning.guidance || tuning.min_levels > Adaptive{}.min_levels)
+    return model.f.uses_solution();
   if (rate->constant()) return tuning.shift != (*rate)(0, 0) || !tuning.emphasis.weights.empty();
   return true;
 }

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 #include <utility>
 
 #include "blocks/moments.hpp"
@@ -13,8 +12,21 @@ namespace {
 // With a bias that the levels do not show.
 void charge(Tail& tail, Veiled bias, double margin) {
   tail.bound = std::max(tail.bound, bias.mean + bias.noise);
+  tail.likely = std::max(tail.likely, bias.mean + bias.noise);
   if (bias.mean > 0) tail.signal = std::max(tail.signal, bias.mean - (margin * bias.noise));
   if (bias.mean > 0) tail.central = std::max(tail.central, tail.signal);
+}
+
+// What a few more samples of that size would add. Nets may all agree on how many of their points a
+// digital pays, and be wrong by its whole height, but only for one count in sixteen.
+double rare_variance(const Series& series, std::size_t at, double size) {
+  constexpr double charged_in_nets = 2;
+  const Moments& moments = series.moments;
+  const auto count = static_cast<double>(moments.count);
+  if (series.term.scrambles == 0) return charged_samples * size * size / count;
+  const double height = std::max(size, std::min(moments.high[at] - moments.low[at],
+                                                2 * std::sqrt(moments.squares[at] / count)));
+  return charged_in_nets * height * height / count;
 }
 
 // As if the gain over independent samples had grown evenly with each doubling of a scramble's
@@ -120,6 +132,8 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   constexpr int last_early_depth = 2;           // the first few levels set the scale of an outburst
   constexpr int humped_levels = 5;              // more are asked for only where a hump was foreseen
   constexpr double square_underflows = 1e-150;  // so that a variance no longer shows it
+  constexpr double share_beside_seen = 0.25;    // of the charge: many samples vouch for themselves
+  constexpr double single_rounding = 2e-7;      // of the normals
   Assessment result;
   std::array<Sequence, 2> levels{{{picard_tail}, {time_tail}}};
   for (Sequence& each : levels)
@@ -129,6 +143,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   result.order.assign(series_.size(), 1);
   double variance_of_value = depths_[picard_tail] < 0 ? unbounded : 0;
   double scale = 0;
+  double reduced = 0;  // the spread of what nets and controls all but cancel
   double early = 0;
   double largest = 0;
   double largest_peak = 0;
@@ -140,16 +155,11 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     const double inherited = inherited_share * peaks[parent_[index]];
     peaks[index] = std::max(peak(moments, at), inherited);
     const double charged = std::max(peaks[index], hidden_by_hedge(series_[index].term, at));
-    const bool net = series_[index].term.scrambles > 0;
-    // Nets may all agree on how many of their points a digital pays, and be wrong by its height.
-    const double height =
-        net ? std::max(charged, std::min(moments.high[at] - moments.low[at],
-                                         2 * std::sqrt(moments.squares[at] / count)))
-            : charged;
-    const double rare = (net ? K("CHQ", 2) : K("CH", 3)) * height * height / count;
-    const double seen = effective_variance(moments, at, series_[index].term.targets);
-    const double variance = std::max(seen + (K("PART", 0.3) * rare), rare);
-    result.order[index] = order_of(series_[index], (moments.squares[at] / count) + rare, variance);
+    const Series& series = series_[index];
+    const double rare = rare_variance(series, at, charged);
+    const double seen = effective_variance(moments, at, series.term.targets);
+    const double variance = std::max(seen + (share_beside_seen * rare), rare);
+    result.order[index] = order_of(series, (moments.squares[at] / count) + rare, variance);
     const double times = weight(series_[index].term);
     result.variance[index] = times * times * variance;
     largest_peak = std::max(largest_peak, peaks[index]);
@@ -161,6 +171,8 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     const int depth = depth_of(term);
     const double size = std::abs(mean) + std::sqrt(moments.squares[at] / count);
     if (depth == 0) scale += size;
+    if (term.scrambles > 0 || hidden_by_hedge(term, at) > 0)
+      reduced += std::sqrt(moments.squares[at] / count) + hidden_by_hedge(term, at);
     if (depth <= last_early_depth) early = std::max(early, size);
     largest = std::max(largest, size);
     if (depth < 1 || depth > depths_[kind_of(term)]) continue;
@@ -179,8 +191,9 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   result.outburst = early > 0 ? largest / early : 0;
   result.all_zero = result.all_zero || unhit_[at % unhit_.size()];
   result.unseen = at < unseen_.size() ? unseen_[at] : 0;
-  result.rounding = std::max(relative_rounding * std::max(scale, std::abs(result.value)),
-                             std::min(largest_peak, square_underflows));
+  result.rounding =
+      std::max({relative_rounding * std::max(scale, std::abs(result.value)),
+                single_rounding * reduced, std::min(largest_peak, square_underflows)});
   levels[picard_tail].humped = !outline_.guided && outline_.min_levels > humped_levels;
   levels[time_tail].rough = outline_.convergence.rough;
   levels[picard_tail].guided = outline_.guided;
@@ -194,6 +207,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     result.tails[time_tail] = at_second_order(levels[time_tail], result.tails[time_tail], margin);
   if (extrapolates())
     result.tails[time_tail] = beyond_richardson(levels[time_tail], result.tails[time_tail], margin);
+  result.tails[time_tail].likely = result.tails[time_tail].bound;
   Tail& tail = result.tails[picard_tail];
   if (outline_.veil != nullptr) charge(tail, veiled(*outline_.veil, at), margin);
   for (std::size_t i = 0; outline_.fronts != nullptr && i < outline_.fronts->size(); ++i) {
@@ -201,7 +215,7 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     if (front.at == at) charge(tail, {front.missed_by(result.value), 0}, margin);
   }
   if (outline_.has_tail[picard_tail] && depths_[picard_tail] + 1 < outline_.min_levels) {
-    tail.bound = tail.signal = unbounded;
+    tail.bound = tail.likely = tail.signal = unbounded;
   }
   return result;
 }
@@ -225,12 +239,6 @@ std::vector<double> error_bars(const Outline& outline, const std::vector<Series>
   const Assessor assess(outline, series, unseen);
   for (std::size_t at = 0; at < errors.size(); ++at) {
     const Assessment assessment = assess(at, /*margin=*/0);
-    if (at == 0 && std::getenv("DBG")) {
-      char b[200];
-      std::snprintf(b, 200, "%g %g %g %g %g", assessment.noise(), assessment.tails[0].bound,
-                    assessment.tails[1].bound, assessment.unseen, assessment.tails[0].signal);
-      setenv("DBG", b, 1);
-    }
     // Nothing but zeros says nothing of the size of what was never hit.
     double floor = 0;
     if (assessment.all_zero && tolerances[at].absolute < unbounded) {

@@ -9,12 +9,12 @@
 #include "adaptive/tail.hpp"
 #include "blocks/evaluator.hpp"
 #include "probes/fronts.hpp"
-#include "support/knob.hpp"
 
 namespace mlp::detail {
 
-// More than 1.96, since a run tends to stop when its variance happens to look small.
-#define standard_errors_in_bar K("SE", 2.05)
+// More than 1.96, since a variance is itself an estimate: from 32 scrambles, or from a run that
+// stops when it happens to look small.
+inline constexpr double standard_errors_in_bar = 2.05;
 inline constexpr double least_divisor = 1e-300;  // stands in for 0
 
 // For rare samples: see Assessor's operator().
@@ -75,10 +75,11 @@ struct Assessment {
 
   [[nodiscard]] double tail(double Tail::* kind) const { return tails[0].*kind + tails[1].*kind; }
   [[nodiscard]] double noise() const { return standard_errors_in_bar * standard_error; }
+  // A bias of unknown size and sign adds to the noise as another noise would. One that the levels
+  // show plainly moves all of the noise to one side.
   [[nodiscard]] double error() const {
-    const double bias = tail(&Tail::bound);
-    return std::hypot(noise(), unseen, (1 - K("LIN", 0.15)) * bias) + (K("LIN", 0.15) * bias) +
-           rounding;
+    const double unknown = std::hypot(std::hypot(noise(), unseen), tail(&Tail::likely));
+    return std::max(unknown + tail(&Tail::evident), tail(&Tail::bound)) + rounding;
   }
 };
 
@@ -94,12 +95,14 @@ class Assessor {
   // the step showed, so that counts twice, and leaves a bias of second order.
   [[nodiscard]] double weight(const Term& term) const;
 
+  // The spread of that output without its control variates, or 0 if it has none.
+  [[nodiscard]] double hidden_by_hedge(const Term& term, std::size_t at) const;
+
   // `at` indexes the Moments. For `margin`, see Tail.
   [[nodiscard]] Assessment operator()(std::size_t at, double margin) const;
 
  private:
   void find_unhit_points();
-  [[nodiscard]] double hidden_by_hedge(const Term& term, std::size_t at) const;
   [[nodiscard]] bool extrapolates() const {
     return outline_.convergence.first_order &&
            depths_[time_tail] >= static_cast<int>(least_increments);

@@ -194,7 +194,7 @@ class AdaptiveController final : public Controller {
     if (hopes) {
       tuner_.seek_guide(advice, outlook.work_left);
     } else {
-      tuner_.drop_guide();
+      tuner_.drop_guide(outlook.work_left);
     }
     return true;
   }

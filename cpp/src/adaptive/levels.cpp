@@ -27,6 +27,23 @@ double whole_nets(double samples) {
   return std::ceil(samples / unit) * unit;
 }
 
+// Enough random times for the piece that is stressed most to get several.
+double sites_for(const Emphasis& emphasis, double horizon) {
+  constexpr double hits = 8;
+  constexpr double most_sites = 1024;
+  const std::vector<double>& weights = emphasis.weights;
+  const auto stressed = std::max_element(weights.begin(), weights.end());
+  double total = 0;
+  double own = 0;
+  for (std::size_t piece = 0; piece < weights.size(); ++piece) {
+    const double length = (piece + 1 < weights.size() ? emphasis.edges[piece] : horizon) -
+                          (piece > 0 ? emphasis.edges[piece - 1] : 0);
+    total += weights[piece] * length;
+    if (weights[piece] > *stressed / 2) own += weights[piece] * length;
+  }
+  return own > 0 ? std::min(hits * total / own, most_sites) : 0;
+}
+
 }  // namespace
 
 Reach reach_of(const std::vector<Series>& series) {
@@ -96,9 +113,13 @@ std::vector<Series> opening(Workspace& workspace, Evaluator& evaluator, int leve
   for (double& goal : goals) goal = std::min(work / std::max(goal, 1.0), most_samples);
   // What is wrong with a guide may show only at a few sites, and level 1 is cheap beside level 2.
   constexpr double guided_sites = 128;
-  for (std::size_t i = 0; evaluator.tuning().guidance && i < series.size(); ++i) {
-    if (series[i].term.level <= 1 && series[i].term.refinement == 0)
-      goals[i] = std::max(goals[i], guided_sites);
+  const Tuning& tuning = evaluator.tuning();
+  const double sites = std::max(tuning.guidance ? guided_sites : 0,
+                                sites_for(tuning.emphasis, evaluator.request().horizon));
+  for (std::size_t i = 0; i < series.size(); ++i) {
+    const Term& term = series[i].term;
+    const bool has_sites = term.level >= 0 || tuning.guidance;
+    if (has_sites && term.level <= 1 && term.refinement == 0) goals[i] = std::max(goals[i], sites);
   }
   set_goals(evaluator, series, goals);
   return series;

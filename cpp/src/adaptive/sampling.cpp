@@ -1,5 +1,6 @@
 #include "adaptive/sampling.hpp"
 
+#include <cmath>
 #include <string>
 
 #include "probes/axes.hpp"
@@ -12,12 +13,20 @@ namespace {
 
 constexpr std::uint32_t sounding_stream = 0xFFFFFF30;
 
-// A path and its mirror image share one weight, which is wrong if they may end at different times.
-bool may_tilt(const Request& request) {
+bool may_tilt(Workspace& workspace, const Request& request) {
+  // Such a volatility was nearly always meant in percent, which only a failure will say.
+  constexpr double absurd_deviation = 6;
   const Model& model = request.model;
+  // A path and its mirror image share one weight, which is wrong if one of them ends sooner.
   const bool mirrors = request.gradient || model.f.uses_gradient();
-  return !model.exercises_within(request.horizon) &&
-         !(mirrors && model.contract && model.contract->knocks_out());
+  if (model.exercises_within(request.horizon) ||
+      (mirrors && model.contract && model.contract->knocks_out()))
+    return false;
+  const Trial trial(workspace);
+  const Arena::Scope scope(workspace.arena);
+  const double sigma =
+      model.sampler->price_volatility(workspace, request.tile(workspace, 0, 0, pack));
+  return sigma * std::sqrt(request.horizon) < absurd_deviation;
 }
 
 // A mirror image meets the payoff where the path itself has gone the other way.
@@ -42,7 +51,7 @@ void choose_points(Workspace& workspace, const Request& few, const Aim& aim, Tun
   constexpr std::size_t drifts_in_levels = 2;  // whose work they multiply at each depth
   constexpr std::size_t most_components = 8;
   tuning.qmc = aim.quasi;
-  const bool tilts = may_tilt(few);
+  const bool tilts = may_tilt(workspace, few);
   const std::size_t most = has_levels(few.model, tuning) ? drifts_in_levels : most_drifts;
   Tuning plain = tuning;
   plain.pathwise = false;

@@ -1,18 +1,18 @@
 #include "adaptive/tail.hpp"
 
 #include "mlp/problem.hpp"
-#include "support/knob.hpp"
 
 namespace mlp::detail {
 namespace {
 
+constexpr double least_ratio = 0.6;  // a kinked f loses only half its bias a level
+
 // The sum of ratio^j over j >= 1. Picard's levels grow at most like c^l / l!, so a ratio near or
 // above 1 gets a large factor, not an infinite one, and noise far below the tolerance can pass.
 double tail_factor(double ratio, std::size_t levels) {
-  constexpr double least_ratio = 0.6;  // a kinked f loses only half its bias a level
-  constexpr double critical = 0.95;    // where the geometric sum hands over to an exponential
-  constexpr double steepness = 4;      // of that, for each level that has not fallen
-  constexpr double most_excess = 50;   // keeps it finite
+  constexpr double critical = 0.95;   // where the geometric sum hands over to an exponential
+  constexpr double steepness = 4;     // of that, for each level that has not fallen
+  constexpr double most_excess = 50;  // keeps it finite
   const double capped = std::clamp(ratio, least_ratio, critical);
   const double excess = steepness * static_cast<double>(levels) * std::max(ratio - critical, 0.0);
   return capped / (1 - capped) * std::exp(std::min(most_excess, excess));
@@ -97,6 +97,9 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
   constexpr double caution = 1.1;         // on the ratio at which a level is carried forward
   constexpr double fastest_fall = 0.25;   // beyond which a level would count for nothing
   constexpr double planning_ratio = 0.7;  // a slower trend is expected to ease
+  constexpr double stand_in = 0.6;        // an earlier level counts only if the last is near a zero
+  constexpr double steady_ratio = 0.3;    // of the last two means, with their signs
+  constexpr double evident_share = 0.5;
 
   const std::size_t count = levels.increments.size();
   const bool picard = levels.kind == picard_tail;
@@ -105,20 +108,23 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
   const double trend = std::min(rate.trend, planning_ratio);
   Tail tail{rate};
   if (picard) tail.hidden = hidden_in(levels, levels.size(0));
-  tail.bound = tail.signal = std::max(plateau(levels), 0.0);
+  tail.bound = tail.likely = tail.signal = std::max(plateau(levels), 0.0);
   for (std::size_t j = 0; j <= std::min(picard && rate.wary > slow_ratio ? far : near, count - 2);
        ++j) {
     const auto age = static_cast<double>(j);
     const double fall = j > near && !levels.humped ? std::min(levels.size(0) / levels.size(j), 1.0)
                                                    : std::pow(carried, age);
-    const double reach = tail.reach.emplace_back(
-        (j > 0 && picard && K("CARRY", 1) > 0 && carried < 0.6 ? carried / (1 - carried) : factor) *
-        fall);
+    // A kink shows in the last level, so the others need no allowance for one.
+    const bool quick = j > 0 && picard && carried < least_ratio;
+    const double reach = tail.reach.emplace_back((quick ? carried / (1 - carried) : factor) * fall);
+    tail.likely = std::max(tail.likely, (j > 0 ? stand_in : 1) * reach * levels.mean(j));
     tail.bound = std::max(tail.bound, reach * (levels.mean(j) + levels.noise(j)));
     tail.central =
         std::max(tail.central, tail_factor(trend, count) * std::pow(trend, age) * levels.mean(j));
     tail.signal = std::max(tail.signal, reach * (levels.mean(j) - (margin * levels.noise(j))));
   }
+  if (picard && levels.back(0).mean / levels.back(1).mean > steady_ratio)
+    tail.evident = evident_share * factor * levels.mean(0);
   return tail;
 }
 
@@ -144,6 +150,7 @@ Tail newton_bound_of(const Sequence& levels, double margin) {
         std::max(tail.signal, tail.reach[j] * (levels.mean(j) - (margin * levels.noise(j))));
   }
   tail.central = tail.signal;
+  tail.likely = tail.bound;
   return tail;
 }
 
@@ -201,7 +208,7 @@ Tail extrapolate(const Sequence& levels, double margin) {
   Tail tail;
   const bool newton = levels.guided && levels.increments.size() + 1 == least_increments;
   if (levels.increments.size() < least_increments && !newton) {
-    tail.bound = tail.central = tail.signal = unbounded;
+    tail.bound = tail.likely = tail.central = tail.signal = unbounded;
   } else if (std::max(levels.size(0), levels.size(1)) > levels.rounding) {
     tail = newton ? newton_bound_of(levels, margin) : bound_of(levels, rate_of(levels), margin);
   } else if (levels.kind == time_tail) {  // without noise, two halvings may change nothing by luck

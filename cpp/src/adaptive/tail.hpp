@@ -62,6 +62,8 @@ struct Tail {
   bool newton = false;  // see newton_bound_of
 
   double bound = 0;    // with each mean a standard error larger
+  double likely = 0;   // no more than that: what it seldom exceeds
+  double evident = 0;  // the part of that which is hardly in doubt
   double central = 0;  // with the means as measured, and at the trend: for planning
   double signal = 0;   // with each mean `margin` standard errors smaller: what noise cannot explain
 };

@@ -155,9 +155,15 @@ void Tuner::take_up(const Found& found) {
   state_.searches.vain = 0;
 }
 
-void Tuner::drop_guide() {
+// The run without it may have been flattered too, so a guide that was only slow gets a second
+// chance.
+void Tuner::drop_guide(double work_left) {
+  constexpr int most_restarts = 2;
+  constexpr double share = 0.25;
   start_over(pilot(/*attempt=*/0), state_.restarts + 1);
-  state_.searches.vain = guides_given_up;
+  state_.searches.vain = work_left < unbounded && state_.restarts <= most_restarts
+                             ? share * std::min(work_left, guide_patience(request_))
+                             : guides_given_up;
 }
 
 // The old samples stay in view, as the estimate so far, until there are new ones.

@@ -28,7 +28,7 @@ class Tuner {
 
   [[nodiscard]] Coach& coach() { return coach_; }
   void seek_guide(const Advice& advice, double work_left);
-  void drop_guide();
+  void drop_guide(double work_left = unbounded);  // with it
   void improve_rule() { take_up(coach_.better_rule()); }
   // Whether the run starts over: see Coach::second_opinion.
   bool overrules_guide(const Result& claim);

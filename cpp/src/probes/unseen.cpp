@@ -53,8 +53,12 @@ struct Findings {
 };
 
 // The size of each output's first terms.
-std::vector<double> scales_of(const std::vector<Series>& series, const Request& request) {
+std::vector<double> scales_of(const std::vector<Series>& series, const Evaluator& evaluator) {
+  const Request& request = evaluator.request();
+  const std::vector<double>& spreads = evaluator.tuning().unhedged_spread;
   std::vector<double> scales(request.judged());
+  for (std::size_t at = 0; at < spreads.size() * request.points; ++at)
+    scales[at] = spreads[at / request.points];
   for (const Series& each : series) {
     if (depth_of(each.term) > 0 || each.moments.count == 0) continue;
     for (std::size_t at = 0; at < scales.size(); ++at) {
@@ -305,7 +309,7 @@ std::vector<Unseen> look_for_unseen(Workspace& workspace, const Evaluator& evalu
   const Trial trial(workspace);
   const double spent = evaluator.spent_work(series);
   const Model& model = evaluator.request().model;
-  const std::vector<double> scales = scales_of(series, evaluator.request());
+  const std::vector<double> scales = scales_of(series, evaluator);
   std::vector<Unseen> unseen(series.size());
   const Request& request = evaluator.request();
   for (const Push::Kind kind : {Push::noise, Push::jumps, Push::prices}) {

@@ -211,6 +211,8 @@ def _tuning_of(result: Result, query: Query) -> dict[str, Any]:
             "solve(..., method=Adaptive(guide=Guide(u, grad)))"
         )
     tuning = result._state.tuning.to_dict()
+    if tuning["qmc"]:
+        raise ValueError("the reference draws no Sobol points: solve without qmc=True")
     if len(query.starts) > 1:
         raise ValueError("the reference takes the points one at a time: give one of them as x")
     if tuning["stops"] or tuning["emphasis"]["weights"]:
