@@ -29,7 +29,7 @@ def slope(curve):
 
 @pytest.mark.parametrize("effort", ["cost", "time"])
 def test_convergence_draws_the_measurements_and_both_slopes(ax, effort):
-    entries = [mlp.GaussLegendre(1), mlp.GaussLegendre(3), 4e-2, 5e-3]
+    entries = [mlp.GaussLegendre(1), mlp.GaussLegendre(3), 4e-2, 1e-3]
     study = mlp.study.convergence(PROBLEM, entries, truth=0.904820, repeats=2, rng=0)
     assert plot.convergence(study, ax, effort=effort) is ax
     drawn = curves(ax)

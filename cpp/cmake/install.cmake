@@ -16,6 +16,9 @@ write_basic_package_version_file(mlpConfigVersion.cmake COMPATIBILITY SameMajorV
 install(TARGETS mlp EXPORT mlpTargets ARCHIVE DESTINATION "${mlp_lib_dir}"
         INCLUDES DESTINATION "${mlp_include_dir}")
 install(DIRECTORY include/mlp DESTINATION "${mlp_include_dir}")
+if(NOT MLP_PYTHON) # a wheel has them in its metadata
+  install(FILES third_party/joe_kuo/LICENSE DESTINATION "${CMAKE_INSTALL_DOCDIR}" RENAME LICENSE.joe_kuo)
+endif()
 install(EXPORT mlpTargets NAMESPACE mlp:: DESTINATION "${mlp_lib_dir}/cmake/mlp")
 install(FILES "${CMAKE_CURRENT_BINARY_DIR}/mlpConfig.cmake"
               "${CMAKE_CURRENT_BINARY_DIR}/mlpConfigVersion.cmake"

@@ -95,7 +95,7 @@ TEST(a_function_may_throw_where_only_probes_go) {
   options.seed = 0;
   const Result result = solve(problem, options);
   CHECK(result.success);
-  CHECK_ESTIMATE(result.value[0], result.standard_error[0], 1, 0.04);
+  CHECK_NEAR(result.value[0], 1, result.error[0]);
 }
 
 // f = (z_1 + z_2) / 2 adds volatility_i / 2 to the drift, which moves u by 0.42.

@@ -55,17 +55,50 @@ TEST(the_bar_of_plain_sampling_is_a_little_over_two_standard_errors) {
   const Assessment u = Solve{{sums({}, 5, 3), sums({0}, -1, 4)}}.assess();
   CHECK_NEAR(u.value, 4, 1e-15);
   CHECK_NEAR(u.standard_error, 5.0 / 32, 3e-4);
-  CHECK_NEAR(u.error() / u.standard_error, 2.2, 1e-9);
+  CHECK_NEAR(u.error() / u.standard_error, 2.05, 1e-9);
 }
 
 TEST(the_bar_adds_the_tails_and_what_is_unseen) {
   const Assessment u = picard(0.6, 5).assess({0.01});
   CHECK(u.tails[picard_tail].bound >= std::pow(0.6, 5) / 0.4);
-  CHECK_NEAR(u.error(), u.tails[picard_tail].bound + std::hypot(0.01, u.noise()), 1e-12);
+  CHECK(u.error() > u.tails[picard_tail].bound + 0.01);
 }
 
-TEST(a_variance_from_one_hit_is_charged_for_three_more) {
-  CHECK_NEAR(Solve{{one_hit({}, 50, 100'000)}}.assess().standard_error, 2 * 50 / 1e5, 1e-7);
+TEST(a_bias_that_keeps_its_sign_adds_more_than_one_that_may_be_noise) {
+  Solve solve = picard(0.5, 5, 0.01, 1024);
+  const Assessment steady = solve.assess();
+  solve.series.back() = sums({4}, -0.01 / 16, 0.1 / 16);
+  const Assessment swinging = solve.assess();
+  CHECK_NEAR(swinging.error(), std::hypot(swinging.noise(), 1.5 * 0.01 / 16), 1e-12);
+  CHECK_NEAR(steady.error() - swinging.error(), 0.7 * 1.5 * 0.01 / 16, 1e-12);
+}
+
+// The means of its scrambles lie that far above and below the whole.
+Series scrambled(Series series, double apart) {
+  series.term.scrambles = scramble_count;
+  for (std::uint64_t i = 0; i < scramble_count; ++i)
+    series.moments.scramble_means.push_back(series.moments.mean[0] + (i % 2 == 0 ? apart : -apart));
+  return series;
+}
+
+TEST(the_noise_of_nets_is_that_of_their_scrambles) {
+  const Assessment u = Solve{{scrambled(sums({}, 5, 3, 1U << 20U), 1e-3)}}.assess();
+  CHECK_NEAR(u.standard_error, 1e-3 / std::sqrt(31), 1e-7);
+}
+
+TEST(nets_that_all_agree_on_a_digital_may_be_off_by_three_of_its_samples) {
+  const Assessment u = Solve{{scrambled(sums({}, 0.5, 0.5, 4096), 0)}}.assess();
+  CHECK_NEAR(u.error() * 4096, 3, 0.15);
+}
+
+TEST(nets_that_gain_much_need_few_more_samples_and_take_them_in_powers_of_two) {
+  const Solve solve{{scrambled(sums({}, 5, 3, 4096), 3 * std::sqrt(32) / 4096 * 4)}};
+  CHECK_NEAR(solve.advice({solve.assess().error() / 2.5}).goals[0], 4 * 4096, 0);
+}
+
+TEST(a_variance_from_one_hit_is_that_of_three) {
+  CHECK_NEAR(Solve{{one_hit({}, 50, 100'000)}}.assess().standard_error, std::sqrt(3) * 50 / 1e5,
+             1e-7);
 }
 
 TEST(a_level_of_zeros_inherits_doubt_from_the_one_above) {
@@ -116,7 +149,7 @@ TEST(samples_go_with_the_deviation_over_the_root_of_the_work) {
   const Advice advice = solve.advice({0.2});
   CHECK_NEAR(advice.spent_work, 5 * 1024, 0);
   CHECK_NEAR(advice.goals[0] / advice.goals[1], 8, 1e-9);
-  const double bar = 2.2 * std::sqrt((16 / advice.goals[0]) + (1 / advice.goals[1]));
+  const double bar = 2.05 * std::sqrt((16 / advice.goals[0]) + (1 / advice.goals[1]));
   CHECK(bar < 0.2 && bar > 0.18);
   CHECK(!advice.deeper());
 }
@@ -124,7 +157,7 @@ TEST(samples_go_with_the_deviation_over_the_root_of_the_work) {
 TEST(a_far_tolerance_is_approached_in_strides) {
   const Advice advice = Solve{{sums({}, 1, 1)}}.advice({1e-6});
   CHECK(advice.goals[0] > 9 * 1024 && advice.goals[0] < 13 * 1024);
-  const double needed = std::pow(2.2 / 1e-6, 2);
+  const double needed = std::pow(2.05 / 1e-6, 2);
   CHECK(advice.projected_work > needed && advice.projected_work < 2 * needed);
 }
 

@@ -142,10 +142,11 @@ def test_a_fixed_method_reports_a_piece_of_the_discount_rate_that_it_steps_over(
     assert failing(bond, "0.4312", method=mlp.GaussLegendre(3)).status is mlp.Status.MISSED_EVENT
 
 
-def test_a_gradient_needs_noise_at_the_start_but_not_later():
+def test_a_gradient_needs_no_noise_at_the_start_or_later():
     made = mlp.Problem(1, 1, lambda x: np.sin(x[:, 0]), None, mlp.Brownian(stepped(0.5, 0, 0.5)))
     options = {"method": TERMINAL, "gradient": True} | OPTIONS
     result = mlp.solve(made, **options)
     assert_near(result.grad, result.grad_standard_error, np.exp(-0.25 * 0.7 / 2), resolution=0.03)
-    with pytest.raises(ValueError, match=r"sigma is 0 just after t = 0\.4"):
-        mlp.solve(made, t=0.4, **options)
+    silent = mlp.solve(made, t=0.4, **options)
+    assert_near(silent.grad, silent.grad_standard_error, np.exp(-0.25 * 0.4 / 2), resolution=0.03)
+    assert silent.z == 0

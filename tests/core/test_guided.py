@@ -241,7 +241,7 @@ def test_the_jackknife_takes_out_the_bias_of_noise():
     problem = Problem(30, 1, lambda x: x[:, 0], Nonlinearity.HJB(coefficient=0.02))
 
     def first_level(jackknife):
-        method = Adaptive(M1=16, M=2, shift=0, jackknife=jackknife)
+        method = Adaptive(M1=16, M=2, shift=0, jackknife=jackknife, qmc=False, pathwise=False)
         level = mlp.solve(problem, atol=0.03, method=method, rng=0).levels[2]
         return level.mean, math.sqrt(level.variance / level.samples)
 

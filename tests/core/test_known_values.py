@@ -91,7 +91,7 @@ def test_where_a_cheap_fixed_method_is_too_coarse(problem, u, rtol):
 
 @pytest.mark.parametrize(("dim", "atol"), [(1, 3e-3), (100, 1e-2)])
 def test_the_explicit_solution_and_its_gradient(dim, atol):
-    result = mlp.solve(examples.explicit(dim), atol=atol, gradient=True, rng=0)
+    result = mlp.solve(examples.explicit(dim), atol=atol, grad_atol=0.05, rng=0)
     assert_covers(result, 0.5)
     assert_near(result.z, result.z_standard_error, 0.0625, bias=atol, resolution=0.04)
 

@@ -51,9 +51,10 @@ def test_a_put_takes_no_tail_from_the_hedge():
 def test_powers_of_the_price_take_most_of_the_noise_and_add_no_bias(strike):
     law = (2, 0.04, 0.3, -0.7)
     problem = Problem(2, 1, Terminal.CALL(strike=strike), None, Heston(*law), x0=[100, 0.04])
-    result = mlp.solve(problem, atol=0.02, rng=0)
+    independent = {"method": mlp.Adaptive(qmc=False), "rng": 0}
+    result = mlp.solve(problem, atol=0.02, **independent)
     assert_covers(result, fourier_call(lambda w: heston_log_cf(w, 1, 0.04, *law), 100, strike))
-    plain = mlp.solve(problem, [[100, 0.04]] * 2, atol=0.2, rng=0)
+    plain = mlp.solve(problem, [[100, 0.04]] * 2, atol=0.2, **independent)
     assert result.levels[0].variance < plain.levels[0].variance[0] / 2
 
 

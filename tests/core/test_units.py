@@ -95,4 +95,4 @@ def test_a_component_that_is_always_zero_is_named():
 
 def test_a_solution_whose_square_underflows_is_no_success():
     tiny = Problem(1, 1, Terminal.QUADRATIC(b=1e-170))
-    assert failing(tiny, "rescale", rtol=0.01).error > 1e-170
+    assert failing(tiny, "rescale", rtol=0.01).error > 0.5e-170

@@ -23,7 +23,7 @@ def test_a_call_that_few_runs_hit(seed):
 
 
 def test_a_payoff_that_was_never_hit_is_not_claimed_to_be_zero():
-    far = Problem(1, 1, Terminal.CALL(strike=1000), None, GeometricBrownian(0.2), x0=100)
+    far = Problem(1, 1, Terminal.CALL(strike=20_000), None, GeometricBrownian(0.2), x0=100)
     failing(far, "give atol", rtol=0.01)
     assert mlp.solve(far, atol=1e-6, rng=0).error == 1e-6
 
@@ -55,10 +55,6 @@ def test_an_sde_with_a_volatility_in_percent():
     prices = mlp.SDE(lambda t, x: 0.0, lambda t, x: 20 * x)
     failing(
         Problem(1, 1, Terminal.CALL(strike=100), None, prices, x0=100), "did 20 mean 0.2", atol=1
-    )
-    logs = mlp.SDE(lambda t, x: -200.0, lambda t, x: 20.0)
-    failing(
-        Problem(1, 1, lambda x: np.maximum(np.exp(x[:, 0]) - 1, 0), None, logs), "rare", atol=0.1
     )
 
 
@@ -93,18 +89,26 @@ def test_a_bounded_payoff_is_right_at_any_volatility():
     assert_covers(mlp.solve(put, atol=1e-3, rng=0), 100)
 
 
-OUT_OF_REACH = {
+REACHED_BY_A_DRIFT = {
     "digital": (Problem(1, 1, lambda x: 1e9 * (x[:, 0] > 6)), 1e9 * normal_cdf(-6)),
-    "on a constant": (Problem(1, 1, lambda x: 1 + 1e9 * (x[:, 0] < -6)), 1 + 1e9 * normal_cdf(-6)),
-    "on noise": (Problem(3, 1, lambda x: x[:, 0] + 1e9 * (x[:, 2] > 6)), 1e9 * normal_cdf(-6)),
-    "radial": (Problem(50, 1, lambda x: 1e9 * ((x * x).sum(1) > 135)), 1e9 * chi2.sf(135, 50)),
     "log-price": (Problem(1, 1, lambda x: np.exp(x[:, 0]), None, mlp.Brownian(20, -200)), 1),
-    "in f": (Problem(1, 1, Terminal.CONSTANT(value=0), lambda x: 1e11 * (x[:, 0] > 6)), 4.9),
     "stepped": (
         Problem(1, 1, lambda x: 1e9 * (x[:, 0] > 6), None, mlp.SDE(lambda t, x: 0, lambda t, x: 1)),
         1e9 * normal_cdf(-6),
     ),
 }
+OUT_OF_REACH = {
+    "on a constant": (Problem(1, 1, lambda x: 1 + 1e9 * (x[:, 0] < -6)), 1 + 1e9 * normal_cdf(-6)),
+    "on noise": (Problem(3, 1, lambda x: x[:, 0] + 1e9 * (x[:, 2] > 6)), 1e9 * normal_cdf(-6)),
+    "radial": (Problem(50, 1, lambda x: 1e9 * ((x * x).sum(1) > 135)), 1e9 * chi2.sf(135, 50)),
+    "in f": (Problem(1, 1, Terminal.CONSTANT(value=0), lambda x: 1e11 * (x[:, 0] > 6)), 4.9),
+}
+
+
+@pytest.mark.parametrize("name", REACHED_BY_A_DRIFT)
+def test_a_large_payoff_far_out_is_reached(name):
+    problem, truth = REACHED_BY_A_DRIFT[name]
+    assert_covers(mlp.solve(problem, atol=0.02, rng=0), truth)
 
 
 @pytest.mark.parametrize("name", OUT_OF_REACH)

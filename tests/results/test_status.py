@@ -56,7 +56,7 @@ def test_the_members_are_the_cores():
         (Status.BELOW_ROUNDING, Problem(3, 1, Terminal.CONSTANT), {"rtol": 1e-17}),
         (Status.RARE_EVENTS, call(100, 20), {"atol": 1}),
         (Status.RARE_EVENTS, call(100, 20), {"method": mlp.GaussLegendre(3)}),
-        (Status.ALL_ZERO, call(1000, 0.2), {"rtol": 0.01}),
+        (Status.ALL_ZERO, call(1e6, 0.2), {"rtol": 0.01}),
         (Status.MISSED_EVENT, COUPON, {"method": mlp.GaussLegendre(3)}),
     ],
     ids=lambda value: value.value if isinstance(value, Status) else "",

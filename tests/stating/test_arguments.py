@@ -148,12 +148,12 @@ def test_a_bad_type_is_named(message):
         mlp.SDE(lambda t, x: 0, lambda t, x: np.ones((3, 3)), steps=2),
     ],
 )
-def test_a_singular_sigma_is_refused_only_for_the_gradient(diffusion):
-    assert np.isfinite(moving(diffusion, x=1).value)
+def test_a_singular_sigma_is_refused_only_where_grad_would_need_its_inverse(diffusion):
+    assert np.isfinite(moving(diffusion, x=1, gradient=True).grad).all()
+    with pytest.raises(ValueError, match=r"singular.*payoff or f jumps"):
+        solve(problem(g=lambda x: x[:, 0] > 1.2, diffusion=diffusion), x=1, gradient=True)
     with pytest.raises(ValueError, match="singular"):
-        moving(diffusion, x=1, gradient=True)
-    with pytest.raises(ValueError, match="singular"):
-        solve(problem(f=mlp.Nonlinearity.HJB, diffusion=diffusion), x=1)
+        solve(problem(f=lambda grad: grad[:, 0], diffusion=diffusion), x=1)
 
 
 @pytest.mark.parametrize(("t", "T"), [(1, 1), (0, 0), (0.1 + 0.2, 0.3), (0.3, 0.1 + 0.2)])

@@ -145,8 +145,8 @@ def test_an_editor_changes_nothing(edit, saved, path):
         (lambda data: b'{"value": 1}', "not an mlp_cpp result"),
         (lambda data: b"[" * 100_000, "not an mlp_cpp result"),
         (lambda data: pickle.dumps(print), "not an mlp_cpp result"),
-        (lambda data: data.replace(b'"format_version": 6', b'"format_version": 7'), "newer format"),
-        (lambda data: data.replace(b'"format_version": 6', b'"format_version": []'), "damaged"),
+        (lambda data: data.replace(b'"format_version": 7', b'"format_version": 8'), "newer format"),
+        (lambda data: data.replace(b'"format_version": 7', b'"format_version": []'), "damaged"),
         (lambda data: data.replace(b'"mean": [', b'"mean": [1, '), "damaged"),
         (lambda data: data.replace(b'"completed"', b'"converged"'), "damaged"),
         (lambda data: data.replace(b'"state"', b'"stale"'), "'state' is missing"),
@@ -273,17 +273,17 @@ def test_resume_tightens_and_pays_only_for_new_samples(path):
         return np.cos(x[:, 0])
 
     problem = mlp.Problem(2, 1.0, g, lambda u: -0.3 * u)
-    rough = mlp.solve(problem, atol=2e-3, rng=3)
+    rough = mlp.solve(problem, atol=2e-5, rng=3)
     rough.save(path)
     calls.clear()
-    fine = mlp.solve(problem, atol=1e-3, resume=mlp.load(path))
-    assert fine.error <= 1e-3 < rough.error
+    fine = mlp.solve(problem, atol=5e-6, resume=mlp.load(path))
+    assert fine.error <= 5e-6 < rough.error
     assert fine.seed == 3
     assert_covers(fine, math.exp(-0.5 - 0.3))
     probes = 2000
     assert rough.cost.g_evals > 10 * probes
     assert 0 <= sum(calls) - (fine.cost.g_evals - rough.cost.g_evals) < probes
-    assert_identical(mlp.solve(problem, atol=1e-3, resume=rough), fine)
+    assert_identical(mlp.solve(problem, atol=5e-6, resume=rough), fine)
 
 
 def test_resume_takes_a_result(path):

@@ -152,7 +152,7 @@ def test_a_changed_jacobian(model, pool):
 def test_the_remedy_gives_the_true_value(model, tmp_path):
     """E (W − 1)⁺ = φ(1) − Φ(−1). The refused attempt leaves nothing in the checkpoint."""
     problem = mlp.Problem(2, 1.0, model.call)
-    options = {"atol": 2e-3, "rng": 1, "checkpoint": tmp_path / "run.json"}
+    options = {"atol": 2e-5, "rng": 1, "checkpoint": tmp_path / "run.json"}
     with started("fork") as pool:
         model.K = 1.0
         with pytest.raises(RuntimeError, match=r"gives \S+ there but gives \S+ here, at x = \["):
@@ -160,7 +160,7 @@ def test_the_remedy_gives_the_true_value(model, tmp_path):
         pool.submit(model.set_k, 1.0).result()
         result = mlp.solve(problem, executor=pool, **options)
     assert abs(result.value - 0.0833155) <= 2 * result.error
-    assert_identical(result, mlp.solve(problem, atol=2e-3, rng=1))
+    assert_identical(result, mlp.solve(problem, atol=2e-5, rng=1))
 
 
 class Handover(Executor):

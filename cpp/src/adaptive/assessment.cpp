@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "blocks/moments.hpp"
+#include "equation/differences.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -38,6 +39,20 @@ double order_of(const Series& series, double plain_variance, double variance) {
          std::min(std::log(plain_variance / variance) / std::log(static_cast<double>(points)), 1.0);
 }
 
+// In the user's coordinates, and at the point where it is largest.
+std::vector<double> per_difference_step(const Request& request) {
+  const Sampler& sampler = *request.model.sampler;
+  std::vector<double> largest(request.dim);
+  for (std::size_t at = 0; at < request.x.size(); ++at) {
+    const double x = request.x[at];
+    const std::size_t i = at % request.dim;
+    const double step = sampler.logarithmic() ? x * difference_step(sampler, i, std::log(x))
+                                              : difference_step(sampler, i, x);
+    largest[i] = std::max(largest[i], 1 / step);
+  }
+  return largest;
+}
+
 }  // namespace
 
 Outline outline_of(const Request& request, const Tuning& tuning) {
@@ -49,6 +64,8 @@ Outline outline_of(const Request& request, const Tuning& tuning) {
   if (!tuning.guidance) outline.unhedged_spread = tuning.unhedged_spread;
   if (request.gradient) outline.grad_rows = request.grad_rows();
   outline.grad_atol = request.grad_atol;
+  if (request.singular || (request.gradient && tuning.pathwise && !request.model.g.has_formula()))
+    outline.per_step = per_difference_step(request);
   outline.partnered = request.model.partner.has_value();
   outline.min_levels = tuning.min_levels;
   outline.shift = tuning.shift;
@@ -126,6 +143,22 @@ double Assessor::hidden_by_hedge(const Term& term, std::size_t at) const {
   return hedged && row < outline_.unhedged_spread.size() ? outline_.unhedged_spread[row] : 0;
 }
 
+// Without noise, the samples would show nothing of what differences lose.
+double Assessor::grad_rounding(std::size_t at, double value) const {
+  constexpr double of_slope = 1e-6;
+  constexpr double of_value = 1e-15;
+  if (outline_.grad_rows == 0 || at < outline_.grad_at(0, 0)) return 0;
+  const std::size_t entry = (at - outline_.grad_at(0, 0)) / outline_.points;
+  const std::size_t value_at =
+      (entry / outline_.grad_rows * outline_.points) + (at % outline_.points);
+  double size = 0;
+  for (const Series& each : series_) {
+    if (each.moments.count > 0 && !outline_.per_step.empty())
+      size += std::abs(each.moments.mean[value_at]) * outline_.per_step[entry % outline_.grad_rows];
+  }
+  return (of_slope * std::abs(value)) + (of_value * size);
+}
+
 // Rare large samples are the main threat to a variance. So each series is charged for some more as
 // large as its largest yet. The charge fades as the samples grow.
 Assessment Assessor::operator()(std::size_t at, double margin) const {
@@ -158,7 +191,9 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     const Series& series = series_[index];
     const double rare = rare_variance(series, at, charged);
     const double seen = effective_variance(moments, at, series.term.targets);
-    const double variance = std::max(seen + (share_beside_seen * rare), rare);
+    // What halving the step changes is so skewed that a few samples always look too tame.
+    const double share = series.term.refinement > 0 ? 1 : share_beside_seen;
+    const double variance = std::max(seen + (share * rare), rare);
     result.order[index] = order_of(series, (moments.squares[at] / count) + rare, variance);
     const double times = weight(series_[index].term);
     result.variance[index] = times * times * variance;
@@ -191,9 +226,9 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   result.outburst = early > 0 ? largest / early : 0;
   result.all_zero = result.all_zero || unhit_[at % unhit_.size()];
   result.unseen = at < unseen_.size() ? unseen_[at] : 0;
-  result.rounding =
-      std::max({relative_rounding * std::max(scale, std::abs(result.value)),
-                single_rounding * reduced, std::min(largest_peak, square_underflows)});
+  result.rounding = std::max({relative_rounding * std::max(scale, std::abs(result.value)),
+                              single_rounding * reduced, grad_rounding(at, result.value),
+                              std::min(largest_peak, square_underflows)});
   levels[picard_tail].humped = !outline_.guided && outline_.min_levels > humped_levels;
   levels[time_tail].rough = outline_.convergence.rough;
   levels[picard_tail].guided = outline_.guided;

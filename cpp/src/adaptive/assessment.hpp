@@ -39,6 +39,7 @@ struct Outline {
   std::vector<double> unhedged_spread{};  // see Tuning
   std::size_t grad_rows = 0;              // likewise for each component
   std::vector<double> grad_atol{};        // see Request
+  std::vector<double> per_step{};         // by coordinate, if grad comes from differences
 
   // Where in a Moments that entry of grad is, which is by [component][coordinate].
   [[nodiscard]] std::size_t grad_at(std::size_t entry, std::size_t point) const {
@@ -103,6 +104,7 @@ class Assessor {
 
  private:
   void find_unhit_points();
+  [[nodiscard]] double grad_rounding(std::size_t at, double value) const;
   [[nodiscard]] bool extrapolates() const {
     return outline_.convergence.first_order &&
            depths_[time_tail] >= static_cast<int>(least_increments);

@@ -50,6 +50,8 @@ class Pilot {
     // One terminal sample leaves no room for error if the first levels flatter it.
     const Range terminals{4, rules_.least_M1, 4096};
     std::vector<Move> moves;
+    if (!choices_.pathwise && first_.may_be_pathwise && start_.drifts.empty())
+      moves.emplace_back([](Tuning& t, double by) { t.pathwise = by > 0; });
     if (!choices_.M1) moves.emplace_back([&](Tuning& t, double by) { terminals.move(t.M1, by); });
     if (!choices_.shift) moves.emplace_back([this](Tuning& t, double by) { nudge(t, by); });
     if (!choices_.M) moves.emplace_back([&](Tuning& t, double by) { copies.move(t.M, by); });
@@ -63,8 +65,6 @@ class Pilot {
         request_.model.f.uses_gradient()) {
       moves.emplace_back([](Tuning& t, double by) { t.jackknife = by > 0; });
     }
-    if (!choices_.pathwise && first_.may_be_pathwise && start_.drifts.empty())
-      moves.emplace_back([](Tuning& t, double by) { t.pathwise = by > 0; });
     best_.stream = first_pilot_stream * static_cast<std::uint32_t>(1 + attempt);
     for (level_work_ = attempt == 0 ? first_level_work : second_level_work;
          affordable(trials_per_pass * level_work_); level_work_ *= pass_growth, ++best_.stream) {
@@ -111,10 +111,13 @@ class Pilot {
     tuning.min_levels = first_.min_levels(tuning.shift, request_, choices_);
   }
 
-  [[nodiscard]] bool affordable(double more) const {
+  [[nodiscard]] bool affordable(double more, bool differences = false) const {
     constexpr double long_run = 0x1p35;
     constexpr double short_search = 0x1p26;
-    if (guide_follows_ && score_ > long_run && spent_ + more > short_search) return false;
+    constexpr double first_lesson = 0x1p29;  // which differences of g may make needless
+    if (guide_follows_ && score_ > long_run &&
+        spent_ + more > (differences ? first_lesson : short_search))
+      return false;
     return spent_ + more <
            std::min(budget_share * score_, largest_budget / (score_ < hopeless ? 1 : hopeless_cut));
   }
@@ -163,7 +166,7 @@ class Pilot {
         return least_work(evaluator, level) * static_cast<double>(request_.points);
       };
       while (levels < most_levels && work_at(levels) < level_work_) ++levels;
-      if (!affordable(work_at(levels - 1))) return unbounded;
+      if (!affordable(work_at(levels - 1), tuning.pathwise && !start_.pathwise)) return unbounded;
       std::vector<Series> series = opening(session_.workspace(), evaluator, levels, level_work_);
       spent_ += set_goals(evaluator, series, {}) + call_work(tuning, levels);
       session_.rehearse(evaluator, series);

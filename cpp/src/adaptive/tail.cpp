@@ -99,7 +99,7 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
   constexpr double planning_ratio = 0.7;  // a slower trend is expected to ease
   constexpr double stand_in = 0.6;        // an earlier level counts only if the last is near a zero
   constexpr double steady_ratio = 0.3;    // of the last two means, with their signs
-  constexpr double evident_share = 0.5;
+  constexpr double evident_share = 0.7;
 
   const std::size_t count = levels.increments.size();
   const bool picard = levels.kind == picard_tail;

@@ -96,6 +96,8 @@ void Request::read_grad_atol(const std::vector<double>& given) {
           ": give one number, one for each coordinate, or those for each component");
   for (const double entry : given)
     require(entry > 0, "grad_atol holds ", entry, ": give positive tolerances");
+  require(*std::min_element(given.begin(), given.end()) < unbounded,
+          "grad_atol is infinite throughout: give a finite tolerance, or gradient=True");
   grad_atol = given;
   grad_atol.resize(components * dim);
   continue_row(grad_atol.data(), given.size(), grad_atol.size());

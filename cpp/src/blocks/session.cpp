@@ -111,6 +111,14 @@ Outcome Session::run_rounds(Controller& controller) {
 Outcome Session::take_g() {
   state_ = {std::nullopt,
             {{{terminal_level, 0, 0, request_.targets()}, 1, 1, at_expiry(workspace(), request_)}}};
+  for (std::size_t at = 0; at < request_.grad_atol.size() * request_.points; ++at) {
+    const double doubt =
+        peak(state_.series[0].moments, (request_.first_grad() * request_.points) + at);
+    if (doubt <= request_.grad_atol[at / request_.points]) continue;
+    return {Status::out_of_reach,
+            text("t = T, so the gradient is that of g, whose differences leave ", roughly(doubt),
+                 " open: g may have a kink or a jump there. Give t < T, or loosen grad_atol")};
+  }
   return {Status::exact, "t = T, so the value is g(x)"};
 }
 

@@ -14,7 +14,7 @@ namespace {
 constexpr std::uint32_t continuity_stream = 0xFFFFFF20;
 constexpr std::size_t segment_count = 128;
 constexpr std::size_t far_one_in = 4;  // of the segments, which go on...
-constexpr double far_reach = 3;        // ...to so many times their length
+constexpr double far_reach = 4;        // ...to so many times their length
 
 // A segment for each lane, and a function of each lane's point on it.
 struct Segments {
@@ -47,8 +47,9 @@ class Zoom {
       for (std::size_t node = 1; node < parts; ++node) read(node);
       length_ /= parts;
       for (std::size_t row = 0; cut == 0 && row < segments_.values; ++row) find_usual_slopes(row);
+      // The last quarter is there to show the slope beyond a kink.
       for (std::size_t lane = 0; lane < lanes_; ++lane) {
-        if (narrows_to_jump(lane)) return true;
+        if (narrows_to_jump(lane, cut == 0 ? parts - 1 : parts)) return true;
       }
     }
     return false;
@@ -91,7 +92,7 @@ class Zoom {
     segments_.read(points_, nodes_[node]);
   }
 
-  bool narrows_to_jump(std::size_t lane) {
+  bool narrows_to_jump(std::size_t lane, std::size_t choices) {
     constexpr double steep = 16;
     std::size_t oddest = 0;
     double most = 0;
@@ -99,7 +100,7 @@ class Zoom {
       const std::array<double, parts> each = slopes(row, lane);
       const auto [low, high] = std::minmax_element(each.begin(), each.end());
       const double middle = (each[0] + each[1] + each[2] + each[3] - *low - *high) / 2;
-      for (std::size_t part = 0; std::isfinite(middle) && part < parts; ++part) {
+      for (std::size_t part = 0; std::isfinite(middle) && part < choices; ++part) {
         if (std::abs(each[part]) > steep * usual_[row][lane]) return true;
         const double oddness = std::abs(each[part] - middle) / usual_[row][lane];
         if (!(oddness > most)) continue;

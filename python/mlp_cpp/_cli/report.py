@@ -39,6 +39,7 @@ def as_json(result: Result, known: Sequence[Known], labels: Order | None) -> str
         *("value", "error", "standard_error", "success", "status", "message"),
         *("z", "z_standard_error", "grad", "grad_standard_error"),
         *("samples", "levels", "cost", "seed", "elapsed", "guide_error", "lower", "upper"),
+        "grad_error",
     )
     return strict_json(
         {name: getattr(result, name) for name in names}
@@ -63,6 +64,8 @@ def as_text(result: Result, known: Sequence[Known], labels: Order | None) -> str
         for name in ("z", "grad")
         if (value := getattr(result, name)) is not None
     ]
+    if adaptive and result.grad_error is not None:
+        rows.append(("grad error", f"at most {np.max(result.grad_error):.2g} ({meaning})"))
     if result.lower is not None:
         rows.append(("exercise", bracket(result)))
     if labels:

@@ -46,6 +46,11 @@ def configure_tolerances(add: Callable[..., Any]) -> None:
         help="relative tolerance, such as 0.01 or 1%%, or one per component (with neither: 1%%, "
         "for at most 60 s)",
     )
+    add(
+        "--grad-atol",
+        type=_absolute,
+        help="absolute tolerance for the gradient, or one per coordinate; implies --gradient",
+    )
 
 
 def place(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
@@ -57,9 +62,11 @@ def place(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
 
 
 def options(args: argparse.Namespace, problem: Problem) -> dict[str, Any]:
+    dim, components = ("dim", problem.dim), ("the number of components", problem.components)
     return place(args, problem) | {
-        "atol": _tolerance("--atol", args.atol, problem),
-        "rtol": _tolerance("--rtol", args.rtol, problem),
+        "atol": _tolerance("--atol", args.atol, *components),
+        "rtol": _tolerance("--rtol", args.rtol, *components),
+        "grad_atol": _tolerance("--grad-atol", args.grad_atol, *dim),
     }
 
 
@@ -83,10 +90,10 @@ def _point(text: str) -> Typed:
     return Typed(text, [values.number(number) for _, _, number in pairs], labels)
 
 
-def _tolerance(flag: str, given: Typed | None, problem: Problem) -> float | list[float] | None:
+def _tolerance(flag: str, given: Typed | None, size: str, count: int) -> float | list[float] | None:
     if given is None:
         return None
-    given.require_length(flag, "the number of components", problem.components)
+    given.require_length(flag, size, count)
     return given.numbers if len(given.numbers) > 1 else given.numbers[0]
 
 

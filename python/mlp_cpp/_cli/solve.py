@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> Exit:
     known = known if args.x is None and args.m is None and args.t == 0 else []
     try:
         write = report.as_json if args.json else report.as_text
-        print(write(result, known, problem.labels if args.gradient else None), flush=True)
+        print(write(result, known, None if result.z is None else problem.labels), flush=True)
     finally:
         if args.save:
             result.save(args.save)

@@ -50,6 +50,8 @@ def solve(
     t, points, seed = query.t, query.states, coerce.seed(rng)
     equation = Equation(query)
     process = equation.process
+    if gradient and t == problem.T:
+        raise ValueError("the reference has no gradient at t = T: call mlp_cpp.solve")
     tells_grad = gradient and process.noises >= problem.dim
     steps = _core.default_steps(query.native, query.options(method._native, 1, False))
     table, exact = table_of(method, steps), t == problem.T

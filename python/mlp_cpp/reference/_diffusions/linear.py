@@ -30,8 +30,8 @@ def solve(sigma: Array, columns: Array) -> Array:
         return np.asarray(np.linalg.solve(sigma, columns), dtype=np.float64)
     except np.linalg.LinAlgError:
         raise ValueError(
-            "sigma is singular on a path, so the gradient cannot be estimated: keep sigma "
-            "invertible, or do without it"
+            "sigma is singular on a path, so the reference cannot estimate the gradient: keep "
+            "sigma invertible, or call mlp_cpp.solve"
         ) from None
 
 
