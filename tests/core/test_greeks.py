@@ -242,6 +242,7 @@ CALL = Problem(2, 1, Terminal.CALL(strike=0))
         (CALL, {"grad_atol": [1, 2, 3]}, r"shape \(3,\)"),
         (CALL, {"grad_atol": 0.1, "method": SMALL}, "fixed method.*grad_atol"),
         (dataclasses.replace(CALL, diffusion=NARROW), {"grad_atol": 0.1}, "columns of zeros"),
+        (examples.bermudan_put(), {"grad_atol": 0.1}, "Exercise"),
         (examples.asian(), {"grad_atol": 0.1, "method": Adaptive(pathwise=True)}, "has events"),
         (CALL, {"gradient": True, "method": Adaptive(pathwise=True, guide="time")}, "pathwise"),
     ],

@@ -55,6 +55,9 @@ Aim aim_of(const Request& request, const Options& options) {
   require(request.runs == 1, "runs is ", request.runs,
           " but Adaptive makes one run, with its own error bar: drop ",
           "runs, or choose a fixed method");
+  require(request.grad_atol.empty() || !request.model.exercises_within(request.horizon),
+          "grad_atol cannot be combined with Exercise, whose gradient is that of the lower bound "
+          "and has an unknown bias: give gradient=True");
   const std::size_t starts = aim.choices.start.size();
   require(starts <= 1 || starts == components, "start has length ", starts,
           ": give one number, or one for each component");

@@ -117,7 +117,8 @@ class AdaptiveController final : public Controller {
     Result result = summarise(request_, std::move(state), Unsampled::omitted);
     result.state.series = std::move(drawn);
     result.error = error_bars(with_fronts(result.state), result.state.series, tolerances_, unseen_);
-    result.grad_error = grad_error_bars(with_fronts(result.state), result.state.series, unseen_);
+    if (!bracketer_)
+      result.grad_error = grad_error_bars(with_fronts(result.state), result.state.series, unseen_);
     result.samples.clear();
     if (bracketer_) bracketer_->centre(result);
     return result;
