@@ -206,7 +206,7 @@ TEST(what_is_unseen_is_sought_in_the_series_that_holds_it) {
   const Solve solve{{sums({}, 1, 1e-3), sums({0}, 1, 1e-3)}, {1, 1}};
   const Advice advice = solve.advice({0.01}, {{{1e-3}, {1}}, {{0.1}, {10}}});
   CHECK(!advice.met && advice.goals[0] < 1024 && advice.goals[1] == 4 * 1024);
-  CHECK_NEAR(advice.unseen_work, std::pow(2.2 * 10 / 0.01, 2), 1e-3);
+  CHECK_NEAR(advice.unseen_work, std::pow(2.05 * 10 / 0.01, 2), 1e-3);
 }
 
 TEST(z_is_held_to_the_tolerance_in_the_units_of_u) {

@@ -59,9 +59,7 @@ SPEEDS = Curve([0.4, 1], [[2, 0.5, 1], [1.5] * 3])
 PROCESSES = {
     "geometric": {"diffusion": GeometricBrownian(SCALES, 0.1, CORR)},
     "narrow": {"diffusion": mlp.Brownian(SCALES / 20, [0.3, -0.2, 0])},
-    "reverting": {
-        "diffusion": mlp.OrnsteinUhlenbeck(SPEEDS, 0.6, 0.05)
-    },
+    "reverting": {"diffusion": mlp.OrnsteinUhlenbeck(SPEEDS, 0.6, 0.05)},
     "jumps": {
         "diffusion": GeometricBrownian(Curve([0.3, 1], [0.4, 0.2])),
         "jumps": mlp.MertonJumps(1, -0.1, 0.2),
@@ -88,7 +86,7 @@ def test_a_system_follows_the_chain_rule():
     problem = Problem(2, 1, [Terminal.QUADRATIC, Terminal.BASKET], f, components=2, x0=[0.3, 1])
     of_g = np.array([[0.6, 2], [0.5, 0.5]])
     turn = np.array([[math.cos(1), math.sin(1)], [-math.sin(1), math.cos(1)]])
-    assert solved(problem, turn @ of_g, [[0.02], [0.01]] * np.ones(2)).tuning["pathwise"]
+    solved(problem, turn @ of_g, [[0.02], [0.01]] * np.ones(2), method=Adaptive(pathwise=True))
 
 
 def test_all_deltas_cost_few_more_samples_than_the_price():

@@ -86,8 +86,7 @@ def test_every_process_has_the_same_mean(name, dates):
     made = dataclasses.replace(PROCESSES[name], f=Nonlinearity.DISCOUNT(rate=0.3))
     made, atol = (dated(made), 0.25) if dates else (made, 0.02)
     even, plain = (
-        mlp.solve(made, atol=atol, method=Adaptive(qmc=qmc), rng=0)
-        for qmc in (True, False)
+        mlp.solve(made, atol=atol, method=Adaptive(qmc=qmc), rng=0) for qmc in (True, False)
     )
     assert np.all(np.abs(even.value - plain.value) <= 2 * np.hypot(even.error, plain.error))
 
@@ -121,9 +120,11 @@ def test_the_levels_give_the_standard_error():
     assert_near(result.value, result.standard_error, RADIAL.truth, resolution=1e-4)
 
 
-@pytest.mark.parametrize("problem", [examples.counterparty_risk(5), examples.asian(3, dates=5)])
-def test_neither_threads_nor_workers_nor_a_pause_change_a_bit(problem, tmp_path):
-    options = {"x": [[100.0] * problem.dim, [90.0] * problem.dim], "atol": 2e-3, "rng": 2}
+@pytest.mark.parametrize(
+    ("problem", "atol"), [(examples.counterparty_risk(5), 1e-4), (examples.asian(3, dates=5), 5e-4)]
+)
+def test_neither_threads_nor_workers_nor_a_pause_change_a_bit(problem, atol, tmp_path):
+    options = {"x": [[100.0] * problem.dim, [90.0] * problem.dim], "atol": atol, "rng": 2}
     alone = mlp.solve(problem, threads=1, **options)
     assert_identical(mlp.solve(problem, threads=3, **options), alone)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:

@@ -111,7 +111,7 @@ class Adviser {
 
   // Only more samples can turn what is unseen into a variance.
   void seek_unseen(std::size_t at, const Assessment& u, const Tolerance& tolerance) {
-    constexpr double growth = 4;            // halves the standard error
+    constexpr double near_miss = 1.5;       // in tolerances
     constexpr double worth_seeking = 0.25;  // of what the largest series adds
     double largest = 0;
     for (const Unseen& each : unseen_) {
@@ -120,7 +120,7 @@ class Adviser {
     const double aim = std::isfinite(u.unseen) ? tolerance.at(std::abs(u.value) + u.unseen) : 1;
     for (std::size_t i = 0; i < unseen_.size(); ++i) {
       if (at >= unseen_[i].mean.size() || unseen_[i].mean[at] < worth_seeking * largest) continue;
-      raise(i, growth * count(i));
+      raise(i, (u.error() < near_miss * aim ? 2 : 4) * count(i));
       const double root = standard_errors_in_bar * unseen_[i].root_mean_square[at] / aim;
       const double to_rule_out =
           unseen_[i].unhit.empty() ? 0 : count(i) * unseen_[i].unhit[at] / (bias_share * aim);

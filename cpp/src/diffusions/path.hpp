@@ -59,6 +59,13 @@ struct Path {
   Rows<float> mirrored_noise{};  // of a steered path: the normals that its mirror image reverses
   double* alive = nullptr;       // with dates: 1 until an event ends the path, and then 0
 
+  // 1 if all lanes have the same times, on their way to those, and else their number.
+  [[nodiscard]] std::size_t distinct_lanes(const double* until) const {
+    const std::size_t lanes = from.lanes;
+    return is_level(until, lanes) && is_level(elapsed, lanes) && is_level(from.remaining, lanes)
+               ? 1
+               : lanes;
+  }
   [[nodiscard]] bool pushes(Push::Kind what) const {
     return shaping.push != nullptr && shaping.push->kind == what;
   }

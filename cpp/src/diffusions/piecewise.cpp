@@ -1,7 +1,6 @@
 #include "diffusions/piecewise.hpp"
 
 #include <cmath>
-#include <cstring>
 #include <limits>
 
 #include "support/text.hpp"
@@ -9,11 +8,8 @@
 namespace mlp::detail {
 
 Spans Spans::merged() const {
-  const auto level = [&](const double* row) {
-    // NOLINTNEXTLINE(*-memory-comparison)
-    return std::memcmp(row + 1, row, (distinct() - 1) * sizeof *row) == 0;
-  };
-  return {lanes, remaining, dt, level(dt) && level(remaining) ? 1 : period};
+  const bool level = is_level(dt, distinct()) && is_level(remaining, distinct());
+  return {lanes, remaining, dt, level ? 1 : period};
 }
 
 Piecewise::Piecewise(const Setting& setting, const PerCoordinate& given, std::size_t count,

@@ -4,8 +4,6 @@
 #include <cmath>
 #include <functional>
 
-#include "diffusions/piecewise.hpp"
-
 namespace mlp::detail {
 namespace {
 
@@ -46,8 +44,7 @@ Stops::Stops(Arena& arena, const Clock& clock, const Path& path, const Destinati
       path_(path),
       end_(destination.elapsed),
       nodes_(equal_steps / path.kind.split),
-      distinct_(std::max(Spans{path.from.lanes, path.from.remaining, end_}.merged().distinct(),
-                         Spans{path.from.lanes, path.elapsed, path.elapsed}.merged().distinct())) {
+      distinct_(path.distinct_lanes(end_)) {
   if (path.kind.stops != nullptr) spans_ = arena.row<Span>(distinct_);
   for (std::size_t lane = 0; lane < distinct_; ++lane) dt[lane] = end_[lane] - path.elapsed[lane];
   for (std::size_t lane = 0; equal_steps > 1 && lane < distinct_; ++lane) dt[lane] /= equal_steps;
@@ -57,7 +54,7 @@ Stops::Stops(Arena& arena, const Clock& clock, const Path& path, const Destinati
     remaining[lane] = path.from.remaining[lane] - path.elapsed[lane];
     pass_stops(lane);
   }
-  share({dt, root});
+  if (spans_ == nullptr) share({dt, root});
 }
 
 void Stops::share(std::initializer_list<double*> rows) const {

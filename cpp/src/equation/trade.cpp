@@ -17,18 +17,22 @@ Trade::Trade(Workspace& workspace, const Model& model, const Calendar& calendar,
       path_(walk.path()),
       destination_(destination.elapsed),
       lanes_(path_.from.lanes),
+      distinct_(lanes_),
       first_(workspace.arena.row(lanes_)),
       last_(workspace.arena.row(lanes_)) {
   if (path_.slot == 0 || destination.mirror_image) walk.restart();
+  const bool may_end =
+      model.contract->knocks_out() || model.exercises_within(path_.from.remaining[0]);
+  if (!may_end) distinct_ = path_.distinct_lanes(destination_);
   find_legs(path_.elapsed, first_);
   find_legs(destination_, last_);
-  earliest_ = static_cast<std::size_t>(*std::min_element(first_, first_ + lanes_));
-  latest_ = static_cast<std::size_t>(*std::max_element(last_, last_ + lanes_));
+  earliest_ = static_cast<std::size_t>(*std::min_element(first_, first_ + distinct_));
+  latest_ = static_cast<std::size_t>(*std::max_element(last_, last_ + distinct_));
 }
 
 void Trade::find_legs(const double* elapsed, double* legs) const {
   double known = unbounded;
-  for (std::size_t lane = 0; lane < lanes_; ++lane) {
+  for (std::size_t lane = 0; lane < distinct_; ++lane) {
     const double remaining = path_.from.remaining[lane] - elapsed[lane];
     legs[lane] =
         remaining == known ? legs[lane - 1] : static_cast<double>(calendar_.leg_at(remaining));
@@ -41,18 +45,19 @@ void Trade::head_for(std::size_t leg) {
   const double* horizon = path_.from.remaining;
   const double* now = path_.elapsed;
   const double stop = calendar_[leg].remaining;
-  for (std::size_t lane = 0; leg == 0 && lane < lanes_; ++lane) {
+  for (std::size_t lane = 0; leg == 0 && lane < distinct_; ++lane) {
     const double own = calendar_[static_cast<std::size_t>(first_[lane])].remaining;
     end[lane] = path_.alive[lane] != 0 ? horizon[lane] - own : now[lane];
   }
-  for (std::size_t lane = 0; leg > 0 && lane < lanes_; ++lane) {
+  for (std::size_t lane = 0; leg > 0 && lane < distinct_; ++lane) {
     const double own = horizon[lane] - stop;
     const double here = now[lane];
     const bool moves = (path_.alive[lane] * number > first_[lane]) & (number <= last_[lane]);
     end[lane] = moves ? own : here;
   }
-  for (std::size_t lane = 0; lane < lanes_; ++lane)
+  for (std::size_t lane = 0; lane < distinct_; ++lane)
     until[lane] = std::max(std::min(end[lane], destination_[lane]), now[lane]);
+  for (double* row : {end, until}) continue_row(row, distinct_, lanes_);
 }
 
 // A path that the action takes out of `present` is no longer alive.
@@ -67,10 +72,11 @@ void Trade::may_end_paths(const Action& action) {
 
 Settlement Trade::arrive(std::size_t leg) {
   const auto number = static_cast<double>(leg);
-  for (std::size_t lane = 0; lane < lanes_; ++lane) {
+  for (std::size_t lane = 0; lane < distinct_; ++lane) {
     const double alive = path_.alive[lane];
     present[lane] = ((first_[lane] <= number) & (number < last_[lane])) ? alive : 0;
   }
+  continue_row(present, distinct_, lanes_);
   const std::optional<std::size_t> date = calendar_[leg].date;
   if (!date) return {};
   const Contract& contract = *model_.contract;

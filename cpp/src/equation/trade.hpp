@@ -51,7 +51,8 @@ class Trade {
   const Path& path_;
   const double* destination_;
   std::size_t lanes_;
-  double* first_;  // the legs in which each lane starts and ends
+  std::size_t distinct_;  // lanes: 1 if they all keep the same times
+  double* first_;         // the legs in which each lane starts and ends
   double* last_;
   std::size_t earliest_;
   std::size_t latest_;

@@ -103,7 +103,7 @@ inline void normal_sizes(const Sizes& sizes) {
         for (std::size_t vector = 0; vector < vectors; ++vector) {
           const std::size_t at = lane + (vector * floats);
           const F32 count = load<F32>(sizes.counts[first + row] + at);
-          const F32 normal = load<F32>(chunk.normals()[row] + (vector * Chunk::gap(rows)));
+          const F32 normal = load<F32>(chunk.normals()[row] + (vector * chunk.gap()));
           add_widened(sizes.x[first + row] + at,
                       fma(sqrt(count) * deviation, normal, count * mean));
         }

@@ -50,7 +50,7 @@ inline void run_patches(const FusedPass& pass, PatchRunner runner) {
           chunk.draw(*pass.draws, lane, vectors, 0, row, rows, noise);
         }
         runner(pass, {lane, start, start_lane, vectors, row, rows, kept ? noise : chunk.normals(),
-                      kept ? floats : Chunk::gap(rows), totals});
+                      kept ? floats : chunk.gap(), totals});
       }
     }
   }

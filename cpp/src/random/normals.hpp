@@ -148,17 +148,18 @@ class Chunk {  // NOLINT(*-member-init): drawn before it is read
   __attribute__((noinline)) void draw(const Draws& draws, std::size_t lane, std::size_t vectors,
                                       std::uint32_t slot, std::size_t first, std::size_t rows,
                                       Rows<float> keep) {
-    const std::size_t count = vectors * even(rows);
-    const std::size_t groups = (count + group_rows - 1) / group_rows;
     const bool from_net = draws.net != nullptr && first < draws.net->rows;
-    for (std::size_t vector = 0; from_net && vector < vectors; ++vector) {
-      U32* own = words_ + (vector * even(rows));
-      own[even(rows) - 1] = middle();
-      net_.draw(*draws.net, lane + (vector * floats), first, rows, own);
+    gap_ = from_net ? rows : even(rows);  // Philox's normals come in pairs
+    const std::size_t count = vectors * gap_;
+    const std::size_t groups = (count + group_rows - 1) / group_rows;
+    if (from_net && rows == 1) {
+      draw_points(*draws.net, lane, vectors, first, 1);  // a constant, so that its loops vanish
+    } else if (from_net) {
+      draw_points(*draws.net, lane, vectors, first, rows);
     }
     if (!from_net) draw_words(draws, lane, vectors, slot + slots_for(first), even(rows), words_);
     // The last group may run past the end.
-    for (std::size_t spare = 0; spare < group_rows - 2; ++spare) words_[count + spare] = middle();
+    for (std::size_t spare = 0; spare < group_rows - 1; ++spare) words_[count + spare] = middle();
 
     const std::size_t direct = keep.data != nullptr && vectors == 1 ? rows / group_rows : 0;
     const std::size_t placed = direct * group_rows;
@@ -175,7 +176,7 @@ class Chunk {  // NOLINT(*-member-init): drawn before it is read
     }
     for (std::size_t vector = 0; keep.data != nullptr && vector < vectors; ++vector) {
       for (std::size_t row = placed; row < rows; ++row) {
-        store(keep[row] + (vector * floats), words_[(vector * even(rows)) + row]);
+        store(keep[row] + (vector * floats), words_[(vector * gap_) + row]);
       }
     }
   }
@@ -184,12 +185,18 @@ class Chunk {  // NOLINT(*-member-init): drawn before it is read
   MLP_INLINE Rows<float> normals() {
     return {reinterpret_cast<float*>(words_), floats};  // NOLINT(*-reinterpret-cast)
   }
-  MLP_INLINE static std::size_t gap(std::size_t rows) { return even(rows) * floats; }
+  [[nodiscard]] MLP_INLINE std::size_t gap() const { return gap_ * floats; }
 
  private:
   MLP_INLINE static std::size_t even(std::size_t rows) { return rows + (rows % 2); }
+  MLP_INLINE void draw_points(const Net& net, std::size_t lane, std::size_t vectors,
+                              std::size_t first, std::size_t rows) {
+    for (std::size_t vector = 0; vector < vectors; ++vector)
+      net_.draw(net, lane + (vector * floats), first, rows, words_ + (vector * rows));
+  }
   MLP_INLINE static U32 middle() { return U32{} + 0x80000000U; }
 
+  std::size_t gap_ = 0;
   U32 words_[chunk_rows + group_rows];
   NetWords<chunk_rows> net_;
 };

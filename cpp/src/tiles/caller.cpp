@@ -136,12 +136,15 @@ Array Caller::array(double* data, Extent extent) const {
 Array Caller::stage(Workspace& workspace, std::size_t lanes, const Input& input, double* to) const {
   const Extent extent{input.items, lanes};
   const Arena::Scope scope(workspace.arena);
+  const bool by_point = function_.layout == Layout::by_point && input.items > 1;
   Matrix values = input.values;
   if (input.logarithmic) {
-    values = workspace.arena.rows(extent);
+    // A kernel writes whole packs, which would run into the next row.
+    const bool fits = !by_point && (input.items == 1 || lanes % pack == 0);
+    values = fits ? Matrix{to, lanes} : workspace.arena.rows(extent);
     setting_.kernels.read(extent, input.values, {Statistic::store, values, /*logarithmic=*/true});
   }
-  if (function_.layout == Layout::by_point && input.items > 1) {
+  if (by_point) {
     setting_.kernels.transpose(extent, values, to);
   } else if (values.data != to) {
     copy(extent, values, {to, lanes});

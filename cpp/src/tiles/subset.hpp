@@ -13,7 +13,7 @@ class Subset {
   // Those whose mark is not 0, or all if `marks` is null. Everything here is in the arena.
   Subset(Arena& arena, std::size_t lanes, const double* marks)
       : arena_(arena), lanes_(lanes), size_(lanes) {
-    if (marks == nullptr || std::find(marks, marks + lanes, 0.0) == marks + lanes) return;
+    if (marks == nullptr || lanes == 0 || (marks[0] != 0 && is_level(marks, lanes))) return;
     homes_ = arena.row<std::uint32_t>(lanes);
     size_ = 0;
     for (std::uint32_t lane = 0; lane < lanes; ++lane) {

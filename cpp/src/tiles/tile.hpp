@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <cstring>
 
 #include "kernels/kernels.hpp"
 #include "support/workspace.hpp"
@@ -57,6 +58,11 @@ void continue_row(T* row, std::size_t period, std::size_t lanes) {
   for (std::size_t done = period; done < lanes; done *= 2) {
     std::copy_n(row, std::min(done, lanes - done), row + done);
   }
+}
+
+// Whether all lanes hold the same bits.
+inline bool is_level(const double* row, std::size_t lanes) {
+  return std::memcmp(row + 1, row, (lanes - 1) * sizeof *row) == 0;  // NOLINT(*-memory-comparison)
 }
 
 // `slabs` copies of the lanes, side by side.

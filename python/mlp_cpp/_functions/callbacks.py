@@ -49,7 +49,9 @@ class Callback:
 
     def __call__(self, n: int, values: list[Array]) -> Array:
         """The result broadcasts to (n, *role.output)."""
-        varying = {i for i in self._unchecked if (values[i][0] != values[i][-1]).any()}
+        varying = self._unchecked and {
+            i for i in self._unchecked if (values[i][0] != values[i][-1]).any()
+        }
         if self._called and not varying:
             return self._evaluate(n, values)
 
@@ -99,7 +101,7 @@ class Callback:
 
     def fill(self, trial: bool, out: Array, *flat: Array) -> None:
         """The core's entry point, with (points, items) arrays in Fortran order."""
-        values = [unflatten(array, shape) for array, shape in zip(flat, self._shapes, strict=True)]
+        values = list(map(unflatten, flat, self._shapes))
         if trial:
             with np.errstate(all="ignore"):
                 self._try(unflatten(out, self._role.output), values, _TRIAL_HALVINGS)
@@ -116,10 +118,10 @@ class Callback:
                 self._try(out[rows], [value[rows] for value in values], halvings - 1)
 
     def _vectorised(self, binding: Binding, function: Any, values: list[Array]) -> Any:
-        name = self._role.name
         try:
             return binding.call(function, values)
         except (TypeError, ValueError, IndexError) as error:
+            name = self._role.name
             if any(symptom in str(error) for symptom in _SCALAR_CODE_ERRORS):
                 error.add_note(
                     f"{name} must be vectorised: it is given many points at once. Use NumPy "
@@ -135,8 +137,10 @@ class Callback:
 
     def raw(self, n: int, values: list[Array]) -> Array:
         """The result in whatever shape it comes."""
-        name = self._role.name
-        returned = untracked(self._call(n, values))
+        returned = self._call(n, values)
+        if type(returned) is np.ndarray and returned.dtype.kind in "fb":
+            return returned  # the usual case, whose cost a contract pays on every date
+        name, returned = self._role.name, untracked(returned)
         if self._labels is not None:
             self._require_order(returned, self._labels)
         try:

@@ -105,6 +105,8 @@ def system_shape(components: int) -> tuple[int, ...]:
 
 def unflatten(array: Array, shape: tuple[int, ...]) -> Array:
     """(points, items) as (points, *shape). A view, since splitting an axis never needs a copy."""
+    if not shape:
+        return array[:, 0]
     return array if len(shape) == 1 else array.reshape(len(array), *shape)
 
 
