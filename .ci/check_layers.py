@@ -32,7 +32,7 @@ def complaints(root: Path) -> Iterator[str]:
         if own not in RANKS:
             yield f"{path}: {own} is in no layer: add it to {Path(__file__).name}"
             continue
-        for other in re.findall(r'#include "([^/"]+)', path.read_text()):
+        for other in re.findall(r'#include "(?!\.\./\.\./third_party/)([^/"]+)', path.read_text()):
             if other != own and RANKS.get(other, RANKS[own]) >= RANKS[own]:
                 yield f"{path}: {own} includes {other}, which is not below it"
 

@@ -17,15 +17,18 @@ from .cases import CASES, Case
 from .contract_cases import BUILDERS, contract_case
 from .hard_cases import HARD_CASES, QUICK_HARD_CASES
 from .market_cases import MARKET_CASES
+from .sampling_cases import SAMPLING_CASES
 
-EVERY_CASE = CASES | HARD_CASES | MARKET_CASES
+EVERY_CASE = CASES | HARD_CASES | MARKET_CASES | SAMPLING_CASES
+WIDEST = 2.4  # the target for the median of `error` / RMSE
 # For each multiple of a case's tolerance.
-FIRST_SEEDS = {9.0: 10_000, 3.0: 20_000, 1.0: 30_000}
+FIRST_SEEDS = {9.0: 110_000, 3.0: 120_000, 1.0: 130_000}
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """Of one problem at one tolerance. A system counts by its worst component."""
+    """Of one problem at one tolerance. A system counts by its worst component, and a gradient by
+    the mean over its entries."""
 
     runs: int
     successes: int
@@ -58,9 +61,11 @@ def calibrate(name: str, looser: float, seeds: Sequence[int]) -> Calibration:
     seconds = (time.process_time() - start) / len(results)
     if not good:
         return Calibration(len(results), 0, 0, np.nan, seconds)
-    misses = np.array([np.abs(result.value - np.array(case.truth)) for result in good])
-    errors = np.array([result.error for result in good])
-    covered = int(np.min(np.sum(misses <= errors, axis=0)))
+    values = np.array([each.grad if case.gradient else each.value for each in good])
+    errors = np.array([each.grad_error if case.gradient else each.error for each in good])
+    misses = np.abs(values - np.array(case.truth))
+    hits = np.sum(misses <= errors, axis=0)
+    covered = int(np.mean(hits) if case.gradient else np.min(hits))
     width = float(np.median(errors / np.sqrt(np.mean(misses**2, axis=0))))
     return Calibration(len(results), len(good), covered, width, seconds)
 
@@ -82,14 +87,18 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=100, help="for each problem and tolerance")
     parser.add_argument("--only", nargs="*", choices=[*EVERY_CASE, *BUILDERS], metavar="PROBLEM")
     group = parser.add_mutually_exclusive_group()
-    group.add_argument("--guided", action="store_true", help="the hard cases, at ε alone")
-    group.add_argument("--markets", action="store_true", help="the market models")
-    group.add_argument("--contracts", action="store_true", help="the contracts with dates")
+    for flag, cases, what in (
+        ("--guided", QUICK_HARD_CASES, "the hard cases, at ε alone"),
+        ("--markets", MARKET_CASES, "the market models"),
+        ("--contracts", BUILDERS, "the contracts with dates"),
+        ("--sampling", SAMPLING_CASES, "digitals, far strikes and Greeks"),
+    ):
+        group.add_argument(flag, dest="cases", action="store_const", const=cases, help=what)
     arguments = parser.parse_args()
-    looseness = [1.0] if arguments.guided else list(FIRST_SEEDS)
-    cases = MARKET_CASES if arguments.markets else BUILDERS if arguments.contracts else CASES
-    names = arguments.only or list(QUICK_HARD_CASES if arguments.guided else cases)
-    covered_at = "ε" if arguments.guided else "9ε, 3ε, ε"
+    guided = arguments.cases is QUICK_HARD_CASES
+    looseness = [1.0] if guided else list(FIRST_SEEDS)
+    names = arguments.only or list(arguments.cases or CASES)
+    covered_at = "ε" if guided else "9ε, 3ε, ε"
     print(
         f"| Problem | Tolerance ε | Covered at {covered_at} | `error` / RMSE | CPU seconds at ε |"
     )
@@ -104,7 +113,7 @@ def main() -> None:
             width = np.median([each.width for each in table])
             cells = (
                 name,
-                f"{kind} {tolerance:g}",
+                f"{kind} " + ", ".join(f"{each:g}" for each in np.ravel(tolerance)),
                 covered,
                 f"{width:.1f}",
                 f"{table[-1].seconds:.2g}",
@@ -117,9 +126,9 @@ def main() -> None:
     coverage = sum(each.covered for each in everything) / successes
     width = np.nanmedian([each.width for each in everything])
     print(f"\n{successes:,} of {runs:,} runs succeeded, and {coverage:.1%} of those were covered.")
-    print(f"The median of `error` / RMSE is {width:.1f} (target: under 4).")
+    print(f"The median of `error` / RMSE is {width:.2f} (target: under {WIDEST}).")
     print(f"Clearly under 95%: {', '.join(failed) or 'none'}.")
-    raise SystemExit(bool(failed or not width < 4))
+    raise SystemExit(bool(failed or not width < WIDEST))
 
 
 if __name__ == "__main__":

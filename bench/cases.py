@@ -21,11 +21,13 @@ class Case:
 
     problem: Problem
     truth: Any
-    tolerance: float
+    tolerance: Any
     relative: bool = False
+    gradient: bool = False  # whether the truth and the tolerance are those of ∇u
 
     def request(self, looser: float = 1.0) -> dict[str, Any]:
-        return {"rtol" if self.relative else "atol": looser * self.tolerance}
+        kind = "grad_atol" if self.gradient else "rtol" if self.relative else "atol"
+        return {kind: looser * self.tolerance}
 
 
 def ridge(x: Any) -> Any:

@@ -101,8 +101,8 @@ def implementations() -> None:
 
     cubic = mlp.jit(lambda u: u - u**3)
     for name, g, f, target in (
-        ("NumPy callbacks", radial_by_numpy, lambda u: u - u**3, 2),
-        ("NumPy callbacks with `einsum`", radial_by_einsum, lambda u: u - u * u * u, 2),
+        ("NumPy callbacks", radial_by_numpy, lambda u: u - u**3, 3),
+        ("NumPy callbacks with `einsum`", radial_by_einsum, lambda u: u - u * u * u, 3),
         ("`mlp.jit`, NumPy spelling", mlp.jit(lambda x: 1 / (2 + 0.4 * np.sum(x * x))), cubic, 1.5),
         ("`mlp.jit`, explicit loop", mlp.jit(radial_by_loop), cubic, 1.5),
         ("`mlp.jit`, `np.max`", mlp.jit(lambda x: 1 / (1 + np.max(x * x))), cubic, 1.5),

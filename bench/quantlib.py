@@ -2,14 +2,30 @@
 
 import statistics
 from collections.abc import Sequence
+from typing import Any
+
+
+def _today(ql: Any) -> Any:
+    ql.Settings.instance().evaluationDate = today = ql.Date(1, 1, 2025)
+    return today
+
+
+def _stock(ql: Any, today: Any, dividend: float) -> Any:
+    """At 100, with a rate of 5% and a volatility of 20%."""
+    days = ql.Actual365Fixed()
+    return ql.BlackScholesMertonProcess(
+        ql.QuoteHandle(ql.SimpleQuote(100.0)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, dividend, days)),
+        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, days)),
+        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
+    )
 
 
 def heston_call(law: Sequence[float], years: int, pairs: int, steps: int) -> tuple[float, float]:
     """The value and its 95% half-width, at the money from S = 100 and v = 0.04, with no rates."""
     import QuantLib as ql
 
-    today = ql.Date(1, 1, 2025)
-    ql.Settings.instance().evaluationDate = today
+    today = _today(ql)
     flat = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, ql.Actual365Fixed()))
     spot = ql.QuoteHandle(ql.SimpleQuote(100.0))
     scheme = ql.HestonProcess.QuadraticExponentialMartingale
@@ -38,15 +54,8 @@ def max_call(assets: int, paths: int) -> tuple[float, float]:
     """
     import QuantLib as ql
 
-    today = ql.Date(1, 1, 2025)
-    ql.Settings.instance().evaluationDate = today
-    days = ql.Actual365Fixed()
-    stock = ql.BlackScholesMertonProcess(
-        ql.QuoteHandle(ql.SimpleQuote(100.0)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.1, days)),
-        ql.YieldTermStructureHandle(ql.FlatForward(today, 0.05, days)),
-        ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days)),
-    )
+    today = _today(ql)
+    stock = _stock(ql, today, dividend=0.1)
     independent = [[float(i == j) for j in range(assets)] for i in range(assets)]
     option = ql.BasketOption(
         ql.MaxBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, 100.0)),
@@ -64,3 +73,22 @@ def max_call(assets: int, paths: int) -> tuple[float, float]:
         )
     )
     return option.NPV(), statistics.NormalDist().inv_cdf(0.975) * option.errorEstimate()
+
+
+def basket(paths: int, seed: int) -> float:
+    """`release.BASKET` by Sobol points, which the engine does not scramble."""
+    import QuantLib as ql
+
+    today = _today(ql)
+    corr = [[1.0 if i == j else 0.3 for j in range(10)] for i in range(10)]
+    option = ql.BasketOption(
+        ql.AverageBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Call, 100.0), 10),
+        ql.EuropeanExercise(today + 365),
+    )
+    assets = ql.StochasticProcessArray([_stock(ql, today, dividend=0.0)] * 10, corr)
+    option.setPricingEngine(
+        ql.MCEuropeanBasketEngine(
+            assets, "lowdiscrepancy", timeSteps=1, requiredSamples=paths, seed=seed + 1
+        )
+    )
+    return float(option.NPV())

@@ -46,6 +46,7 @@ template <class Value>
 bool fills_the_cells(std::size_t count, const Value& value) {
   constexpr double slack = 1e-3;
   std::vector<double> places;
+  places.reserve(count);
   for (std::size_t lane = 0; lane < count; ++lane)
     places.push_back(below(value(lane)) * static_cast<double>(count));
   std::sort(places.begin(), places.end());

@@ -82,9 +82,9 @@ class Adviser {
   bool allocate(const std::vector<double>& variance, const std::vector<double>& order,
                 double standard_error) {
     constexpr double sharp_order = 1.6;  // from here on, a net with a few points more is no better
-    std::vector<Yield> yields;
+    std::vector<Yield> yields(series_.size());
     for (std::size_t i = 0; i < series_.size(); ++i)
-      yields.push_back({variance[i], works_[i], count(i), order[i]});
+      yields[i] = {variance[i], works_[i], count(i), order[i]};
     const std::vector<double> goals = cheapest_counts(yields, standard_error);
     bool more = false;
     for (std::size_t i = 0; i < series_.size(); ++i) {

@@ -43,7 +43,7 @@ class Evaluator {
   // Whether this could be a term of the solve. Stored and remote terms are checked with it.
   [[nodiscard]] bool admits(const Term& term) const;
 
-  Moments operator()(Workspace& workspace, const Block& block) const;
+  Moments operator()(Workspace& workspace, const Block& given) const;
 
   // The outputs of the block's samples at these points, a slab each and in the arena. Their paths
   // are pushed, unless that is null.

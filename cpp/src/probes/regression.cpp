@@ -38,6 +38,7 @@ std::vector<double> Regression::sums(const std::vector<double>& axis,
 
 std::vector<double> Regression::first_profile(const std::vector<double>& axis) const {
   std::vector<double> profile;
+  profile.reserve(slopes_.size());
   for (const std::vector<double>& slopes : slopes_) profile.push_back(dot(slopes, axis));
   if (normalise(profile) == 0) profile[0] = 1;
   return profile;
