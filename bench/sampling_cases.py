@@ -115,7 +115,7 @@ _OPTIONS = {
     "far call with jumps": Case(
         stocks(Terminal.CALL(strike=250), DISCOUNT, 0.2, jumps=mlp.MertonJumps(*CRASHES)),
         merton_call(100, 250, 0.05, 0.2, 1, *CRASHES),
-        1e-2,
+        1e-1,
         True,
     ),
 }

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from bench.cases import black_scholes, normal_cdf
+from bench.sampling_cases import SAMPLING_CASES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
@@ -76,6 +77,12 @@ def test_each_point_and_component_is_reached():
 def test_both_wings_of_a_strangle():
     problem = Problem(1, 1, lambda x: (x[:, 0] > 5) + 3.0 * (x[:, 0] < -5.3))
     assert_covers(solved(problem), normal_cdf(-5) + 3 * normal_cdf(-5.3))
+
+
+@pytest.mark.parametrize("seed", [81, 196, 361])
+def test_a_push_that_hits_by_luck_does_not_end_the_search(seed):
+    case = SAMPLING_CASES["far wings"]
+    assert_covers(solved(case.problem, rng=seed, max_time=10), case.truth)
 
 
 def test_the_best_of_three():

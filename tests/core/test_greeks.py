@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from bench.cases import CASES, normal_cdf
+from bench.sampling_cases import SAMPLING_CASES
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import norm
@@ -210,6 +211,14 @@ def test_at_T_the_bar_spans_a_kink():
 def test_the_bar_holds_the_bias_of_the_time_steps():
     case = CASES["SDE with a kink in z"]
     solved(case.problem, 0.0627 / (0.4 * math.sqrt(1.25)), 2e-3)
+
+
+def test_the_halvings_of_the_step_are_independent():
+    # On the same paths their noises would line up, and the deltas spread 1.4 times as widely.
+    case = SAMPLING_CASES["delta by Euler steps"]
+    results = [mlp.solve(case.problem, grad_atol=0.09, rng=seed, threads=1) for seed in range(120)]
+    misses = [(each.grad[0] - case.truth) / each.grad_standard_error[0] for each in results]
+    assert np.sqrt(np.mean(np.square(misses))) < 1 + 3 / math.sqrt(2 * len(misses))
 
 
 def test_each_coordinate_may_have_its_own_tolerance():

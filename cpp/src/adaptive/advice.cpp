@@ -200,6 +200,7 @@ class Adviser {
     const double left = aim - u.rounding - std::min(u.tail(&Tail::evident), bias);
     double standard_error = left * std::sqrt(1 - std::pow(std::min(bias / left, most_left), 2)) /
                             (overshoot * standard_errors_in_bar);
+    standard_error = std::min(standard_error, aim / (overshoot * least_standard_errors));
     double now = 0;
     for (std::size_t i = 0; i < series_.size(); ++i) now += variance[i] / count(i);
     standard_error = std::min(standard_error,

@@ -1,6 +1,7 @@
 // What the samples so far say about each output: its value, its noise and its remaining bias.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <vector>
@@ -12,9 +13,10 @@
 
 namespace mlp::detail {
 
-// More than 1.96, since a variance is itself an estimate: from 32 scrambles, or from a run that
-// stops when it happens to look small.
+// More than 1.96, since a variance is itself an estimate, from as few as 32 scrambles.
 inline constexpr double standard_errors_in_bar = 2.05;
+// A run stops when that happens to look small, which shows where nothing else widens the bar.
+inline constexpr double least_standard_errors = 2.2;
 inline constexpr double least_divisor = 1e-300;  // stands in for 0
 
 // For rare samples: see Assessor's operator().
@@ -80,7 +82,8 @@ struct Assessment {
   // show plainly moves all of the noise to one side.
   [[nodiscard]] double error() const {
     const double unknown = std::hypot(std::hypot(noise(), unseen), tail(&Tail::likely));
-    return std::max(unknown + tail(&Tail::evident), tail(&Tail::bound)) + rounding;
+    const double noise_alone = least_standard_errors * standard_error;
+    return std::max({unknown + tail(&Tail::evident), tail(&Tail::bound), noise_alone}) + rounding;
   }
 };
 

@@ -193,6 +193,9 @@ void Evaluator::evaluate_targets(Workspace& workspace, const Block& block, std::
 
   const Tile points =
       request_.tile(workspace, tuning_.stream, block.term.first_target + first, targets);
+  // The variances of the terms are added up, so each halving of the step needs paths of its own.
+  for (std::size_t lane = 0; lane < targets; ++lane)
+    points.theta[1][lane] += static_cast<std::uint32_t>(refinement);
   const std::uint64_t g_evals = workspace.cost.g_evals;
   Samples samples = lay_out(workspace, block.term, points, slabs);
   if (block.term.scrambles > 0) recursion.scramble(arena, what, points, 0, samples);

@@ -79,8 +79,9 @@ class DriftSearch {
       }
       std::fill_n(rows[1], lanes, unbounded);
       const Push push{direction, rows[0], rows[1]};
-      const Matrix values = walker.probe(workspace_, {{}, first * radii.size(), lanes},
-                                         request_.tile(workspace_, drift_stream, 0, 1), &push);
+      const Matrix values =
+          walker.probe(workspace_, {{}, first * radii.size(), lanes},
+                       request_.tile(workspace_, drift_stream + soundings_, 0, 1), &push);
       for (std::size_t lane = 0; lane < lanes; ++lane) {
         const double radius = rows[0][lane];
         const double part =
@@ -93,9 +94,12 @@ class DriftSearch {
     return best;
   }
 
+  // Unless nothing is found there: the push's free noise then met the payoff by luck.
   void add(Aiming aim) {
     constexpr int most_steps = 12;
+    const Aiming pushed = aim;
     for (int step = 0; step < most_steps && improve(aim);) ++step;
+    if (aim == pushed) return;
     const std::vector<double> drift = drift_to(aim);
     tuning_.drifts.insert(tuning_.drifts.end(), drift.begin(), drift.end());
   }
@@ -169,9 +173,9 @@ void find_drifts(Workspace& workspace, const Request& request, std::size_t compo
   constexpr double least_even = 0.02;
   DriftSearch search(workspace, request, component, tuning);
   try {
-    for (bool first = true;; first = false) {
+    for (std::size_t tries = 0; tries <= 2 * most; ++tries) {
       const Magnitudes sizes = search.sizes();
-      auto [aim, part] = search.likeliest(first && tuning.drifts.empty() ? 0 : sizes.largest);
+      auto [aim, part] = search.likeliest(search.drifts().empty() ? 0 : sizes.largest);
       if (part <= negligible * tolerance(sizes.mean + part)) {
         if (sizes.even > least_even) tuning.drifts = search.drifts();
         return;
