@@ -18,16 +18,9 @@ class TextbookRun(NamedTuple):
 
 @functools.cache
 def built() -> Path:
+    options = ["-DMLP_BENCH=ON", "-DCMAKE_BUILD_TYPE=Release", "-DCMAKE_UNITY_BUILD=ON"]
     for command in (
-        [
-            "cmake",
-            "-S",
-            str(ROOT),
-            "-B",
-            str(BUILD),
-            "-DMLP_BENCH=ON",
-            "-DCMAKE_BUILD_TYPE=Release",
-        ],
+        ["cmake", "-S", str(ROOT), "-B", str(BUILD), *options],
         ["cmake", "--build", str(BUILD), "--parallel", "2", "--target", "textbook", "probes"],
     ):
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)

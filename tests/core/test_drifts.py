@@ -85,6 +85,21 @@ def test_a_push_that_hits_by_luck_does_not_end_the_search(seed):
     assert_covers(solved(case.problem, rng=seed, max_time=10), case.truth)
 
 
+@pytest.mark.parametrize("edge", [8, 20])
+def test_both_wings_however_far(edge):
+    assert_covers(solved(Problem(1, 1, lambda x: np.abs(x[:, 0]) > edge)), 2 * norm.sf(edge))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("dim", "width"), [(1, 0.2), (5, 0.3)])
+def test_one_wing_does_not_hide_a_likelier_band(dim, width, seed):
+    def g(x):
+        return (np.abs(x[:, -1] - 3.75) < width / 2) | (x[:, 0] < -4.8)
+
+    truth = norm.sf(3.75 - width / 2) - norm.sf(3.75 + width / 2) + norm.sf(4.8)
+    assert_covers(solved(Problem(dim, 1, g), rng=seed), truth)
+
+
 def test_the_best_of_three():
     assert_covers(solved(Problem(3, 1, lambda x: x.max(axis=1) > 5)), 3 * normal_cdf(-5))
 

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import pytest
+from bench.calibration import clearly_under
 from bench.cases import CASES, normal_cdf
 from bench.sampling_cases import SAMPLING_CASES
 from hypothesis import given, settings
@@ -169,6 +170,62 @@ def test_the_gradient_where_sigma_is_singular(name, stepped, f):
         diffusion = mlp.SDE(lambda t, x: 0, lambda t, x: sigma, steps=1)
     result = solved(Problem(3, 1, wave, driver, diffusion, x0=START), grad, 0.02)
     np.testing.assert_allclose(result.z, result.grad @ sigma, atol=1e-6)
+
+
+@pytest.mark.parametrize(("unit", "start"), [(1e-6, 0), (1e9, 0), (1, 1e6), (1, 1e9)])
+def test_a_still_coordinate_in_odd_units(unit, start):
+    def g(x):
+        return np.maximum(x[:, 0] + x[:, 1] - 2 * start - unit, 0)
+
+    solved(Problem(2, 1, g, None, mlp.Brownian([unit, 0]), x0=start), normal_cdf(-1), 1e-3)
+
+
+def test_the_bar_holds_what_rounding_costs_a_difference():
+    far = Problem(1, 1, lambda x: np.maximum(x[:, 0] - 1e9 - 1, 0), x0=1e9)
+    solved(far, normal_cdf(-1), 1e-4, method=Adaptive(pathwise=True))
+    with pytest.warns(mlp.ConvergenceWarning, match="differences in x"):
+        mlp.solve(far, grad_atol=1e-5, method=Adaptive(pathwise=True), rng=0)
+
+
+@pytest.mark.parametrize("method", [None, SMALL])
+@pytest.mark.parametrize(
+    "g",
+    [lambda x: x[:, 0] + np.maximum(x[:, 1], 0), lambda x: np.maximum(x[:, 0] + 1e9 * x[:, 1], 1)],
+    ids=["kink", "tiny units"],
+)
+def test_a_still_coordinate_that_differences_cannot_resolve_is_refused(g, method):
+    problem = Problem(2, 1, g, None, mlp.Brownian([1, 0]))
+    with pytest.raises(ValueError, match=r"bends too sharply in x\[1\]"):
+        mlp.solve(problem, gradient=True, method=method, rng=0)
+
+
+def test_a_still_coordinate_may_be_at_a_smooth_minimum():
+    problem = Problem(2, 1, lambda x: np.sin(x[:, 0]) + x[:, 1] ** 2, None, mlp.Brownian([1, 0]))
+    solved(problem, [math.exp(-0.5), 0], 1e-3)
+
+
+def test_the_pilot_finds_that_differences_pay_without_an_f():
+    calm = Problem(2, 1, lambda x: np.maximum(x.sum(axis=1) - 1, 0), None, mlp.Brownian([1, 1e-4]))
+    assert solved(calm, normal_cdf(-1), 1e-3, max_time=20).tuning["pathwise"]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_band_that_one_path_in_700_meets_is_found(seed):
+    def g(x):
+        return np.maximum(x[:, 0] - 100, 0) + 10 * (np.abs(x[:, 0] - 150.5) < 0.5)
+
+    problem = Problem(1, 1, g, None, GeometricBrownian(0.2), x0=100)
+    with pytest.raises(ValueError, match="g jumps"):
+        mlp.solve(problem, grad_atol=1e-3, method=Adaptive(pathwise=True), rng=seed)
+
+
+@pytest.mark.parametrize("strike", [130, 133])
+def test_the_bar_holds_for_slopes_that_are_a_step(strike):
+    put = Problem(1, 1, Terminal.PUT(strike=strike), None, GeometricBrownian(0.2), x0=100)
+    truth = -normal_cdf(math.log(strike / 100) / 0.2 - 0.1)
+    results = [mlp.solve(put, grad_atol=1e-3, rng=seed, threads=1) for seed in range(500)]
+    covered = sum(abs(each.grad[0] - truth) <= each.grad_error[0] for each in results)
+    assert not clearly_under(covered, len(results))
 
 
 def test_a_fixed_method_has_it_too_at_the_cost_that_it_predicts():

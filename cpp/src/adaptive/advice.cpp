@@ -224,7 +224,9 @@ class Adviser {
       const bool terminal = term.level == terminal_level;
       const bool flat = largest <= u.rounding && assess_.hidden_by_hedge(term, at) == 0;
       const double matters = visible * tolerance * std::sqrt(count(i));
-      const bool doubtful = flat || (sparse(moments, at) && largest > matters);
+      // A drift settles one rare payoff long before the plain paths could meet another.
+      const bool doubtful = flat || (sparse(moments, at) && largest > matters) ||
+                            (outline_.tilted && terminal && term.refinement == 0);
       // A shift is meant to leave a linear f flat, and the probes of the tails look for its kinks.
       const bool shifted = (outline_.shift != 0 || outline_.guided) && term.level > 0;
       if (!doubtful || depth_of(term) > 1 || (flat && shifted && count(i) >= level_samples))

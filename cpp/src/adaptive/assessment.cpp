@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "blocks/moments.hpp"
-#include "equation/differences.hpp"
 
 namespace mlp::detail {
 namespace {
@@ -19,14 +18,17 @@ void charge(Tail& tail, Veiled bias, double margin) {
 }
 
 // What a few more samples of that size would add. Nets may all agree on how many of their points a
-// digital pays, and be wrong by its whole height, but only for one count in sixteen.
+// digital pays, and be wrong by its whole height, but only for one count in twenty-five.
 double rare_variance(const Series& series, std::size_t at, double size) {
   constexpr double charged_in_nets = 2;
+  // In a step of g or f. A wider range comes from the tails, or from inner samples.
+  const double most_deviations = depth_of(series.term) == 0 ? 4 : 2;
   const Moments& moments = series.moments;
   const auto count = static_cast<double>(moments.count);
   if (series.term.scrambles == 0) return charged_samples * size * size / count;
-  const double height = std::max(size, std::min(moments.high[at] - moments.low[at],
-                                                2 * std::sqrt(moments.squares[at] / count)));
+  const double height =
+      std::max(size, std::min(moments.high[at] - moments.low[at],
+                              most_deviations * std::sqrt(moments.squares[at] / count)));
   return charged_in_nets * height * height / count;
 }
 
@@ -39,18 +41,19 @@ double order_of(const Series& series, double plain_variance, double variance) {
          std::min(std::log(plain_variance / variance) / std::log(static_cast<double>(points)), 1.0);
 }
 
-// In the user's coordinates, and at the point where it is largest.
-std::vector<double> per_difference_step(const Request& request) {
+// In the user's coordinates, and at the points where they are worst.
+std::vector<DifferenceStep> difference_steps(const Request& request) {
   const Sampler& sampler = *request.model.sampler;
-  std::vector<double> largest(request.dim);
+  std::vector<DifferenceStep> worst(request.dim, {unbounded, 0});
   for (std::size_t at = 0; at < request.x.size(); ++at) {
     const double x = request.x[at];
     const std::size_t i = at % request.dim;
-    const double step = sampler.logarithmic() ? x * difference_step(sampler, i, std::log(x))
-                                              : difference_step(sampler, i, x);
-    largest[i] = std::max(largest[i], 1 / step);
+    const DifferenceStep step =
+        difference_step(sampler, i, sampler.logarithmic() ? std::log(x) : x);
+    worst[i] = {std::min(worst[i].length, step.length * (sampler.logarithmic() ? x : 1)),
+                std::max(worst[i].error, step.error)};
   }
-  return largest;
+  return worst;
 }
 
 }  // namespace
@@ -65,7 +68,8 @@ Outline outline_of(const Request& request, const Tuning& tuning) {
   if (request.gradient) outline.grad_rows = request.grad_rows();
   outline.grad_atol = request.grad_atol;
   if (request.singular || (request.gradient && tuning.pathwise && !request.model.g.has_formula()))
-    outline.per_step = per_difference_step(request);
+    outline.differences = difference_steps(request);
+  outline.tilted = !tuning.drifts.empty() && !tuning.guidance;
   outline.partnered = request.model.partner.has_value();
   outline.min_levels = tuning.min_levels;
   outline.shift = tuning.shift;
@@ -148,15 +152,16 @@ double Assessor::grad_rounding(std::size_t at, double value) const {
   constexpr double of_slope = 1e-6;
   constexpr double of_value = 1e-15;
   if (outline_.grad_rows == 0 || at < outline_.grad_at(0, 0)) return 0;
+  if (outline_.differences.empty()) return of_slope * std::abs(value);
   const std::size_t entry = (at - outline_.grad_at(0, 0)) / outline_.points;
   const std::size_t value_at =
       (entry / outline_.grad_rows * outline_.points) + (at % outline_.points);
+  const DifferenceStep step = outline_.differences[entry % outline_.grad_rows];
   double size = 0;
   for (const Series& each : series_) {
-    if (each.moments.count > 0 && !outline_.per_step.empty())
-      size += std::abs(each.moments.mean[value_at]) * outline_.per_step[entry % outline_.grad_rows];
+    if (each.moments.count > 0) size += std::abs(each.moments.mean[value_at]);
   }
-  return (of_slope * std::abs(value)) + (of_value * size);
+  return ((of_slope + step.error) * std::abs(value)) + (of_value * size / step.length);
 }
 
 // Rare large samples are the main threat to a variance. So each series is charged for some more as
@@ -191,8 +196,11 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
     const Series& series = series_[index];
     const double rare = rare_variance(series, at, charged);
     const double seen = effective_variance(moments, at, series.term.targets);
-    // What halving the step changes is so skewed that a few samples always look too tame.
-    const double share = series.term.refinement > 0 ? 1 : share_beside_seen;
+    // What halving the step changes is so skewed that a few samples always look too tame. So are
+    // the counts of a digital in a few nets.
+    const bool skewed =
+        series.term.refinement > 0 || (series.term.scrambles > 0 && depth_of(series.term) == 0);
+    const double share = skewed ? 1 : share_beside_seen;
     const double variance = std::max(seen + (share * rare), rare);
     result.order[index] = order_of(series, (moments.squares[at] / count) + rare, variance);
     const double times = weight(series_[index].term);

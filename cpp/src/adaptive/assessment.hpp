@@ -9,6 +9,7 @@
 #include "adaptive/aim.hpp"
 #include "adaptive/tail.hpp"
 #include "blocks/evaluator.hpp"
+#include "equation/differences.hpp"
 #include "probes/fronts.hpp"
 
 namespace mlp::detail {
@@ -16,7 +17,7 @@ namespace mlp::detail {
 // More than 1.96, since a variance is itself an estimate, from as few as 32 scrambles.
 inline constexpr double standard_errors_in_bar = 2.05;
 // A run stops when that happens to look small, which shows where nothing else widens the bar.
-inline constexpr double least_standard_errors = 2.2;
+inline constexpr double least_standard_errors = 2.1;
 inline constexpr double least_divisor = 1e-300;  // stands in for 0
 
 // For rare samples: see Assessor's operator().
@@ -38,10 +39,11 @@ struct Outline {
   const Moments* veil = nullptr;  // see veil.hpp
   const std::vector<Front>* fronts = nullptr;
   Convergence convergence{};
-  std::vector<double> unhedged_spread{};  // see Tuning
-  std::size_t grad_rows = 0;              // likewise for each component
-  std::vector<double> grad_atol{};        // see Request
-  std::vector<double> per_step{};         // by coordinate, if grad comes from differences
+  std::vector<double> unhedged_spread{};      // see Tuning
+  std::size_t grad_rows = 0;                  // likewise for each component
+  std::vector<double> grad_atol{};            // see Request
+  std::vector<DifferenceStep> differences{};  // by coordinate, if grad comes from them
+  bool tilted = false;                        // by a change of drift
 
   // Where in a Moments that entry of grad is, which is by [component][coordinate].
   [[nodiscard]] std::size_t grad_at(std::size_t entry, std::size_t point) const {
@@ -81,9 +83,11 @@ struct Assessment {
   // A bias of unknown size and sign adds to the noise as another noise would. One that the levels
   // show plainly moves all of the noise to one side.
   [[nodiscard]] double error() const {
-    const double unknown = std::hypot(std::hypot(noise(), unseen), tail(&Tail::likely));
+    const double evident = tail(&Tail::evident);
+    const double unknown =
+        std::hypot(std::hypot(noise(), unseen), std::max(tail(&Tail::likely) - evident, 0.0));
     const double noise_alone = least_standard_errors * standard_error;
-    return std::max({unknown + tail(&Tail::evident), tail(&Tail::bound), noise_alone}) + rounding;
+    return std::max({unknown + evident, tail(&Tail::bound), noise_alone}) + rounding;
   }
 };
 

@@ -46,25 +46,7 @@ class Pilot {
     constexpr double second_level_work = 0x1p22;  // reaches the levels that raised the doubt
     constexpr double trials_per_pass = 10;        // at the least
     constexpr double pass_growth = 8;             // about two more levels
-    constexpr Range copies{2, 2, 8};              // more cost too much on deep levels
-    // One terminal sample leaves no room for error if the first levels flatter it.
-    const Range terminals{4, rules_.least_M1, 4096};
-    std::vector<Move> moves;
-    if (!choices_.pathwise && first_.may_be_pathwise && start_.drifts.empty())
-      moves.emplace_back([](Tuning& t, double by) { t.pathwise = by > 0; });
-    if (!choices_.M1) moves.emplace_back([&](Tuning& t, double by) { terminals.move(t.M1, by); });
-    if (!choices_.shift) moves.emplace_back([this](Tuning& t, double by) { nudge(t, by); });
-    if (!choices_.M) moves.emplace_back([&](Tuning& t, double by) { copies.move(t.M, by); });
-    if (choices_.start.empty()) {
-      moves.emplace_back([this](Tuning& t, double by) {
-        t.start = by > 0 ? std::vector<double>(t.start.size()) : first_.tuning.start;
-      });
-    }
-    // Noise in u is seldom what holds the levels back.
-    if (!choices_.jackknife && start_.M <= max_jackknife_parts &&
-        request_.model.f.uses_gradient()) {
-      moves.emplace_back([](Tuning& t, double by) { t.jackknife = by > 0; });
-    }
+    const std::vector<Move> moves = open_moves();
     best_.stream = first_pilot_stream * static_cast<std::uint32_t>(1 + attempt);
     for (level_work_ = attempt == 0 ? first_level_work : second_level_work;
          affordable(trials_per_pass * level_work_); level_work_ *= pass_growth, ++best_.stream) {
@@ -98,6 +80,30 @@ class Pilot {
       count = std::clamp(by > 0 ? count * factor : count / 2, least, most);
     }
   };
+
+  [[nodiscard]] std::vector<Move> open_moves() const {
+    constexpr Range copies{2, 2, 8};  // more cost too much on deep levels
+    // One terminal sample leaves no room for error if the first levels flatter it.
+    const Range terminals{4, rules_.least_M1, 4096};
+    std::vector<Move> moves;
+    if (!choices_.pathwise && first_.may_be_pathwise && start_.drifts.empty())
+      moves.emplace_back([](Tuning& t, double by) { t.pathwise = by > 0; });
+    if (!has_levels(request_.model, start_)) return moves;
+    if (!choices_.M1) moves.emplace_back([=](Tuning& t, double by) { terminals.move(t.M1, by); });
+    if (!choices_.shift) moves.emplace_back([this](Tuning& t, double by) { nudge(t, by); });
+    if (!choices_.M) moves.emplace_back([=](Tuning& t, double by) { copies.move(t.M, by); });
+    if (choices_.start.empty()) {
+      moves.emplace_back([this](Tuning& t, double by) {
+        t.start = by > 0 ? std::vector<double>(t.start.size()) : first_.tuning.start;
+      });
+    }
+    // Noise in u is seldom what holds the levels back.
+    if (!choices_.jackknife && start_.M <= max_jackknife_parts &&
+        request_.model.f.uses_gradient()) {
+      moves.emplace_back([](Tuning& t, double by) { t.jackknife = by > 0; });
+    }
+    return moves;
+  }
 
   // A shift beyond f's slopes makes every level small and none of them final.
   void nudge(Tuning& tuning, double by) const {
@@ -165,10 +171,13 @@ class Pilot {
       const auto work_at = [&](int level) {
         return least_work(evaluator, level) * static_cast<double>(request_.points);
       };
-      while (levels < most_levels && work_at(levels) < level_work_) ++levels;
-      if (!affordable(work_at(levels - 1), tuning.pathwise && !start_.pathwise)) return unbounded;
+      const bool nested = has_levels(request_.model, tuning);
+      while (nested && levels < most_levels && work_at(levels) < level_work_) ++levels;
+      if (!affordable(work_at(nested ? levels - 1 : terminal_level),
+                      tuning.pathwise && !start_.pathwise))
+        return unbounded;
       std::vector<Series> series = opening(session_.workspace(), evaluator, levels, level_work_);
-      spent_ += set_goals(evaluator, series, {}) + call_work(tuning, levels);
+      spent_ += set_goals(evaluator, series, {}) + call_work(tuning, nested ? levels : 0);
       session_.rehearse(evaluator, series);
       const double score = scale_ * advise(evaluator, series, tolerances_).projected_work;
       // An overflow cuts a round short wherever the threads happen to be, so only a whole one

@@ -46,7 +46,7 @@ double plateau(const Sequence& levels) {
 }
 
 double hidden_in(const Sequence& levels, double size) {
-  constexpr double bulk_to_size = 7;  // for samples that are not rare, as Gaussian ones
+  constexpr double bulk_to_size = 14;  // for samples that are not rare, though they be skewed
   return std::min(size, bulk_to_size * levels.back(0).bulk) / 2;
 }
 
@@ -99,7 +99,7 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
   constexpr double planning_ratio = 0.7;  // a slower trend is expected to ease
   constexpr double stand_in = 0.6;        // an earlier level counts only if the last is near a zero
   constexpr double steady_ratio = 0.3;    // of the last two means, with their signs
-  constexpr double evident_share = 0.7;
+  constexpr double likely_share = 0.7;    // of the bound's factor, which leaves a kink a margin
 
   const std::size_t count = levels.increments.size();
   const bool picard = levels.kind == picard_tail;
@@ -117,14 +117,15 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
     // A kink shows in the last level, so the others need no allowance for one.
     const bool quick = j > 0 && picard && carried < least_ratio;
     const double reach = tail.reach.emplace_back((quick ? carried / (1 - carried) : factor) * fall);
-    tail.likely = std::max(tail.likely, (j > 0 ? stand_in : 1) * reach * levels.mean(j));
+    const double share = (picard ? likely_share : 1) * (j > 0 ? stand_in : 1);
+    tail.likely = std::max(tail.likely, share * reach * levels.mean(j));
     tail.bound = std::max(tail.bound, reach * (levels.mean(j) + levels.noise(j)));
     tail.central =
         std::max(tail.central, tail_factor(trend, count) * std::pow(trend, age) * levels.mean(j));
     tail.signal = std::max(tail.signal, reach * (levels.mean(j) - (margin * levels.noise(j))));
   }
   if (picard && levels.back(0).mean / levels.back(1).mean > steady_ratio)
-    tail.evident = evident_share * factor * levels.mean(0);
+    tail.evident = likely_share * factor * levels.mean(0);
   return tail;
 }
 

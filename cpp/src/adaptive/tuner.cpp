@@ -67,7 +67,8 @@ void Tuner::choose(const Tuning& timing, bool looked_closely) {
       return choose(closer, /*looked_closely=*/true);
     }
   }
-  if (costly && tunable()) {
+  if (costly &&
+      (tunable() || (first.may_be_pathwise && !first.tuning.pathwise && !aim_.choices.pathwise))) {
     return start_over(tune(session_, few, aim_, first, /*attempt=*/0, deep && coach_.may_choose()),
                       /*restarts=*/0);
   }

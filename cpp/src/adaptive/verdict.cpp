@@ -28,9 +28,13 @@ std::optional<Outcome> verdict(const Outline& outline, const Aim& aim, const Adv
   if (advice.done()) return finished(outline, advice);
   const int max_levels = aim.choices.max_levels;
   if (advice.below_rounding) {
-    return Outcome{Status::below_rounding,
-                   "the tolerance is below the rounding error of the value: loosen it, "
-                   "or rescale a solution that is below 1e-140"};
+    const bool differenced = !outline.grad_atol.empty() && !outline.differences.empty();
+    return Outcome{
+        Status::below_rounding,
+        text("the tolerance is below the rounding error of the value",
+             differenced ? " or of its differences in x" : "",
+             ": loosen it, or rescale a solution that is below 1e-140",
+             differenced ? ", or a coordinate that is far larger than its changes" : "")};
   }
   if (outline.min_levels > max_levels && !advice.exploding) {
     return Outcome{Status::max_levels, text("the slopes of f lie so far from the shift, ",

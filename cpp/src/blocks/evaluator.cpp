@@ -148,7 +148,7 @@ void Evaluator::sample_outputs(Workspace& workspace, const Term& term, const Sam
   }
   if (bumps(term)) {
     const Evaluation evaluate = [&](Matrix to) { sample(workspace, term, samples, to); };
-    differentiate(arena, sampler, samples.tile, evaluate, grad);
+    Differences(arena, sampler, samples.tile, evaluate).slopes(grad);
   } else {
     copy({request_.components * request_.dim, origin.lanes}, z, grad);
   }

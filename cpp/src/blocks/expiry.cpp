@@ -30,27 +30,25 @@ void take_slopes(Workspace& workspace, const Request& request, Matrix outputs, M
   const Matrix centre = arena.rows({request.components, at.lanes});
   g(centre);
   const Matrix slopes = arena.rows(extent);
-  const Matrix wider = arena.rows(extent);
-  const Matrix bends = arena.rows(extent);
-  const Matrix wider_bends = arena.rows(extent);
-  differentiate(arena, sampler, at, g, slopes, {1, centre, bends});
-  differentiate(arena, sampler, at, g, wider, {2, centre, wider_bends});
+  const Matrix errors = arena.rows(extent);
+  const Differences differences(arena, sampler, at, g);
+  for (std::size_t i = 0; i < request.dim; ++i)
+    differences.wary_slopes(i, 1, centre, slopes, errors);
   for (std::size_t row = 0; row < extent.rows; ++row) {
     const std::size_t i = row % request.dim;
     for (std::size_t lane = 0; lane < at.lanes; ++lane) {
-      const double step = difference_step(sampler, i, at.x[i][lane]);
-      bends[row][lane] = std::abs(wider[row][lane] - slopes[row][lane]) +
-                         std::abs((2 * bends[row][lane]) - wider_bends[row][lane]) +
-                         (rounding * std::abs(centre[row / request.dim][lane]) / step);
+      const DifferenceStep step = difference_step(sampler, i, at.x[i][lane]);
+      errors[row][lane] += (step.error * std::abs(slopes[row][lane])) +
+                           (rounding * std::abs(centre[row / request.dim][lane]) / step.length);
     }
   }
   std::fill_n(at.remaining, at.lanes, rounding * model.setting.clock.T);  // sigma's last piece
   sampler.to_z(workspace, at, slopes, outputs.from_row(request.components));
   sampler.leave_chart(arena, at, slopes);
-  sampler.leave_chart(arena, at, bends);
+  sampler.leave_chart(arena, at, errors);
   const Extent grad{request.components * request.grad_rows(), at.lanes};
   copy(grad, slopes, outputs.from_row(request.first_grad()));
-  copy(grad, bends, doubts.from_row(request.first_grad()));
+  copy(grad, errors, doubts.from_row(request.first_grad()));
 }
 
 }  // namespace

@@ -1,54 +1,98 @@
 #include "equation/differences.hpp"
 
 #include <cmath>
+#include <utility>
 
 #include "diffusions/volatility.hpp"
 
 namespace mlp::detail {
+namespace {
 
-// Rounding and curvature then each cost a slope about 1e-10 of its size.
-double difference_step(const Sampler& sampler, std::size_t coordinate, double at) {
-  constexpr double of_movement = 1e-5;
-  constexpr double of_size = 1e-10;
-  const Volatility* volatility = sampler.volatility();
-  double movement = 0;
-  if (volatility != nullptr)
-    movement = volatility->scale()[coordinate] * std::sqrt(sampler.setting().clock.T);
-  if (movement == 0) movement = (sampler.logarithmic() || at == 0 ? 1 : std::abs(at)) / 10;
-  return std::max(of_movement * movement, of_size * std::abs(at));
+// The scale of a coordinate without noise can only be guessed, and too short a step is the safer.
+double guessed_movement(const Sampler& sampler, double at) {
+  constexpr double of_size = 0.1;
+  double least = unbounded;
+  for (std::size_t i = 0; sampler.volatility() != nullptr && i < sampler.setting().dim; ++i) {
+    if (const double other = known_movement(sampler, i); other > 0) least = std::min(least, other);
+  }
+  if (sampler.logarithmic()) return std::min(least, of_size);
+  if (at != 0) return std::min(least, of_size * std::abs(at));
+  return least < unbounded ? least : of_size;
 }
 
-void differentiate(Arena& arena, const Sampler& sampler, const Tile& tile,
-                   const Evaluation& evaluate, Matrix out, const Stencil& stencil) {
-  const Arena::Scope scope(arena);
-  const Setting& setting = sampler.setting();
-  const Extent values{setting.components, tile.lanes};
-  const Matrix above = arena.rows(values);
-  const Matrix below = arena.rows(values);
-  const Matrix rows = arena.rows({3, tile.lanes});
-  double* home = rows[0];
-  double* step = rows[1];
-  double* per_width = rows[2];
+}  // namespace
+
+double known_movement(const Sampler& sampler, std::size_t coordinate) {
+  const Volatility* volatility = sampler.volatility();
+  if (volatility == nullptr) return 0;
+  return volatility->scale()[coordinate] * std::sqrt(sampler.setting().clock.T);
+}
+
+// Rounding and curvature each cost a slope about 1e-10 of its size, unless x dwarfs its movement.
+DifferenceStep difference_step(const Sampler& sampler, std::size_t coordinate, double at) {
+  constexpr double of_movement = 1e-5;
+  constexpr double of_size = 1e-12;
+  constexpr double rounding = 2e-16;
+  double movement = known_movement(sampler, coordinate);
+  if (movement == 0) movement = guessed_movement(sampler, at);
+  const double length = std::max(of_movement * movement, of_size * std::abs(at));
+  return {length, ((length / movement) * (length / movement)) + (rounding * std::abs(at) / length)};
+}
+
+Differences::Differences(Arena& arena, const Sampler& sampler, const Tile& tile,
+                         Evaluation evaluate)
+    : sampler_(sampler),
+      tile_(tile),
+      evaluate_(std::move(evaluate)),
+      values_{sampler.setting().components, tile.lanes},
+      above_(arena.rows(values_)),
+      below_(arena.rows(values_)),
+      home_(arena.row(tile.lanes)),
+      step_(arena.row(tile.lanes)),
+      per_width_(arena.row(tile.lanes)) {}
+
+void Differences::straddle(std::size_t coordinate, double steps) const {
+  double* x = tile_.x[coordinate];
+  std::copy_n(x, tile_.lanes, home_);
+  for (std::size_t lane = 0; lane < tile_.lanes; ++lane) {
+    step_[lane] = lane > 0 && home_[lane] == home_[lane - 1]
+                      ? step_[lane - 1]
+                      : steps * difference_step(sampler_, coordinate, home_[lane]).length;
+    x[lane] = home_[lane] + step_[lane];
+    per_width_[lane] = 1 / (x[lane] - (home_[lane] - step_[lane]));
+  }
+  evaluate_(above_);
+  for (std::size_t lane = 0; lane < tile_.lanes; ++lane) x[lane] = home_[lane] - step_[lane];
+  evaluate_(below_);
+  std::copy_n(home_, tile_.lanes, x);
+}
+
+void Differences::slopes(Matrix out) const {
+  const Setting& setting = sampler_.setting();
   for (std::size_t i = 0; i < setting.dim; ++i) {
-    double* x = tile.x[i];
-    std::copy_n(x, tile.lanes, home);
-    for (std::size_t lane = 0; lane < tile.lanes; ++lane) {
-      step[lane] = stencil.steps * difference_step(sampler, i, home[lane]);
-      x[lane] = home[lane] + step[lane];
-      per_width[lane] = 1 / (x[lane] - (home[lane] - step[lane]));
+    straddle(i, 1);
+    setting.kernels.subtract(values_, above_, below_);
+    setting.kernels.assign(values_, {out[i], setting.dim * out.stride}, above_, per_width_);
+  }
+}
+
+// A smooth function's bend, half of the slope above less that below, doubles with the width.
+void Differences::wary_slopes(std::size_t coordinate, double steps, Matrix centre, Matrix out,
+                              Matrix doubts) const {
+  for (const bool wider : {false, true}) {
+    straddle(coordinate, wider ? 2 * steps : steps);
+    for (std::size_t k = 0; k < values_.rows; ++k) {
+      const std::size_t row = (k * sampler_.setting().dim) + coordinate;
+      for (std::size_t lane = 0; lane < values_.lanes; ++lane) {
+        const double above = above_[k][lane] - centre[k][lane];
+        const double below = below_[k][lane] - centre[k][lane];
+        const double slope = (above - below) * per_width_[lane];
+        const double bend = (above + below) * per_width_[lane];
+        double& doubt = doubts[row][lane];
+        doubt = wider ? std::abs(slope - out[row][lane]) + std::abs((2 * doubt) - bend) : bend;
+        if (!wider) out[row][lane] = slope;
+      }
     }
-    evaluate(above);
-    for (std::size_t lane = 0; lane < tile.lanes; ++lane) x[lane] = home[lane] - step[lane];
-    evaluate(below);
-    std::copy_n(home, tile.lanes, x);
-    if (stencil.centre.data != nullptr) {
-      const Matrix bends{stencil.bends[i], setting.dim * stencil.bends.stride};
-      setting.kernels.assign(values, bends, stencil.centre, -2.0);
-      for (const Matrix side : {above, below}) setting.kernels.add(values, bends, side);
-      setting.kernels.scale(values, bends, per_width);
-    }
-    setting.kernels.subtract(values, above, below);
-    setting.kernels.assign(values, {out[i], setting.dim * out.stride}, above, per_width);
   }
 }
 

@@ -138,7 +138,7 @@ void Payoff::with_slopes(Workspace& workspace, const Tile& at, const double* fac
   if (components_.empty()) {
     const Evaluation evaluate = [&](Matrix to) { (*this)(workspace, at.lanes, at.x, to); };
     evaluate(out);
-    differentiate(workspace.arena, *sampler_, at, evaluate, slopes);
+    Differences(workspace.arena, *sampler_, at, evaluate).slopes(slopes);
     return kernels.scale({values.rows * (1 + setting_.dim), at.lanes}, out, factors);
   }
   workspace.cost.g_evals += at.lanes;

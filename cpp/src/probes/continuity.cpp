@@ -4,7 +4,9 @@
 #include <array>
 #include <cmath>
 #include <functional>
+#include <numeric>
 
+#include "equation/differences.hpp"
 #include "equation/tour.hpp"
 #include "support/text.hpp"
 
@@ -149,14 +151,61 @@ Segments travelled(Workspace& workspace, const Request& request, const Tile& sta
   return segments;
 }
 
+// Where a coordinate's scale is a guess, much wider differences must still see smooth samples. A
+// kink of the payoff that noise smooths out is met by next to none of them.
+void require_resolved(Arena& arena, const Sampler& sampler, const Tile& starts,
+                      const Evaluation& evaluate) {
+  constexpr double steps = 32;
+  constexpr double of_slope = 0.05;
+  constexpr double of_value = 1e-6;  // over those steps: less may be rounding, or of high order
+  constexpr std::size_t most_bent = segment_count / 16;
+  const std::size_t dim = sampler.setting().dim;
+  const Extent values{sampler.setting().components, starts.lanes};
+  const Matrix centre = arena.rows(values);
+  const Matrix slopes = arena.rows({values.rows * dim, values.lanes});
+  const Matrix doubts = arena.rows({values.rows * dim, values.lanes});
+  const auto largest = [&](const double* row) {
+    return std::accumulate(row, row + values.lanes, 0.0,
+                           [](double most, double each) { return std::max(most, std::abs(each)); });
+  };
+  evaluate(centre);
+  const Differences differences(arena, sampler, starts, evaluate);
+  for (std::size_t i = 0; i < dim; ++i) {
+    if (known_movement(sampler, i) > 0) continue;
+    differences.wary_slopes(i, steps, centre, slopes, doubts);
+    for (std::size_t k = 0; k < values.rows; ++k) {
+      const double slope = of_slope * largest(slopes[(k * dim) + i]);
+      const double change = of_value * largest(centre[k]);
+      std::size_t bent = 0;
+      for (std::size_t lane = 0; lane < values.lanes; ++lane) {
+        const double width = steps * difference_step(sampler, i, starts.x[i][lane]).length;
+        if (doubts[(k * dim) + i][lane] > std::max(slope, change / width)) ++bent;
+      }
+      require(bent <= most_bent,
+              "sigma is singular, so the gradient needs differences in x, but the "
+              "payoff bends too sharply in x[",
+              i,
+              "] for them: move the point off a kink, or shift "
+              "and scale that coordinate so that it is about as large as the changes that matter");
+    }
+  }
+}
+
 }  // namespace
 
+// A narrow band is met only by chance, so a user's g gets as many segments as are cheap.
 bool g_jumps(Workspace& workspace, const Request& request) {
+  constexpr std::size_t most_segments = 4096;
+  constexpr std::size_t most_entries = 1U << 15U;
   const Arena::Scope scope(workspace.arena);
   const Trial trial(workspace);
-  Segments segments = travelled(
-      workspace, request, request.independent_tile(workspace, continuity_stream, 0, segment_count));
-  segments.read = [&](Matrix x, Matrix out) { request.model.g(workspace, segment_count, x, out); };
+  const std::size_t count =
+      request.model.g.has_formula()
+          ? segment_count
+          : padded(std::clamp(most_entries / request.dim, segment_count, most_segments));
+  Segments segments = travelled(workspace, request,
+                                request.independent_tile(workspace, continuity_stream, 0, count));
+  segments.read = [&](Matrix x, Matrix out) { request.model.g(workspace, count, x, out); };
   return Zoom(workspace.arena, segments).finds_jump();
 }
 
@@ -189,6 +238,7 @@ void require_differentiable(Workspace& workspace, const Evaluator& evaluator) {
   Tuning tuning = evaluator.tuning();
   tuning.start.resize(request.components);
   tuning.pathwise = false;
+  tuning.ridge.clear();  // a control variate would hide the size of the samples
   tuning.steps = evaluator.plan().scheme().steps[0];
   const Evaluator sampler = nested_evaluator(workspace, plain, tuning);
   const Arena::Scope scope(workspace.arena);
@@ -208,6 +258,8 @@ void require_differentiable(Workspace& workspace, const Evaluator& evaluator) {
           "sigma is singular (a zero volatility or a perfect correlation), so the gradient needs "
           "the derivatives of the samples, but the payoff or f jumps, or nearly so: remove the "
           "redundant coordinates, or smooth it");
+  require_resolved(workspace.arena, *request.model.sampler, starts,
+                   [&](Matrix out) { segments.read(starts.x, out); });
 }
 
 }  // namespace mlp::detail

@@ -12,7 +12,8 @@ bool g_jumps(Workspace& workspace, const Request& request);
 // For an f that reads u and t alone: over the range of g there.
 bool f_jumps(Workspace& workspace, const Request& request);
 
-// Throws InvalidArgument if a gradient must come from differences of samples that jump in x.
+// Throws InvalidArgument if a gradient must come from differences of samples that jump in x, or
+// that bend within a difference.
 void require_differentiable(Workspace& workspace, const Evaluator& evaluator);
 
 }  // namespace mlp::detail

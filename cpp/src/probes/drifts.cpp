@@ -3,7 +3,6 @@
 #include "probes/drifts.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <numeric>
 
@@ -38,6 +37,33 @@ struct Magnitudes {
   }
 };
 
+struct Spot {
+  std::size_t direction;
+  double radius;
+};
+
+// About that many places to push to. The first directions are always looked at closely.
+std::vector<Spot> spots_along(const Directions& directions, double affordable) {
+  constexpr double nearest = 2;
+  constexpr double furthest = 24;
+  constexpr std::size_t coarse = 20;  // radii in one direction
+  constexpr std::size_t fine = 128;
+  constexpr std::size_t close_looks = 4;
+  const auto spots_wanted = static_cast<std::size_t>(affordable);
+  const std::size_t count =
+      std::clamp(spots_wanted / coarse, directions.fewest(), directions.count());
+  std::vector<Spot> spots;
+  for (std::size_t direction = 0; direction < count; ++direction) {
+    const std::size_t radii =
+        direction < close_looks ? fine : std::clamp(spots_wanted / count, coarse, fine);
+    for (std::size_t i = 0; i < radii; ++i) {
+      const double share = static_cast<double>(i) / static_cast<double>(radii - 1);
+      spots.push_back({direction, nearest * std::pow(furthest / nearest, share)});
+    }
+  }
+  return spots;
+}
+
 class DriftSearch {
  public:
   DriftSearch(Workspace& workspace, const Request& request, std::size_t component, Tuning tuning)
@@ -55,39 +81,37 @@ class DriftSearch {
 
   // The push whose sample exceeds `usual` by the most, weighed by its chance; and that product.
   [[nodiscard]] std::pair<Aiming, double> likeliest(double usual) const {
-    constexpr std::array radii{2.0, 2.5, 3.0, 3.5, 4.0,  4.5,  5.0,  5.5,
-                               6.0, 7.0, 8.0, 9.5, 11.5, 14.0, 18.0, 24.0};
     const Trial trial(workspace_);
     const Evaluator walker = evaluator();
     const Directions directions(request_.model, request_.horizon);
-    const auto affordable = static_cast<std::size_t>(sounding_work / walker.sample_work({}));
-    const std::size_t count =
-        std::clamp(affordable / radii.size(), directions.fewest(), directions.count());
-    const std::size_t together = walker.plan().capacity() / radii.size();
+    const std::vector<Spot> spots = spots_along(directions, sounding_work / walker.sample_work({}));
+    const std::size_t width = walker.plan().capacity();
     std::pair<Aiming, double> best;
-    for (std::size_t first = 0; first < count; first += together) {
+    for (std::size_t first = 0; first < spots.size(); first += width) {
       Arena& arena = workspace_.arena;
       const Arena::Scope scope(arena);
-      const std::size_t lanes = std::min(together, count - first) * radii.size();
+      const std::size_t lanes = std::min(width, spots.size() - first);
       const Matrix direction = arena.rows({request_.noises, lanes});
       const Matrix rows = arena.rows({2, lanes});
-      for (std::size_t lane = 0; lane < lanes; lane += radii.size()) {
-        const Aiming unit = directions[first + (lane / radii.size())];
-        for (std::size_t i = 0; i < request_.noises; ++i)
-          std::fill_n(direction[i] + lane, radii.size(), unit[i]);
-        std::copy(radii.begin(), radii.end(), rows[0] + lane);
+      Aiming unit;
+      for (std::size_t lane = 0; lane < lanes; ++lane) {
+        const Spot spot = spots[first + lane];
+        if (lane == 0 || spot.direction != spots[first + lane - 1].direction)
+          unit = directions[spot.direction];
+        for (std::size_t i = 0; i < request_.noises; ++i) direction[i][lane] = unit[i];
+        rows[0][lane] = spot.radius;
       }
       std::fill_n(rows[1], lanes, unbounded);
       const Push push{direction, rows[0], rows[1]};
       const Matrix values =
-          walker.probe(workspace_, {{}, first * radii.size(), lanes},
+          walker.probe(workspace_, {{}, first, lanes},
                        request_.tile(workspace_, drift_stream + soundings_, 0, 1), &push);
       for (std::size_t lane = 0; lane < lanes; ++lane) {
         const double radius = rows[0][lane];
         const double part =
             (std::abs(values[component_][lane]) - usual) * std::erfc(radius / std::sqrt(2.0)) / 2;
         if (!std::isfinite(part) || part <= best.second) continue;
-        best = {directions[first + (lane / radii.size())], part};
+        best = {directions[spots[first + lane].direction], part};
         for (double& entry : best.first) entry *= radius;
       }
     }

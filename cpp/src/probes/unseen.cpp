@@ -126,7 +126,8 @@ class Lookout {
       const Findings& found = near[(time * outputs_) + at];
       const auto ring = [&](std::size_t i) { return found.excess[i] * chance(near_radii, i); };
       const bool rising = ring(rings - 1) > ring(rings - 2);
-      return first && (flat(at) || rising || deviation_ > wide_deviation);
+      return first && (flat(at) || rising || deviation_ > wide_deviation ||
+                       !evaluator_.tuning().drifts.empty());
     };
     std::vector<Findings> far;
     Unseen most;

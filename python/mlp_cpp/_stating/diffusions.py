@@ -61,7 +61,7 @@ class _Process(Part):
     def _noises(self, dim: int) -> int:
         return dim
 
-    def _require_plausible(self, x: Array) -> None:
+    def _require_plausible(self, x: Array, dim: int) -> None:
         """Refuses a start that is valid, but all but surely a slip."""
 
     @property
@@ -233,8 +233,8 @@ class Heston(_Process):
     def _walls(self) -> tuple[Any, Any]:
         return 0.0, math.inf
 
-    def _require_plausible(self, x: Array) -> None:
-        prices, variances = np.split(x, 2)
+    def _require_plausible(self, x: Array, dim: int) -> None:
+        prices, variances = np.split(np.broadcast_to(np.atleast_2d(x)[0], dim), 2)
         level = np.max(self.theta.values if isinstance(self.theta, Curve) else self.theta)
         if level > 0 and prices.min() > 0 and variances.max() > _ASTRAY * max(level, prices.min()):
             raise ValueError(

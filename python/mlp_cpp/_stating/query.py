@@ -36,7 +36,7 @@ class Query:
         self.x = np.asarray(problem.x0)
         if x is not None:
             self.x, self._order_of_x = _points(problem, x)
-        problem.diffusion._require_plausible(self.starts[0])
+        problem.diffusion._require_plausible(self.x, problem.dim)
         self.t = _time(problem, t)
         if self.x.ndim == 2 and len(axes := labelling.container_axes(x)) == 2:
             self.point_labels = axes[0]

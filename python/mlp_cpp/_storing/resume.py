@@ -48,7 +48,8 @@ def _fault(earlier: Result, origin: Origin, method: Method, seed: int | None) ->
             f"has version {origin.stream_version}: only the release that began it can continue it"
         )
     if difference := mismatch(earlier._origin.fingerprint(), origin.fingerprint()):
-        return f"is for {difference}"
+        lacks_gradient = "gradient was True" in difference
+        return f"is for {difference}" + (" (give gradient or grad_atol)" if lacks_gradient else "")
     before = earlier.method
     if isinstance(before, Adaptive) and isinstance(method, Adaptive):
         # Raising the limit is the remedy for a run that reached it, and changes no sample.
