@@ -55,22 +55,24 @@ TEST(the_bar_of_plain_sampling_is_a_little_over_two_standard_errors) {
   const Assessment u = Solve{{sums({}, 5, 3), sums({0}, -1, 4)}}.assess();
   CHECK_NEAR(u.value, 4, 1e-15);
   CHECK_NEAR(u.standard_error, 5.0 / 32, 3e-4);
-  CHECK_NEAR(u.error() / u.standard_error, 2.05, 1e-9);
+  CHECK_NEAR(u.error() / u.standard_error, 2.1, 1e-9);
 }
 
-TEST(the_bar_adds_the_tails_and_what_is_unseen) {
-  const Assessment u = picard(0.6, 5).assess({0.01});
-  CHECK(u.tails[picard_tail].bound >= std::pow(0.6, 5) / 0.4);
-  CHECK(u.error() > u.tails[picard_tail].bound + 0.01);
+TEST(the_bar_holds_the_tail_and_adds_what_is_unseen_to_its_evident_part) {
+  const double tail = std::pow(0.6, 5) / 0.4;
+  CHECK(picard(0.6, 5).assess().error() >= tail);
+  CHECK(picard(0.6, 5).assess({0.5}).error() >= (0.7 * tail) + 0.5);
 }
 
 TEST(a_bias_that_keeps_its_sign_adds_more_than_one_that_may_be_noise) {
-  Solve solve = picard(0.5, 5, 0.01, 1024);
+  const double last = 0.05 / 16;
+  const double bias = 0.7 * 1.5 * last;
+  Solve solve = picard(0.5, 5, 16 * last, 1024);
   const Assessment steady = solve.assess();
-  solve.series.back() = sums({4}, -0.01 / 16, 0.1 / 16);
+  CHECK_NEAR(steady.error(), steady.noise() + bias, 1e-12);
+  solve.series.back() = sums({4}, -last, 0.1 / 16);
   const Assessment swinging = solve.assess();
-  CHECK_NEAR(swinging.error(), std::hypot(swinging.noise(), 1.5 * 0.01 / 16), 1e-12);
-  CHECK_NEAR(steady.error() - swinging.error(), 0.7 * 1.5 * 0.01 / 16, 1e-12);
+  CHECK_NEAR(swinging.error(), std::hypot(swinging.noise(), bias), 1e-12);
 }
 
 // The means of its scrambles lie that far above and below the whole.
@@ -83,7 +85,8 @@ Series scrambled(Series series, double apart) {
 
 TEST(the_noise_of_nets_is_that_of_their_scrambles) {
   const Assessment u = Solve{{scrambled(sums({}, 5, 3, 1U << 20U), 1e-3)}}.assess();
-  CHECK_NEAR(u.standard_error, 1e-3 / std::sqrt(31), 1e-7);
+  const double two_rare_samples = std::sqrt(2) * 6 / (1U << 20U);
+  CHECK_NEAR(u.standard_error, std::hypot(1e-3 / std::sqrt(31), two_rare_samples), 1e-10);
 }
 
 TEST(nets_that_all_agree_on_a_digital_may_be_off_by_three_of_its_samples) {

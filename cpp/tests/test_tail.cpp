@@ -131,7 +131,7 @@ TEST(noise_widens_the_bound_and_weakens_the_signal) {
   CHECK_NEAR(tail.signal, 1.5 * 0.002, 1e-12);
   CHECK_NEAR(tail.hidden, 0.125 / 2, 1e-12);
   levels.increments.back().bulk = 1e-3;
-  CHECK_NEAR(extrapolate(levels, 2).hidden, 3.5e-3, 1e-12);
+  CHECK_NEAR(extrapolate(levels, 2).hidden, 7e-3, 1e-12);
 }
 
 TEST(too_few_levels_say_nothing_and_levels_that_have_ended_leave_nothing) {

@@ -156,7 +156,8 @@ def guided_samples(
         equation, u, grad[0] if grad else None, guidance["cells"], *sizes, problem.T - query.t
     )
     steps = math.ceil(tuning["steps"] / guidance["cells"]) << level.refinement
-    theta, gradient = Theta.root(result.seed, 0, tuning["stream"]), result.z is not None
+    theta = Theta.root(result.seed, 0, tuning["stream"]).refined(level.refinement)
+    gradient = result.z is not None
 
     def sample(i: int, stride: Stride) -> Array:
         if level.level == 0:  # which the first term holds

@@ -61,6 +61,10 @@ class Theta(NamedTuple):
     def root(cls, seed: int, run: int, stream: int = 0) -> "Theta":
         return cls(seed & _WORD, seed >> 32, stream).site(TERMINAL, run, 0)
 
+    def refined(self, halvings: int) -> "Theta":
+        """Of the terms for that halving of the time step, which share no paths with the others."""
+        return self._replace(key1=(self.key1 + halvings) & _WORD)
+
     def words(self, level: int, sample: int, slot: Any) -> tuple[Any, Any, Any, Any]:
         counter = (sample & _WORD, slot, self.rest, level << 16 | sample >> 32)
         return philox(counter, (self.key0, self.key1))
