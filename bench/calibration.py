@@ -22,7 +22,7 @@ from .sampling_cases import SAMPLING_CASES
 EVERY_CASE = CASES | HARD_CASES | MARKET_CASES | SAMPLING_CASES
 WIDEST = 2.4  # the target for the median of `error` / RMSE
 # For each multiple of a case's tolerance.
-FIRST_SEEDS = {9.0: 210_000, 3.0: 220_000, 1.0: 230_000}
+FIRST_SEEDS = {9.0: 310_000, 3.0: 320_000, 1.0: 330_000}
 
 
 @dataclass(frozen=True)

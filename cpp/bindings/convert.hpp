@@ -62,7 +62,7 @@ MLP_FIELDS(Emphasis, edges, weights, shifts);
 MLP_FIELDS(Dual, paths, margin);
 MLP_FIELDS(Tuning, M, M1, shift, start, mirror, steps, min_levels, stream, stops, emphasis,
            jackknife, guidance, hedge, power_hedge, unhedged_spread, dual, qmc, axes, profile,
-           ridge, drifts, pathwise, pathwise_levels);
+           ridge, drifts, pathwise, pathwise_levels, curved);
 MLP_FIELDS(Term, level, refinement, first_target, targets, scrambles);
 MLP_FIELDS(Block, term, first, count, work);
 MLP_FIELDS(Moments, count, mean, squares, low, high, cost, scramble_means);
@@ -193,6 +193,7 @@ inline constexpr std::array later_keys{"stops",
                                        "drifts",
                                        "pathwise",
                                        "pathwise_levels",
+                                       "curved",
                                        "scrambles",
                                        "scramble_means"};
 

@@ -155,6 +155,32 @@ TEST(two_guided_levels_bound_the_tail_unless_their_means_rise) {
   CHECK(extrapolate(levels, 0).bound > 100);
 }
 
+TEST(a_time_guides_means_of_one_sign_may_fall_slowly_whatever_the_last_says) {
+  Sequence levels{picard_tail, {level(1, 5), level(0.01, 0.5)}};
+  levels.guided = levels.flat_guide = true;
+  CHECK_NEAR(extrapolate(levels, 0).evident, 0.6 * 0.6 / 0.4, 1e-12);
+  levels.increments[1].mean *= -1;
+  CHECK(extrapolate(levels, 0).evident == 0 && extrapolate(levels, 0).bound < 0.1);
+}
+
+TEST(a_steady_fall_is_evident_though_the_last_mean_be_small_by_luck) {
+  Sequence levels = geometric(2.0 / 3, 5, 0.5);
+  const double last = levels.mean(0);
+  CHECK_NEAR(extrapolate(levels, 0).evident, 2 * last, 1e-12);
+  levels.increments.back() = level(last / 4, 2 * last, last / 2);
+  CHECK_NEAR(extrapolate(levels, 0).evident, 2 * last, 1e-12);
+  levels.increments.back() = level(last / 4, 2 * last);
+  CHECK(extrapolate(levels, 0).evident == 0);
+}
+
+TEST(a_curved_f_may_hide_most_of_the_last_levels_size_behind_small_means) {
+  Sequence levels = geometric(0.5, 3, 0);
+  CHECK(extrapolate(levels, 0).bound == 0);
+  levels.curved = true;
+  CHECK_NEAR(extrapolate(levels, 0).evident, 0.7 * 0.125, 1e-12);
+  CHECK_NEAR(extrapolate(levels, 0).signal, 0.7 * 0.125, 1e-12);
+}
+
 TEST(rising_levels_get_a_large_but_finite_bound) {
   const Tail tail = extrapolate(geometric(3, 20), 0);
   CHECK(tail.bound > 1e6 * std::pow(3, 20));

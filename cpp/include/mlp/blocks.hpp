@@ -78,6 +78,8 @@ struct Tuning {
   // The terminal term's gradient is the derivative of its samples, and perhaps the levels' too.
   bool pathwise = false;
   bool pathwise_levels = false;
+
+  bool curved = false;  // f is, in z
 };
 
 inline constexpr int terminal_level = -1;

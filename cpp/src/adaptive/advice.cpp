@@ -233,8 +233,10 @@ class Adviser {
         continue;
       const double budget =
           u.all_zero && terminal ? all_zero_work : (terminal ? terminal_work : level_work);
+      // Under a time guide, level 1 must also speak for those that are not run.
+      const bool crucial = terminal || (outline_.flat_guide && term.level == 1);
       const double enough =
-          std::max(budget / std::max(works_[i], 1.0), terminal ? terminal_samples : level_samples);
+          std::max(budget / std::max(works_[i], 1.0), crucial ? terminal_samples : level_samples);
       if (count(i) < enough && raise(i, std::min(growth * count(i), enough)))
         advice_.settled = false;
     }

@@ -70,6 +70,7 @@ Outline outline_of(const Request& request, const Tuning& tuning) {
   if (request.singular || (request.gradient && tuning.pathwise && !request.model.g.has_formula()))
     outline.differences = difference_steps(request);
   outline.tilted = !tuning.drifts.empty() && !tuning.guidance;
+  outline.curved = tuning.curved && !tuning.guidance;
   outline.partnered = request.model.partner.has_value();
   outline.min_levels = tuning.min_levels;
   outline.shift = tuning.shift;
@@ -241,6 +242,8 @@ Assessment Assessor::operator()(std::size_t at, double margin) const {
   levels[time_tail].rough = outline_.convergence.rough;
   levels[picard_tail].guided = outline_.guided;
   levels[picard_tail].flat_guide = outline_.flat_guide;
+  const bool of_z = at >= outline_.components * outline_.points && at < outline_.grad_at(0, 0);
+  levels[picard_tail].curved = outline_.curved && !of_z;
   levels[picard_tail].shift_levels = outline_.shift * outline_.horizon;
   for (Sequence& each : levels) {
     each.rounding = std::max(result.rounding, least_divisor);

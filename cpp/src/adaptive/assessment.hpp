@@ -44,6 +44,7 @@ struct Outline {
   std::vector<double> grad_atol{};            // see Request
   std::vector<DifferenceStep> differences{};  // by coordinate, if grad comes from them
   bool tilted = false;                        // by a change of drift
+  bool curved = false;                        // see Tuning
 
   // Where in a Moments that entry of grad is, which is by [component][coordinate].
   [[nodiscard]] std::size_t grad_at(std::size_t entry, std::size_t point) const {

@@ -1,6 +1,7 @@
 #include "adaptive/frozen.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "diffusions/walk.hpp"
@@ -200,7 +201,47 @@ std::vector<double> FrozenEquation::cross(double from, double to) {
   return integrals;
 }
 
-Matrix FrozenEquation::f_at(Matrix u) {
+// Twice the z gives a curved f four times the second difference, and a kink at 0 twice.
+bool FrozenEquation::curved_in_z() {
+  constexpr double z_share = 0.05;
+  constexpr double above_rounding = 1e-12;
+  constexpr double slack = 0.2;
+  constexpr std::size_t one_in = 8;  // of the lanes: fewer may have met a kink
+  if (!model_.f.uses_gradient()) return false;
+  const Arena::Scope scope(workspace_.arena);
+  const Trial trial(workspace_);
+  const Matrix centre = f_at(u_);
+  const std::array around{f_at(u_, z_share), f_at(u_, -z_share), f_at(u_, 2 * z_share),
+                          f_at(u_, -2 * z_share)};
+  std::size_t curved = 0;
+  for (std::size_t row = 0; row < components_; ++row) {
+    for (std::size_t lane = 0; lane < lanes_; ++lane) {
+      const auto rise = [&](std::size_t i) { return around[i][row][lane] - centre[row][lane]; };
+      const double near = rise(0) + rise(1);
+      const double rounding = above_rounding * (std::abs(centre[row][lane]) + std::abs(rise(0)));
+      if (std::abs(near) > rounding && std::abs(((rise(2) + rise(3)) / near) - 4) < slack) ++curved;
+    }
+  }
+  return curved * one_in >= lanes_;
+}
+
+// z sqrt(T - t) is that share of the range of u, and the lanes give it different signs.
+void FrozenEquation::fill_z(double share, Matrix z) const {
+  constexpr std::size_t sign_bits = 6;
+  static_assert(frozen_lanes_per_point == 1U << sign_bits);
+  const std::size_t noises = (model_.f.own_rows() / components_) - 1;
+  const double scale = share / std::sqrt(horizon_ * static_cast<double>(noises));
+  const std::vector<double> centre = means();
+  for (std::size_t row = 0; row < components_ * noises; ++row) {
+    for (std::size_t lane = 0; lane < lanes_; ++lane) {
+      const std::size_t at = (row / noises * points_) + (lane % points_);
+      const double range = std::max(ranges_[at], std::abs(u_[row / noises][lane] - centre[at]));
+      z[row][lane] = (((lane / points_) >> (row % sign_bits)) % 2 == 0 ? scale : -scale) * range;
+    }
+  }
+}
+
+Matrix FrozenEquation::f_at(Matrix u, double z_share) {
   const Matrix solution = workspace_.arena.rows({model_.f.solution_rows(), lanes_});
   const Matrix out = workspace_.arena.rows({components_, lanes_});
   fill({model_.f.own_rows(), lanes_}, solution, 0.0);
@@ -208,6 +249,7 @@ Matrix FrozenEquation::f_at(Matrix u) {
     std::copy_n(u2_[row % components_], lanes_, solution[row]);
   }
   copy({components_, lanes_}, u, solution);
+  if (z_share != 0) fill_z(z_share, solution.from_row(components_));
   model_.f(workspace_, {sites_, partner_x_}, solution, out);
   return out;
 }

@@ -33,6 +33,9 @@ class FrozenEquation {
   // each lane's df/du.
   std::vector<double> cross(double from, double to);
 
+  // Whether f has a second derivative in z near 0, and not only kinks.
+  [[nodiscard]] bool curved_in_z();
+
  private:
   // The component whose slope a lane finds, and its index by [component][point].
   struct Own {
@@ -45,7 +48,8 @@ class FrozenEquation {
   void draw_in_odd_lanes(double share);
   [[nodiscard]] std::vector<double> means(Matrix values) const;
   [[nodiscard]] std::size_t own_component(std::size_t lane) const;
-  Matrix f_at(Matrix u);
+  void fill_z(double share, Matrix z) const;
+  Matrix f_at(Matrix u, double z_share = 0);
 
   Workspace& workspace_;
   const Model& model_;

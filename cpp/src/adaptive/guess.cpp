@@ -163,6 +163,7 @@ Guess follow(Workspace& workspace, const Request& request, const Aim& aim, const
       result.slopes.resize(std::min(result.slopes.size(), frozen_lanes_per_point * request.points));
     }
     choose_shift(result, request.horizon);
+    result.tuning.curved = equation.curved_in_z();
     if (sane) events.apply(result);
   }
   result.tuning.start = start_of(means, equation, request.points);

@@ -89,6 +89,27 @@ Rate rate_of(const Sequence& levels) {
   return rate;
 }
 
+// The tail of means that keep their sign and fall slowly: at least `factor` times the last, and
+// more if their own ratio says so. A run tends to stop where the last is small by luck, so the two
+// before it foretell it, as far as its noise allows.
+double steady_tail(const Sequence& levels, double factor) {
+  constexpr double steady_ratio = 0.3;
+  constexpr double slowest = 0.7;
+  constexpr double clear = 2;  // standard errors
+  const auto signed_ratio = [&](std::size_t j) {
+    return std::min(levels.back(j).mean / levels.back(j + 1).mean, slowest);
+  };
+  if (!(signed_ratio(0) > 0)) return 0;
+  double last = levels.mean(0);
+  if (levels.mean(1) > clear * levels.noise(1)) {
+    if (signed_ratio(1) > steady_ratio)
+      last = std::clamp(signed_ratio(1) * levels.mean(1), last, last + (clear * levels.noise(0)));
+    const double ratio = std::min(last / levels.mean(1), slowest);
+    factor = std::max(factor, ratio / (1 - ratio));
+  }
+  return last > steady_ratio * levels.mean(1) ? factor * last : 0;
+}
+
 // One small level proves nothing, so the levels before it are carried forward too.
 Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
   constexpr std::size_t near = 2;         // levels to look back
@@ -98,7 +119,7 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
   constexpr double fastest_fall = 0.25;   // beyond which a level would count for nothing
   constexpr double planning_ratio = 0.7;  // a slower trend is expected to ease
   constexpr double stand_in = 0.6;        // an earlier level counts only if the last is near a zero
-  constexpr double steady_ratio = 0.3;    // of the last two means, with their signs
+  constexpr double curved_share = 1.4;    // of what is hidden, which a curved f mostly does hide
   constexpr double likely_share = 0.7;    // of the bound's factor, which leaves a kink a margin
 
   const std::size_t count = levels.increments.size();
@@ -124,8 +145,11 @@ Tail bound_of(const Sequence& levels, const Rate& rate, double margin) {
         std::max(tail.central, tail_factor(trend, count) * std::pow(trend, age) * levels.mean(j));
     tail.signal = std::max(tail.signal, reach * (levels.mean(j) - (margin * levels.noise(j))));
   }
-  if (picard && levels.back(0).mean / levels.back(1).mean > steady_ratio)
-    tail.evident = likely_share * factor * levels.mean(0);
+  if (picard) tail.evident = steady_tail(levels, likely_share * factor);
+  if (levels.curved) {
+    for (double* part : {&tail.bound, &tail.likely, &tail.evident, &tail.central, &tail.signal})
+      *part = std::max(*part, curved_share * tail.hidden);
+  }
   return tail;
 }
 
@@ -145,6 +169,9 @@ Tail newton_bound_of(const Sequence& levels, double margin) {
   tail.newton = true;
   tail.hidden = hidden_in(levels, std::sqrt(levels.back(0).own_square));
   tail.reach = {tail_factor(tail.rate.wary, 2), first_share * std::min(ratio, 1.0)};
+  // A time guide leaves f steep in places, and level 2's few samples may have missed them.
+  const bool steady = levels.flat_guide && levels.back(0).mean * levels.back(1).mean > 0;
+  if (steady) tail.reach[1] = std::max(tail.reach[1], least_ratio * tail_factor(least_ratio, 2));
   for (std::size_t j = 0; j < tail.reach.size(); ++j) {
     tail.bound = std::max(tail.bound, tail.reach[j] * (levels.mean(j) + levels.noise(j)));
     tail.signal =
@@ -152,6 +179,7 @@ Tail newton_bound_of(const Sequence& levels, double margin) {
   }
   tail.central = tail.signal;
   tail.likely = tail.bound;
+  if (steady) tail.evident = tail.bound;
   return tail;
 }
 

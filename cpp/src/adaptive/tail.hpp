@@ -31,7 +31,8 @@ struct Sequence {
   double shift_levels = 0;  // the shift times T - t
   bool flat_guide = false;  // which leaves the slopes of f that vary with x
   bool guided = false;      // with all of f's slopes taken out
-  bool rough = false;       // see Convergence
+  bool curved = false;  // f is, in z, so that the bias of noise is as large as a level's samples
+  bool rough = false;   // see Convergence
 
   // The j-th level from the end.
   [[nodiscard]] const Increment& back(std::size_t j) const {
