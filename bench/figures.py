@@ -36,7 +36,7 @@ def _textbook(n: int, seed: int) -> float:
 
 
 def draw(path: Path) -> None:
-    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    figure = Figure(figsize=(11, 4), layout="constrained")
     panels = figure.subplots(1, 3)
     tolerances = (3e-2, 8e-3, 2e-3, 5e-4)
     for axes, (name, (problem, peer, truth)) in zip(panels, LINEAR.items(), strict=False):
@@ -58,5 +58,12 @@ def draw(path: Path) -> None:
     for axes in panels:
         axes.set(xlabel="seconds")
         axes.grid(alpha=0.3)
-        axes.legend()
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.16),
+            ncols=3,
+            frameon=False,
+            columnspacing=0.8,
+            handlelength=1.2,
+        )
     figure.savefig(path, dpi=100)
