@@ -54,7 +54,7 @@ def test_ctrl_c_stops_a_run(problem, options, threads):
 
 
 def test_ctrl_c_leaves_a_result_that_can_be_finished():
-    options = {"method": mlp.RandomTime(5, 5), "runs": 60, "rng": 1}
+    options = {"method": mlp.RandomTime(5, 5), "runs": 300, "rng": 1}
     partial = interrupted(BUILT_IN, threads=1, **options)[0].result
     whole = mlp.solve(BUILT_IN, **options)
     assert not partial.success

@@ -352,7 +352,7 @@ def test_a_problem_that_cannot_be_pickled():
 
 
 def test_a_run_moves_between_threads_and_an_executor():
-    options = {"method": mlp.RandomTime(5, 5), "runs": 20, "rng": 1}
+    options = {"method": mlp.RandomTime(5, 5), "runs": 100, "rng": 1}
     with ThreadPoolExecutor(2) as pool, pytest.warns(mlp.ConvergenceWarning):
         begun = mlp.solve(HEAT, executor=pool, max_time=0.05, **options)
     assert_identical(mlp.solve(HEAT, resume=begun, **options), mlp.solve(HEAT, **options))
