@@ -121,7 +121,7 @@ def test_the_levels_give_the_standard_error():
 
 
 @pytest.mark.parametrize(
-    ("problem", "atol"), [(examples.counterparty_risk(5), 3e-4), (examples.asian(3, dates=5), 5e-4)]
+    ("problem", "atol"), [(examples.counterparty_risk(5), 2e-4), (examples.asian(3, dates=5), 2e-4)]
 )
 def test_neither_threads_nor_workers_nor_a_pause_change_a_bit(problem, atol, tmp_path):
     options = {"x": [[100.0] * problem.dim, [90.0] * problem.dim], "atol": atol, "rng": 2}

@@ -90,7 +90,7 @@ def test_a_checkpoint_is_loaded_exactly_and_continued(market, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "atol", "changes"),
-    [("Bates", 1e-3, {}), ("fewer noises", 1e-3, {}), ("Merton", 2e-4, {"jumps": RARE})],
+    [("Bates", 1e-4, {}), ("fewer noises", 4e-4, {}), ("Merton", 5e-6, {"jumps": RARE})],
 )
 def test_an_interrupted_run_ends_where_an_unbroken_one_does(name, atol, changes, tmp_path):
     made, path = built_in(MARKETS[name], **changes), tmp_path / "run.json"
