@@ -1,5 +1,7 @@
 """The comparisons that several test files share."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -40,6 +42,21 @@ def failing(problem, match, **options):
         result = mlp.solve(problem, rng=0, **options)
     assert not result.success
     return result
+
+
+def paused(problem, seconds, checkpoint=None, **options):
+    """Stopped by max_time. A solve that finishes first is undone, and given half the time."""
+    saved = checkpoint.read_bytes() if checkpoint and checkpoint.exists() else None
+    for max_time in seconds / 2.0 ** np.arange(10):
+        with warnings.catch_warnings(action="ignore", category=mlp.ConvergenceWarning):
+            result = mlp.solve(problem, max_time=max_time, checkpoint=checkpoint, **options)
+        if result.status is mlp.Status.MAX_TIME:
+            return result
+        if saved:
+            checkpoint.write_bytes(saved)
+        elif checkpoint:
+            checkpoint.unlink()
+    pytest.fail(f"a max_time of {max_time} s did not stop the solve")
 
 
 def assert_covers(result, truth):

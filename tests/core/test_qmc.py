@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mlp_cpp as mlp
-from checks import assert_covers, assert_identical, assert_near
+from checks import assert_covers, assert_identical, assert_near, paused
 from contract_problems import dated
 from feature_problems import DIFFUSIONS, MARKETS
 from feature_problems import problem as small_problem
@@ -129,9 +129,7 @@ def test_neither_threads_nor_workers_nor_a_pause_change_a_bit(problem, atol, tmp
     assert_identical(mlp.solve(problem, threads=3, **options), alone)
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         assert_identical(mlp.solve(problem, executor=pool, **options), alone)
-    with pytest.warns(mlp.ConvergenceWarning):
-        stopped = mlp.solve(problem, max_time=alone.elapsed / 4, threads=1, **options)
-    stopped.save(tmp_path / "stopped.json")
+    paused(problem, alone.elapsed / 4, threads=1, **options).save(tmp_path / "stopped.json")
     resumed = mlp.solve(problem, resume=mlp.load(tmp_path / "stopped.json"), **options)
     np.testing.assert_array_equal(resumed.value, alone.value)
 

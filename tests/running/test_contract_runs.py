@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mlp_cpp as mlp
-from checks import assert_identical
+from checks import assert_identical, paused
 from mlp_cpp import Cashflow, Exercise, Fixing, KnockOut, Move, Problem, examples
 
 PUT = examples.bermudan_put(dates=3)
@@ -58,10 +58,7 @@ def test_a_bracket_that_is_interrupted_again_and_again_ends_where_an_unbroken_on
     made, options = examples.max_call(2), {"atol": 0.025, "rng": 0, "threads": 1}
     whole = mlp.solve(made, **options)
     for share in (0.05, 0.3, 0.15, 0.1, 0.1):
-        with pytest.warns(mlp.ConvergenceWarning, match="max_time"):
-            part = mlp.solve(
-                made, checkpoint=tmp_path / "run", max_time=share * whole.elapsed, **options
-            )
+        part = paused(made, share * whole.elapsed, tmp_path / "run", **options)
         assert not abs(part.value - 13.902) > 2 * part.error
     assert_identical(mlp.solve(made, checkpoint=tmp_path / "run", **options), whole)
 

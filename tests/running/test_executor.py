@@ -18,7 +18,7 @@ import numpy as np
 import pytest
 
 import mlp_cpp as mlp
-from checks import assert_identical
+from checks import assert_identical, paused
 from mlp_cpp import _core, _worker
 from mlp_cpp._running import executor as _executor
 from mlp_cpp._worker import versions as _versions
@@ -353,8 +353,8 @@ def test_a_problem_that_cannot_be_pickled():
 
 def test_a_run_moves_between_threads_and_an_executor():
     options = {"method": mlp.RandomTime(5, 5), "runs": 100, "rng": 1}
-    with ThreadPoolExecutor(2) as pool, pytest.warns(mlp.ConvergenceWarning):
-        begun = mlp.solve(HEAT, executor=pool, max_time=0.05, **options)
+    with ThreadPoolExecutor(2) as pool:
+        begun = paused(HEAT, 0.05, executor=pool, **options)
     assert_identical(mlp.solve(HEAT, resume=begun, **options), mlp.solve(HEAT, **options))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import mlp_cpp as mlp
-from checks import assert_agree, assert_identical
+from checks import assert_agree, assert_identical, paused
 from market_problems import MARKETS, markets, stepped
 
 DISCOUNT = mlp.Nonlinearity.DISCOUNT(rate=stepped(0.1, -0.05, 0.2))
@@ -90,14 +90,13 @@ def test_a_checkpoint_is_loaded_exactly_and_continued(market, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "atol", "changes"),
-    [("Bates", 1e-4, {}), ("fewer noises", 4e-4, {}), ("Merton", 5e-6, {"jumps": RARE})],
+    [("Bates", 5e-6, {}), ("fewer noises", 4e-4, {}), ("Merton", 5e-6, {"jumps": RARE})],
 )
 def test_an_interrupted_run_ends_where_an_unbroken_one_does(name, atol, changes, tmp_path):
     made, path = built_in(MARKETS[name], **changes), tmp_path / "run.json"
     options = {"atol": atol, "rng": 0, "threads": 1, "method": mlp.Adaptive(guide=False)}
     whole = mlp.solve(made, **options)
-    with pytest.warns(mlp.ConvergenceWarning, match="max_time"):
-        mlp.solve(made, checkpoint=path, max_time=whole.elapsed / 5, **options)
+    paused(made, whole.elapsed / 5, path, **options)
     assert_identical(mlp.solve(made, checkpoint=path, **options), whole)
 
 
